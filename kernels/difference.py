@@ -1,0 +1,137 @@
+"""Value iteration without arrivals, in the difference form, which never subtracts values of V.
+
+With μ2 = 1 and ρ = μ1/μ2, carry a = ρ·(T1 I − I) and b = T2 I − I, visiting x1 then x2 upward:
+
+    S  = a(x1, x2 − 1) − ρ·T1 b           (has the gap's sign where there is a choice)
+    g1 = the most Q1 can use if S ≤ 0, else the least
+    a  = (g2·S − ρ·idle) / r       b = (−g1·S − idle) / r       r = ρ·g1 + g2
+
+`row[x2]` holds b for every instance, and is overwritten in place as x1 rises.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from .arrays import Shape, at, put, real
+from .priority import edge_idle
+from .results import EPSILON
+
+T = TypeVar("T")
+
+
+class Choice(NamedTuple):
+    """The allocations open at a state."""
+
+    most: Array
+    least: Array
+    busy: Array
+    idle: Array
+
+
+class Cell(NamedTuple):
+    """a and b at a state, with bounds on their rounding errors."""
+
+    a: Array
+    b: Array
+    a_error: Array
+    b_error: Array
+
+
+def choice_at(x1: Any, x2: Any, m: Any) -> Choice:
+    busy = jnp.minimum(x1 + x2, m)
+    return Choice(real(jnp.minimum(x1, busy)), real(busy - jnp.minimum(x2, busy)), real(busy), real(m - busy))
+
+
+def update_cell(rho: Array, s: Array, s_error: Array, choice: Choice) -> Cell:
+    """One instance's cell, from its S."""
+    g1 = jnp.where(s <= 0, choice.most, choice.least)
+    g2 = choice.busy - g1
+    mean_stay = 1 / (rho * g1 + g2)
+    # Four epsilons cover this cell's roundings, the next S's, and half an ulp of ρ.
+    spread, idle_spread = s_error + 4 * EPSILON * jnp.abs(s), 4 * EPSILON * choice.idle
+    return Cell(
+        a=(g2 * s - rho * choice.idle) * mean_stay,
+        b=(-g1 * s - choice.idle) * mean_stay,
+        a_error=(g2 * spread + rho * idle_spread) * mean_stay,
+        b_error=(g1 * spread + idle_spread) * mean_stay,
+    )
+
+
+def slope(rho: Array, p: Array, a: Array, fed: Array, unfed: Array) -> Array:
+    """S, from a one cell back and the two values of b that T1 reads."""
+    return a - rho * (p * fed + (1 - p) * unfed)
+
+
+def slope_error(rho: Array, p: Array, a_error: Array, fed: Array, unfed: Array, unfed_b: Array) -> Array:
+    """The bound on S, from the bounds on its terms. The last term is half an ulp of p, seen in 1 − p."""
+    return a_error + rho * (p * fed + (1 - p) * unfed + EPSILON * p * jnp.abs(unfed_b))
+
+
+_update_cells = jax.vmap(update_cell, (0, 0, 0, None))
+
+
+def _first_row(row: Array, m: Any, last_x2: Any, scale: float = 1.0) -> Array:
+    def fill(x2: Array, row: Array) -> Array:
+        return put(row, x2, jnp.full(row.shape[1:], -scale * edge_idle(x2, m)))
+
+    return lax.fori_loop(1, last_x2 + 1, fill, row)
+
+
+def fold_deciding_gaps(
+    rows: tuple[Array, Array],
+    rho: Array,
+    p: Array,
+    shape: Shape,
+    visit: Callable[[T, Array, Array, Array], T],
+    initial: T,
+) -> tuple[tuple[Array, Array], T]:
+    """Call `visit(so_far, x1, S, bound)` at each deciding state (x1, m + 1 − x1), on two scratch rows."""
+    k, m = shape.k, shape.m
+
+    def next_row(x1: Array, carry: tuple[Array, Array, T]) -> tuple[Array, Array, T]:
+        def advance(b: Array, b_error: Array, a: Array, a_error: Array, x2: Any) -> tuple[Array, ...]:
+            s = slope(rho, p, a, at(b, x2 + k), at(b, x2))
+            return b, b_error, s, slope_error(rho, p, a_error, at(b_error, x2 + k), at(b_error, x2), at(b, x2))
+
+        def step(x2: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+            b, b_error, s, s_error = state
+            cell = _update_cells(rho, s, s_error, choice_at(x1, x2, m))
+            return advance(put(b, x2, cell.b), put(b_error, x2, cell.b_error), cell.a, cell.a_error, x2 + 1)
+
+        edge = jnp.full_like(rho, edge_idle(x1, m))
+        state = advance(carry[0], carry[1], -edge, 4 * EPSILON * edge, 1)
+        state = lax.fori_loop(1, m + 1 - x1, step, state)
+        so_far = visit(carry[2], x1, state[2], state[3])
+        state = lax.fori_loop(m + 1 - x1, 2 + k * (m - x1), step, state)
+        return state[0], state[1], so_far
+
+    first = _first_row(rows[0], m, 1 + k * m), _first_row(rows[1], m, 1 + k * m, -4 * EPSILON)
+    b, b_error, result = lax.fori_loop(1, m + 1, next_row, (*first, initial))
+    return (b, b_error), result
+
+
+def least_idle(row: Array, rho: Array, p: Array, shape: Shape) -> tuple[Array, Array]:
+    """The scratch row, and the optimal I(n1, n2) from the start's whole window."""
+    k, m, n1, n2 = shape
+
+    def rise(row: Array, last_x2: Any) -> Array:
+        """I(x1, last_x2) − I(x1, 0)."""
+        return lax.fori_loop(1, last_x2 + 1, lambda x2, total: total - at(row, x2), jnp.zeros_like(p))
+
+    def next_row(x1: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        def step(x2: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+            cell = _update_cells(rho, state[1], jnp.zeros_like(p), choice_at(x1, x2, m))
+            row = put(state[0], x2, cell.b)
+            return row, slope(rho, p, cell.a, at(row, x2 + 1 + k), at(row, x2 + 1))
+
+        row, idle = carry
+        idle = idle + p * rise(row, k) + edge_idle(x1, m) / rho
+        s = slope(rho, p, -edge_idle(x1, m), at(row, 1 + k), at(row, 1))
+        return lax.fori_loop(1, n2 + k * (n1 - x1) + 1, step, (row, s))[0], idle
+
+    row, idle = lax.fori_loop(1, n1 + 1, next_row, (_first_row(row, m, n2 + k * n1), jnp.zeros_like(p)))
+    return row, idle + rise(row, n2)

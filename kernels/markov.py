@@ -1,0 +1,87 @@
+"""Small Markov-chain solves that add and multiply rates but never subtract them.
+
+Near saturation with many machines, the chance of emptying can be 1e-14. It keeps its relative accuracy
+only if each pivot is formed as a sum of rates (Grassmann, Taksar and Heyman's elimination).
+"""
+
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.scipy.linalg import lu_factor, lu_solve
+
+from .results import EPSILON
+
+_LARGEST_ELEMENTWISE = 12
+_LARGEST_BY_ELIMINATION = 24
+_MOST_DOUBLINGS = 120
+
+
+def product(left: Array, right: Array) -> Array:
+    """`left @ right`. For tiny matrices, a call to the matrix routine costs more than the sums."""
+    if right.shape[0] > _LARGEST_ELEMENTWISE:
+        return left @ right
+    terms = [left[:, i, None] * right[None, i, :] for i in range(right.shape[0])]
+    return sum(terms[1:], terms[0])
+
+
+def absorb(within: Array, leak: Array, gains: Array) -> Array:
+    """Expected `gains` collected by a chain with jump rates `within`, until it leaves at rate `leak`.
+
+    The diagonal of `within` is ignored.
+    """
+    size = leak.size
+    if size > _LARGEST_BY_ELIMINATION:
+        # The transpose is dominant by columns, so LAPACK swaps no rows and the signs survive.
+        jumps = jnp.where(jnp.eye(size, dtype=bool), 0, within)
+        generator = jnp.diag(leak + jumps.sum(axis=1)) - jumps
+        return lu_solve(lu_factor(generator.T), gains, trans=1)
+
+    table = jnp.concatenate([within, leak[:, None], gains], axis=1)
+    rows, columns = jnp.arange(size)[:, None], jnp.arange(table.shape[1])[None, :]
+
+    def eliminate(state: Array, table: Array) -> Array:
+        onward = jnp.where(columns == state, 0, lax.dynamic_slice_in_dim(table, state, 1, 0))
+        onward = onward / onward[:, : size + 1].sum()
+        through = lax.dynamic_slice_in_dim(table, state, 1, 1) * onward
+        return jnp.where(rows == state, onward, jnp.where(columns == state, 0, table + through))
+
+    return lax.fori_loop(0, size, eliminate, table)[:, size + 1 :]
+
+
+def stochastic(matrix: Array) -> Array:
+    return matrix / matrix.sum(axis=1, keepdims=True)
+
+
+def power_times(matrix: Array, exponent: Array, right: Array) -> Array:
+    """`matrix ** exponent @ right`, for a traced exponent."""
+
+    def halve(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        square, left, result = state
+        square = product(square, square)
+        return square, left // 2, jnp.where(left % 2 == 1, product(square, result), result)
+
+    start = matrix, exponent // 2, jnp.where(exponent % 2 == 1, product(matrix, right), right)
+    return lax.while_loop(lambda state: state[1] > 0, halve, start)[2]
+
+
+def first_passage(up: Array, within: Array, down: Array) -> Array:
+    """The phase on first going down a level, when the level rises at the scalar rate `up`.
+
+    Latouche and Ramaswami's logarithmic reduction: each step doubles the levels accounted for.
+    """
+    size = within.shape[0]
+
+    def split(within: Array, rise: Array, fall: Array) -> list[Array]:
+        exits = jnp.concatenate([rise, fall], axis=1)
+        return jnp.split(absorb(within, exits.sum(axis=1), exits), 2, axis=1)
+
+    def double(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        rise, fall, above, passage, steps = state
+        back = product(rise, fall) + product(fall, rise)
+        rise, fall = split(back, product(rise, rise), product(fall, fall))
+        return rise, fall, product(above, rise), passage + product(above, fall), steps + 1
+
+    def unfinished(state: tuple[Array, ...]) -> Array:
+        return (state[2].max() > EPSILON / size) & (state[4] < _MOST_DOUBLINGS)
+
+    rise, fall = split(within, up * jnp.eye(size), down)
+    return stochastic(lax.while_loop(unfinished, double, (rise, fall, rise, fall, jnp.asarray(0)))[3])
