@@ -1,13 +1,11 @@
 """Array helpers shared by the kernels: precision checks, and rows of instances."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.experimental.xla_metadata import set_xla_metadata
 from jax.typing import ArrayLike
 
 
@@ -53,17 +51,3 @@ def at(rows: Array, index: Any) -> Array:
 
 def put(rows: Array, index: Any, value: Array) -> Array:
     return lax.dynamic_update_index_in_dim(rows, value, index, 0, allow_negative_indices=False)
-
-
-def as_one_cpu_function(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Have XLA compile all of `function`'s loops into one CPU routine.
-
-    Otherwise its runtime dispatches every operation of every step, which takes longer than a cell.
-    The attributes are hints: they change no arithmetic.
-    """
-
-    def fused(*args: Any) -> Any:
-        result = jax.jit(function)(*args)
-        return set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
-
-    return fused

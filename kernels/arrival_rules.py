@@ -18,7 +18,7 @@ from jax import Array, lax
 
 from .arrays import at, put, real
 from .lattice import Instance, allocation, evaluate_box, idle_times, q1_level_rates, solve_level
-from .markov import absorb, first_passage, power_times, product
+from .markov import absorb, first_passage, power_times
 from .results import EPSILON
 
 _MOST_PASSES = 20_000
@@ -111,7 +111,7 @@ def evaluate_q1(one: Instance, corner: Corner) -> Evaluation:
 
     # maps[x2] gives I(·, x2) in terms of the level being eliminated and the table's three numbers.
     identity = jnp.eye(size, size + 3)
-    _, above = lax.scan(lambda power, _: (product(passage, power), power), identity, length=corner.width - size + 1)
+    _, above = lax.scan(lambda power, _: (passage @ power, power), identity, length=corner.width - size + 1)
     maps = jnp.concatenate([jnp.zeros((size - 1, size, size + 3)), above])
 
     def eliminate(maps: Array, x2: Array) -> tuple[Array, None]:
@@ -120,10 +120,10 @@ def evaluate_q1(one: Instance, corner: Corner) -> Evaluation:
         rim = jnp.concatenate([maps[: size - 1, -1], maps[size - 1]])
         own_trip = at(trip, jnp.where(x2 < size - 1, x2, 2 * size - 2))
         completion = one.p * at(maps, x2 + one.k) + (1 - one.p) * identity
-        rates = _phase_rates(one, g1, completion, product(own_trip[None, :], rim)[0])
+        rates = _phase_rates(one, g1, completion, own_trip @ rim)
         level = solve_level(one, x1, x2, rates[:, :size], jnp.diag(g2), rates[:, size:], idle)
         step = jnp.concatenate([level, jnp.eye(3, size + 3, size)])
-        return product(maps.reshape(-1, size + 3), step).reshape(maps.shape), None
+        return maps @ step, None
 
     table = lax.scan(eliminate, maps, jnp.arange(size), reverse=True)[0][..., size:].swapaxes(0, 1)
     idle = _idle_from(idle_times(one, table)[:, :size], shift, trip, one.n1, one.n2)

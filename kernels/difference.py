@@ -122,16 +122,16 @@ def least_idle(row: Array, rho: Array, p: Array, shape: Shape) -> tuple[Array, A
         """I(x1, last_x2) − I(x1, 0)."""
         return lax.fori_loop(1, last_x2 + 1, lambda x2, total: total - at(row, x2), jnp.zeros_like(p))
 
-    def next_row(x1: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+    def next_row(x1: Array, row: Array) -> Array:
         def step(x2: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
             cell = _update_cells(rho, state[1], jnp.zeros_like(p), choice_at(x1, x2, m))
             row = put(state[0], x2, cell.b)
             return row, slope(rho, p, cell.a, at(row, x2 + 1 + k), at(row, x2 + 1))
 
-        row, idle = carry
-        idle = idle + p * rise(row, k) + edge_idle(x1, m) / rho
+        # I(x1, 0) lives in row[0]. That orders the sum before the overwriting, so XLA copies nothing.
+        row = put(row, 0, row[0] + p * rise(row, k) + edge_idle(x1, m) / rho)
         s = slope(rho, p, -edge_idle(x1, m), at(row, 1 + k), at(row, 1))
-        return lax.fori_loop(1, n2 + k * (n1 - x1) + 1, step, (row, s))[0], idle
+        return lax.fori_loop(1, n2 + k * (n1 - x1) + 1, step, (row, s))[0]
 
-    row, idle = lax.fori_loop(1, n1 + 1, next_row, (_first_row(row, m, n2 + k * n1), jnp.zeros_like(p)))
-    return row, idle + rise(row, n2)
+    row = lax.fori_loop(1, n1 + 1, next_row, put(_first_row(row, m, n2 + k * n1), 0, jnp.zeros_like(p)))
+    return row, row[0] + rise(row, n2)

@@ -19,7 +19,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from .arrays import real
-from .markov import absorb, product
+from .markov import absorb
 
 IDLE, AT_HUB, AT_EMPTY = range(3)
 
@@ -105,7 +105,7 @@ def evaluate_box(one: Instance, q1_first: Array, closure: Array) -> Array:
         return level, level
 
     def substitute(below: Array, level: Array) -> tuple[Array, Array]:
-        row = product(level[:, :width], below) + level[:, width:]
+        row = level[:, :width] @ below + level[:, width:]
         return row, row
 
     _, levels = lax.scan(eliminate, jnp.pad(closure, ((0, 0), (0, 3))), jnp.arange(rows), reverse=True)

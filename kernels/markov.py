@@ -10,17 +10,8 @@ from jax.scipy.linalg import lu_factor, lu_solve
 
 from .results import EPSILON
 
-_LARGEST_ELEMENTWISE = 12
 _LARGEST_BY_ELIMINATION = 24
 _MOST_DOUBLINGS = 120
-
-
-def product(left: Array, right: Array) -> Array:
-    """`left @ right`. For tiny matrices, a call to the matrix routine costs more than the sums."""
-    if right.shape[0] > _LARGEST_ELEMENTWISE:
-        return left @ right
-    terms = [left[:, i, None] * right[None, i, :] for i in range(right.shape[0])]
-    return sum(terms[1:], terms[0])
 
 
 def absorb(within: Array, leak: Array, gains: Array) -> Array:
@@ -56,10 +47,10 @@ def power_times(matrix: Array, exponent: Array, right: Array) -> Array:
 
     def halve(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         square, left, result = state
-        square = product(square, square)
-        return square, left // 2, jnp.where(left % 2 == 1, product(square, result), result)
+        square = square @ square
+        return square, left // 2, jnp.where(left % 2 == 1, square @ result, result)
 
-    start = matrix, exponent // 2, jnp.where(exponent % 2 == 1, product(matrix, right), right)
+    start = matrix, exponent // 2, jnp.where(exponent % 2 == 1, matrix @ right, right)
     return lax.while_loop(lambda state: state[1] > 0, halve, start)[2]
 
 
@@ -76,9 +67,9 @@ def first_passage(up: Array, within: Array, down: Array) -> Array:
 
     def double(state: tuple[Array, ...]) -> tuple[Array, ...]:
         rise, fall, above, passage, steps = state
-        back = product(rise, fall) + product(fall, rise)
-        rise, fall = split(back, product(rise, rise), product(fall, fall))
-        return rise, fall, product(above, rise), passage + product(above, fall), steps + 1
+        back = rise @ fall + fall @ rise
+        rise, fall = split(back, rise @ rise, fall @ fall)
+        return rise, fall, above @ rise, passage + above @ fall, steps + 1
 
     def unfinished(state: tuple[Array, ...]) -> Array:
         return (state[2].max() > EPSILON / size) & (state[4] < _MOST_DOUBLINGS)

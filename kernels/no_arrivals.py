@@ -55,7 +55,9 @@ def solve_rules(scratch: Scratch, rates: Rates, shape: Shape) -> tuple[Scratch, 
     (row, shares), votes = fold_deciding_gaps(scratch, rho, p, shape, vote, (no_votes, no_votes))
     shares = fill_q1_shares(shares, rho, m)
     row, idle_q1 = idle_under_q1(row, shares, rho, p, shape)
-    row, idle_q2 = idle_under_q2(row, shares, rho, p, shape)
+    # Parking the result in the row's spare last entry orders the two rules, so XLA copies nothing.
+    row, idle_q2 = idle_under_q2(put(row, len(row) - 1, idle_q1), shares, rho, p, shape)
+    idle_q1 = row[-1]
     q1, q2 = _makespan(rates, shape, idle_q1), _makespan(rates, shape, idle_q2)
 
     # Each step of the longest path through the window rounds I a few times. The work is a closed form.

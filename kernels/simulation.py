@@ -1,0 +1,60 @@
+"""Monte Carlo of the continuous-time system. It shares no recursion with the solvers."""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from .arrays import Shape, real
+
+
+class System(NamedTuple):
+    """One instance. `q1_first[x1, x2]` is the policy, and a state beyond it acts as the nearest inside."""
+
+    mu1: Array
+    mu2: Array
+    p: Array
+    lam: Array
+    shape: Shape
+    q1_first: Array
+
+
+def _next_event(system: System, x1: Array, x2: Array, chance: Array) -> tuple[Array, Array, Array]:
+    """The next state, and the time until it, from two uniform numbers."""
+    k, m, _, _ = system.shape
+    rows, width = system.q1_first.shape
+    q1_first = system.q1_first[jnp.minimum(x1, rows - 1), jnp.minimum(x2, width - 1)]
+    g1 = jnp.minimum(x1, jnp.where(q1_first, m, m - jnp.minimum(x2, m)))
+    q1_rate, q2_rate = system.mu1 * real(g1), system.mu2 * real(jnp.minimum(x2, m - g1))
+    total = q1_rate + q2_rate + system.lam
+    draw = chance[0] * total
+    q1_done = draw < q1_rate
+    q2_done = ~q1_done & (draw < q1_rate + q2_rate)
+    x1 = x1 + jnp.where(q1_done, -1, jnp.where(q2_done, 0, 1))
+    x2 = x2 + jnp.where(draw < system.p * q1_rate, k, jnp.where(q2_done, -1, 0))
+    return x1, x2, -jnp.log1p(-chance[1]) / total
+
+
+@partial(jax.jit, static_argnums=(2, 3))
+def sample_makespans(key: Array, system: System, lanes: int, runs_per_lane: int) -> Array:
+    """Makespans from a start that is not empty, as [run, lane].
+
+    A lane starts its next run as soon as it empties, so that one long run does not hold up the others.
+    """
+    _, _, n1, n2 = system.shape
+
+    def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        key, x1, x2, clock, run, makespans = state
+        key, now = jax.random.split(key)
+        chance = jax.random.uniform(now, (lanes, 2), jnp.float64)
+        x1, x2, wait = jax.vmap(_next_event, (None, 0, 0, 0))(system, x1, x2, chance)
+        clock, empty = clock + wait, x1 + x2 == 0
+        makespans = makespans.at[run, jnp.arange(lanes)].set(clock, mode="drop")
+        restarted = jnp.where(empty, n1, x1), jnp.where(empty, n2, x2), jnp.where(empty, 0, clock)
+        return key, *restarted, jnp.where(empty, run + 1, run), makespans
+
+    zeros = jnp.zeros(lanes, jnp.int64)
+    start = key, zeros + n1, zeros + n2, jnp.zeros(lanes), zeros, jnp.zeros((runs_per_lane, lanes))
+    return lax.while_loop(lambda state: state[4].min() < runs_per_lane, step, start)[5]
