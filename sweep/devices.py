@@ -1,0 +1,74 @@
+"""Which devices solve, and how many threads keep them busy."""
+
+import os
+import threading
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+
+from .errors import InputError, shown
+
+_THREADS_PER_GPU = 3  # while one computes, the others transfer and write
+_programs: dict[Hashable, Any] = {}
+_compiling = threading.Lock()
+
+
+class StoppedError(Exception):
+    """The run was interrupted, or failed elsewhere, so this work is abandoned."""
+
+
+@dataclass(frozen=True)
+class Solver:
+    """A device, and a flag that is checked between its batches."""
+
+    device: Any
+    stop: threading.Event = field(default_factory=threading.Event)
+
+    @property
+    def on_cpu(self) -> bool:
+        return bool(self.device.platform == "cpu")
+
+    @property
+    def memory(self) -> int:
+        """Bytes that one thread's batch may take."""
+        if self.on_cpu:
+            return 2**27
+        return int((self.device.memory_stats() or {}).get("bytes_limit", 2**32)) // (4 * _THREADS_PER_GPU)
+
+    def call(self, key: Hashable, build: Callable[[], Any], *arguments: Any) -> Any:
+        """Run a program, building it on this device's first use of `key`, and fetch its results."""
+        with jax.enable_x64(True):
+            if (self.device, key) not in _programs:
+                with _compiling:
+                    if (self.device, key) not in _programs and not self.stop.is_set():
+                        _programs[self.device, key] = build()
+            if self.stop.is_set():
+                raise StoppedError
+            return jax.device_get(_programs[self.device, key](*arguments))
+
+
+def local_devices(kind: str) -> list[Any]:
+    if kind not in ("auto", "cpu", "gpu"):
+        raise InputError(f"device must be auto, cpu or gpu, not {shown(kind)}")
+    try:
+        return list(jax.local_devices(backend=None if kind == "auto" else kind))
+    except RuntimeError as error:
+        if kind != "gpu":
+            raise InputError(f"JAX has no usable device: {error}") from None
+        raise InputError(
+            'JAX finds no GPU here: install the cuda extra (pip install ".[cuda]" in the source folder), '
+            "or choose the device cpu"
+        ) from None
+
+
+def thread_count(devices: list[Any]) -> int:
+    if devices[0].platform != "cpu":
+        return _THREADS_PER_GPU * len(devices)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return max(cores, len(devices))
+
+
+def device_name(devices: list[Any]) -> str:
+    return f"{len(devices)} x {devices[0].device_kind}" if len(devices) > 1 else str(devices[0].device_kind)
