@@ -95,7 +95,12 @@ def fold_deciding_gaps(
     def next_row(x1: Array, carry: tuple[Array, Array, T]) -> tuple[Array, Array, T]:
         def advance(b: Array, b_error: Array, a: Array, a_error: Array, x2: Any) -> tuple[Array, ...]:
             s = slope(rho, p, a, at(b, x2 + k), at(b, x2))
-            return b, b_error, s, slope_error(rho, p, a_error, at(b_error, x2 + k), at(b_error, x2), at(b, x2))
+            return (
+                b,
+                b_error,
+                s,
+                slope_error(rho, p, a_error, at(b_error, x2 + k), at(b_error, x2), at(b, x2)),
+            )
 
         def step(x2: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
             b, b_error, s, s_error = state

@@ -88,7 +88,9 @@ def _solve_flat(rates: Rates, shape: Shape, length: int) -> Solution:
     scratch, rules = solve_rules((row, row), rates, shape)
     in_band = rules.phase_from_start == int(Phase.STATE_DEPENDENT)
     optimum = lax.cond(in_band.any(), lambda: solve_window(scratch, rates, shape)[1], lambda: rules.makespan)
-    solution = rules._replace(makespan=jnp.where(in_band & (optimum < rules.makespan), optimum, rules.makespan))
+    solution = rules._replace(
+        makespan=jnp.where(in_band & (optimum < rules.makespan), optimum, rules.makespan)
+    )
 
     mu1, mu2, p = rates
     valid = (mu1 > 0) & (mu2 > 0) & jnp.isfinite(mu1 + mu2) & (p >= 0) & (p <= 1)

@@ -41,5 +41,6 @@ def differences(rho: Array, p: Array, m: Array, k: int, rows: int, width: int) -
     first = -edge_idle(x2, m)
     rest = lax.scan(next_row, (first, -4 * EPSILON * first), jnp.arange(1, rows))[1]
     return Differences(
-        jnp.concatenate([first[None, :width], rest.b]), jnp.concatenate([jnp.full((1, width), jnp.nan), rest.gap])
+        jnp.concatenate([first[None, :width], rest.b]),
+        jnp.concatenate([jnp.full((1, width), jnp.nan), rest.gap]),
     )

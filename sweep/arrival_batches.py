@@ -27,10 +27,18 @@ def corner_of(k: Any, m: Any) -> tuple[Any, Any]:
 
 
 def _map_instances(
-    key: Hashable, kernel: Callable[..., Any], cells: int, small: bool, instances: Instances, solver: Solver, *shared: Any
+    key: Hashable,
+    kernel: Callable[..., Any],
+    cells: int,
+    small: bool,
+    instances: Instances,
+    solver: Solver,
+    *shared: Any,
 ) -> Iterator[tuple[slice, Any]]:
     """Vmap a kernel that keeps about `cells` numbers per instance over batches of one fixed size."""
-    lanes = int(np.clip(2**16 // cells, 1, 16) if solver.on_cpu else np.clip(solver.memory // (32 * cells), 1, 8192))
+    lanes = int(
+        np.clip(2**16 // cells, 1, 16) if solver.on_cpu else np.clip(solver.memory // (32 * cells), 1, 8192)
+    )
     program = jax.vmap(kernel, (0, *[None] * len(shared)))
     for first in range(0, instances.key.size, lanes):
         batch = slice(first, min(first + lanes, instances.key.size))

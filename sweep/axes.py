@@ -51,7 +51,9 @@ def _evenly(first: Fraction, last: Fraction, count: int) -> np.ndarray:
     low, high, steps = int(first * scale), int(last * scale), count - 1
     if max(low, high, scale) * steps < 2**53:
         return (low * steps + (high - low) * np.arange(count)) / (scale * steps)
-    return np.fromiter(((low * steps + (high - low) * i) / (scale * steps) for i in range(count)), float, count)
+    return np.fromiter(
+        ((low * steps + (high - low) * i) / (scale * steps) for i in range(count)), float, count
+    )
 
 
 def _geometrically(first: Fraction, last: Fraction, count: int) -> np.ndarray:
@@ -74,7 +76,9 @@ def _parse_range(text: str, parameter: Parameter, room: int) -> np.ndarray:
     first, last = (parse_number(part, parameter) for part in parts[:2])
     _checked(np.array([nearest_float(first), nearest_float(last)]), parameter)
     if whole and (first.denominator != 1 or last.denominator != 1 or last < first):
-        raise InputError(f"{name} = {shown(text)} needs rising whole numbers: otherwise write first:last:count")
+        raise InputError(
+            f"{name} = {shown(text)} needs rising whole numbers: otherwise write first:last:count"
+        )
     count = last - first + 1 if whole else parse_number(parts[2], _count_of(name))
     if count > room:
         raise InputError(f"{name} = {shown(text)} is past the limit of {LONGEST_AXIS:,} values on an axis")

@@ -38,14 +38,20 @@ class Plan:
         return tuple(part.stop - part.start for part in self.region(block))
 
     def span(self, block: int) -> slice:
-        start = int(np.ravel_multi_index([part.start for part in self.region(block)], self.shape)) if self.shape else 0
+        start = (
+            int(np.ravel_multi_index([part.start for part in self.region(block)], self.shape))
+            if self.shape
+            else 0
+        )
         return slice(start, start + prod(self.block_shape(block)))
 
     def block_of(self, positions: np.ndarray) -> np.ndarray:
         if not self.shape:
             return np.zeros_like(positions)
         index = np.unravel_index(positions, self.shape)
-        return np.ravel_multi_index([i // chunk for i, chunk in zip(index, self.chunks, strict=True)], self.grid)
+        return np.ravel_multi_index(
+            [i // chunk for i, chunk in zip(index, self.chunks, strict=True)], self.grid
+        )
 
 
 def plan_blocks(shape: tuple[int, ...], size: int) -> Plan:

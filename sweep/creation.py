@@ -29,7 +29,9 @@ def existing_store(folder: Folder, attributes: dict[str, Any], overwrite: bool) 
     return store
 
 
-def prepare_store(folder: Folder, spec: Spec, plan: Plan, attributes: dict[str, Any], overwrite: bool) -> Store:
+def prepare_store(
+    folder: Folder, spec: Spec, plan: Plan, attributes: dict[str, Any], overwrite: bool
+) -> Store:
     try:
         old = existing_store(folder, attributes, overwrite)
         if old is None or overwrite:

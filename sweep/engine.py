@@ -106,7 +106,13 @@ def deciding_gaps(instances: Instances, solver: Solver) -> RuleGaps:
         count = 8 if most <= 8 else 64 if most <= 64 else 1024
         # The start plays no part, so instances with different starts share tiles.
         columns = dict(zip(("mu1", "mu2", "p"), instances[:3], strict=True), k=k, m=m, n1=0, n2=0, lam=0)
-        batches = map_tiles(_gap_kernel(count), deciding_cells, Instances.of(columns, m.shape).take(closed), solver, count // 4)
+        batches = map_tiles(
+            _gap_kernel(count),
+            deciding_cells,
+            Instances.of(columns, m.shape).take(closed),
+            solver,
+            count // 4,
+        )
         for positions, gaps in batches:
             keep(closed[positions], gaps * 2)  # the optimal gaps judge both rules
     for members, _, rule_gaps in map_rules(instances.take(open_), solver):

@@ -25,4 +25,4 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     """The nearest known name, or all of them, to end a message with."""
     names = list(known)
     nearest = get_close_matches(name[:100].lower(), names, n=1, cutoff=0.55)
-    return f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(names)}"
+    return f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(names[:30])}"

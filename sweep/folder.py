@@ -84,7 +84,11 @@ class Folder:
 
         if self.path and not self.path.is_dir():
             return [self.path.name] if self.path.exists() else []
-        return [name for name in self._wait(listed()) if not (name.startswith("zarr.") and name.endswith(_UNFINISHED))]
+        return [
+            name
+            for name in self._wait(listed())
+            if not (name.startswith("zarr.") and name.endswith(_UNFINISHED))
+        ]
 
     def remove_abandoned_files(self) -> None:
         for path in self.path.rglob(f"*{_UNFINISHED}") if self.path else ():

@@ -65,9 +65,25 @@ def root_metadata(spec: Spec, plan: Plan, attributes: dict[str, Any]) -> bytes:
     for name, (dims, values, notes) in coordinates.items():
         dtype = str if values.dtype == object else values.dtype
         fill = np.nan if values.dtype.kind == "f" else None
-        declare(names[name], values.shape, values.shape, dtype, True, fill_value=fill, dimension_names=dims, attributes=notes)
+        declare(
+            names[name],
+            values.shape,
+            values.shape,
+            dtype,
+            True,
+            fill_value=fill,
+            dimension_names=dims,
+            attributes=notes,
+        )
     group.create_group(INTEGRITY)
-    declare(CHECKSUMS, (len(plan), len(VARIABLES)), (1, len(VARIABLES)), "u4", False, dimension_names=("block", "variable"))
+    declare(
+        CHECKSUMS,
+        (len(plan), len(VARIABLES)),
+        (1, len(VARIABLES)),
+        "u4",
+        False,
+        dimension_names=("block", "variable"),
+    )
     declare(COMPLETE, (), (), "u1", False, dimension_names=())
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")

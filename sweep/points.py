@@ -30,7 +30,9 @@ def _near_miss(name: str) -> str | None:
         return plain_name(stem)
     if re.fullmatch(r"mu.?|m[12]|u[12]|n[0-9l]?|m[ui]{2}[12]", name):
         return ("n" if name[0] == "n" else "mu") + ("2" if name.endswith("2") else "1")
-    close = get_close_matches(name[:50], ["lambda", "lam", "load", "mu1", "mu2", "n1", "n2"], n=1, cutoff=0.75)
+    close = get_close_matches(
+        name[:50], ["lambda", "lam", "load", "mu1", "mu2", "n1", "n2"], n=1, cutoff=0.75
+    )
     return plain_name(close[0]) if close else None
 
 
@@ -59,11 +61,17 @@ def _sort_columns(table: Table) -> tuple[dict[str, int], dict[str, int]]:
         if name in _RESULTS:
             if _holds_results(_RESULTS[name], table.columns[index]):
                 continue
-            raise InputError(f"{where}: that name belongs to a result: rename the column to keep it as a label")
+            raise InputError(
+                f"{where}: that name belongs to a result: rename the column to keep it as a label"
+            )
         if name == TOL.name:
-            raise InputError(f"{where}: tol is one setting for all rows: remove the column and give it as an option")
+            raise InputError(
+                f"{where}: tol is one setting for all rows: remove the column and give it as an option"
+            )
         if name not in PARAMETERS and (meant := _near_miss(name)):
-            raise InputError(f"{where}: did you mean {meant!r}? Correct it, or rename it to keep it as a label")
+            raise InputError(
+                f"{where}: did you mean {meant!r}? Correct it, or rename it to keep it as a label"
+            )
         group, key = (parameters, name) if name in PARAMETERS else (labels, header or f"column {index + 1}")
         if key in group:
             first = f"column {group[key] + 1} ({shown(table.headers[group[key]])})"
@@ -137,7 +145,9 @@ def points_spec(points: Any, given: Mapping[str, Any]) -> Spec:
     for name in named:
         for rival in ARRIVALS if name in ARRIVALS else (name,):
             if rival in columns:
-                raise InputError(f"{table.source} has a column for {rival}, so {name} cannot be given as well")
+                raise InputError(
+                    f"{table.source} has a column for {rival}, so {name} cannot be given as well"
+                )
 
     commas = _has_decimal_commas([table.columns[index] for index in columns.values()])
     found = {name: _numbers(table, index, PARAMETERS[name], commas) for name, index in columns.items()}

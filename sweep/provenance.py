@@ -46,7 +46,12 @@ def describe(spec: Spec) -> dict[str, Any]:
             for name, values in arrays.items()
         }
 
-    return {"parameters": entries(spec.values), "labels": entries(spec.labels), "rows": spec.rows, "tol": spec.tol}
+    return {
+        "parameters": entries(spec.values),
+        "labels": entries(spec.labels),
+        "rows": spec.rows,
+        "tol": spec.tol,
+    }
 
 
 def attributes_of(spec: Spec, device: str) -> dict[str, Any]:

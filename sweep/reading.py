@@ -40,7 +40,9 @@ class _CheckedArray(BackendArray):
         for positions, chunk in zip(wanted, plan.chunks, strict=True):
             numbers, firsts = np.unique(positions // chunk, return_index=True)
             runs = map(slice, firsts, [*firsts[1:], positions.size])
-            pieces.append([(n, run, _as_run(positions[run] - n * chunk)) for n, run in zip(numbers, runs, strict=False)])
+            pieces.append(
+                [(n, run, _as_run(positions[run] - n * chunk)) for n, run in zip(numbers, runs, strict=False)]
+            )
         for piece in product(*pieces):
             block = int(np.ravel_multi_index([number for number, _, _ in piece], plan.grid)) if piece else 0
             if found := self.store.read_block(block, [self.name]):
@@ -48,7 +50,9 @@ class _CheckedArray(BackendArray):
                 for axis, (_, _, inside) in enumerate(piece):
                     values = values[(slice(None),) * axis + (inside,)]
                 result[tuple(run for _, run, _ in piece)] = values
-        return result.squeeze(tuple(axis for axis, part in enumerate(key) if np.ndim(part) == 0 and not isinstance(part, slice)))
+        return result.squeeze(
+            tuple(axis for axis, part in enumerate(key) if np.ndim(part) == 0 and not isinstance(part, slice))
+        )
 
 
 def as_dataset(spec: Spec, arrays: Mapping[str, Any], attributes: dict[str, Any]) -> xr.Dataset:
@@ -60,7 +64,9 @@ def lazy_dataset(store: Store) -> xr.Dataset:
     arrays = {name: indexing.LazilyIndexedArray(_CheckedArray(store, name)) for name in VARIABLES}
     dataset = as_dataset(store.spec, arrays, store.attributes)
     for name in VARIABLES:
-        dataset[name].encoding["preferred_chunks"] = dict(zip(store.spec.dims, store.plan.chunks, strict=True))
+        dataset[name].encoding["preferred_chunks"] = dict(
+            zip(store.spec.dims, store.plan.chunks, strict=True)
+        )
     return dataset
 
 

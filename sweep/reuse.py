@@ -46,7 +46,9 @@ class OldResults:
             position, found = position * axis.size + index, found & (index >= 0)
         return np.broadcast_to(np.where(found, position, -1), shape).ravel()
 
-    def copy_into(self, results: Results, columns: Mapping[str, np.ndarray], shape: tuple[int, ...], tol: float) -> np.ndarray:
+    def copy_into(
+        self, results: Results, columns: Mapping[str, np.ndarray], shape: tuple[int, ...], tol: float
+    ) -> np.ndarray:
         """Fill in what matches and is accurate enough, and say which entries those are."""
         positions = self._locate(columns, shape)
         matches = np.flatnonzero(positions >= 0)
@@ -61,5 +63,7 @@ class OldResults:
             inside = positions[members] - self.store.plan.span(block).start
             for name, values in (old or {}).items():
                 results[name][members] = values.ravel()[inside]
-        accurate = (results["error"].astype(float) <= tol) | np.broadcast_to(load_of(columns) == 0, shape).ravel()
+        accurate = (results["error"].astype(float) <= tol) | np.broadcast_to(
+            load_of(columns) == 0, shape
+        ).ravel()
         return (results["status"] == Status.UNSTABLE) | ((results["status"] == Status.OK) & accurate)

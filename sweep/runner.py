@@ -63,33 +63,30 @@ def _share(part: str | None) -> slice:
     return slice((int(match[1]) - 1) % int(match[2]), None, int(match[2]))
 
 
-def _plan(spec: Spec, options: Options, threads: int) -> Plan:
+def _plan(spec: Spec, options: Options, threads: int | None = None) -> Plan:
+    """`threads` is for results in memory. A store's plan does not depend on the machine."""
     if options.block_size is not None:
         size = parse_whole("block_size", options.block_size, 1, 8 * LARGEST_BLOCK)
     else:
         size = default_block_size(spec.count, seconds_per_instance(spec))
-        if options.store is None:  # with no files to pay for, finer blocks keep every thread busy to the end
+        if threads:  # with no files to pay for, finer blocks keep every thread busy to the end
             size = min(size, max(size // 8, ceil(spec.count / (8 * threads))))
     plan = plan_blocks(spec.shape, size)
     if len(plan) > _MOST_BLOCKS:
-        raise InputError(f"that makes {len(plan):,} blocks, past the limit of {_MOST_BLOCKS:,}: raise block_size")
+        raise InputError(
+            f"that makes {len(plan):,} blocks, past the limit of {_MOST_BLOCKS:,}: raise block_size"
+        )
     return plan
 
 
-def _check(spec: Spec, options: Options) -> tuple[Folder | None, OldResults | None]:
+def _check(options: Options) -> tuple[Folder | None, OldResults | None]:
     _share(options.part)
     if options.part is not None and options.overwrite:
-        raise InputError("overwrite with part would let each part delete the others' work: overwrite once, first")
+        raise InputError(
+            "overwrite with part would let each part delete the others' work: overwrite once, first"
+        )
     old = None if options.reuse is None else OldResults(Folder(options.reuse, options.storage_options))
     if options.store is None:
-        if options.part is not None or options.client is not None:
-            raise InputError("part and client need a store that every process writes to: give store")
-        needed, free = spec.count * BYTES_PER_INSTANCE, psutil.virtual_memory().available
-        if needed > 0.8 * free:
-            raise InputError(
-                f"{spec.count:,} instances need {needed / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB "
-                "is free: give store, to stream them to disk"
-            )
         return None, old
     folder = Folder(options.store, options.storage_options)
     if old and f"{folder.address}/".startswith(f"{old.store.folder.address}/"):
@@ -97,11 +94,22 @@ def _check(spec: Spec, options: Options) -> tuple[Folder | None, OldResults | No
     return folder, old
 
 
+def _check_in_memory(spec: Spec, options: Options) -> None:
+    if options.part is not None or options.client is not None:
+        raise InputError("part and client need a store that every process writes to: give store")
+    needed, free = spec.count * BYTES_PER_INSTANCE, psutil.virtual_memory().available
+    if needed > 0.8 * free:
+        raise InputError(
+            f"{spec.count:,} instances need {needed / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB "
+            "is free: give store, to stream them to disk"
+        )
+
+
 def dry_run(spec: Spec, options: Options) -> Estimate:
-    folder, _ = _check(spec, options)
+    folder, _ = _check(options)
     threads = thread_count(local_devices(options.device))
     store = folder and existing_store(folder, attributes_of(spec, ""), options.overwrite)
-    return estimate(spec, store.plan if store and not options.overwrite else _plan(spec, options, threads), threads)
+    return estimate(spec, store.plan if store and not options.overwrite else _plan(spec, options), threads)
 
 
 def run_blocks(job: Job, blocks: Sequence[int], options: Options) -> Tally:
@@ -110,7 +118,9 @@ def run_blocks(job: Job, blocks: Sequence[int], options: Options) -> Tally:
         tallies = run_locally(job, blocks, local_devices(options.device))
     else:
         tallies = run_on_cluster(job, blocks, options.client, options.device)
-    count = job.spec.count if len(blocks) == len(job.plan) else sum(prod(job.plan.block_shape(b)) for b in blocks)
+    count = (
+        job.spec.count if len(blocks) == len(job.plan) else sum(prod(job.plan.block_shape(b)) for b in blocks)
+    )
     hidden = None if options.progress else True  # None shows the bar only on a terminal
     total = Tally()
     with closing(tallies), tqdm(total=count, unit="", unit_scale=True, disable=hidden, leave=False) as bar:  # type: ignore[type-var]
@@ -121,17 +131,26 @@ def run_blocks(job: Job, blocks: Sequence[int], options: Options) -> Tally:
 
 
 def execute(spec: Spec, options: Options) -> tuple[xr.Dataset, Tally]:
-    folder, old = _check(spec, options)
+    folder, old = _check(options)
+    if folder is None:
+        _check_in_memory(spec, options)
     # With a cluster, the devices are the workers' own.
     devices = local_devices(options.device if options.client is None else "cpu")
     name = device_name(devices) if options.client is None else f"dask workers ({options.device})"
-    plan, attributes = _plan(spec, options, thread_count(devices)), attributes_of(spec, name)
+    plan, attributes = (
+        _plan(spec, options, None if folder else thread_count(devices)),
+        attributes_of(spec, name),
+    )
     if folder is None:
         results = empty_results(spec.count)
         tally = run_blocks(Job(spec, plan, results, old), range(len(plan)), options)
-        return as_dataset(spec, {name: x.reshape(spec.shape) for name, x in results.items()}, attributes), tally
+        return as_dataset(
+            spec, {name: x.reshape(spec.shape) for name, x in results.items()}, attributes
+        ), tally
     store = prepare_store(folder, spec, plan, attributes, options.overwrite)
-    tally = run_blocks(Job(spec, store.plan, store, old), range(len(store.plan))[_share(options.part)], options)
+    tally = run_blocks(
+        Job(spec, store.plan, store, old), range(len(store.plan))[_share(options.part)], options
+    )
     store.mark_if_complete()
     return lazy_dataset(store), tally
 

@@ -9,6 +9,7 @@ import numpy as np
 from ..kernels import Phase
 from ..kernels.simulation import System, sample_makespans
 from .axes import parse_whole
+from .devices import local_devices
 from .errors import InputError, shown
 from .limits import shape_of
 from .parameters import lam_of, load_of
@@ -30,22 +31,29 @@ def _policy_table(spec: Spec, policy: str, phase: int) -> np.ndarray:
     return np.full((1, 1), policy == "q1" or (policy == "optimal" and phase != Phase.Q2))
 
 
-def simulate(*, policy: str = "optimal", runs: int = 10_000, seed: int = 0, **parameters: Any) -> dict[str, Any]:
+def simulate(
+    *, policy: str = "optimal", runs: int = 10_000, seed: int = 0, device: str = "auto", **parameters: Any
+) -> dict[str, Any]:
     """Monte Carlo makespans under "optimal", "q1" or "q2": their `mean`, its `stderr`, and `quantiles`."""
     if policy not in POLICIES:
         raise InputError(f"policy must be optimal, q1 or q2, not {shown(policy)}")
     runs, seed = parse_whole("runs", runs, 2, _MOST_RUNS), parse_whole("seed", seed, 0, 2**53)
-    spec = single_spec(parameters)
+    spec, chosen_device = single_spec(parameters), local_devices(device)[0]
     given, lam, load = plain_values(spec), float(lam_of(spec.values)), float(load_of(spec.values))
     if load >= 1:
-        raise InputError(f"the system is unstable at load {load:.6g}, so it may never empty: lower lam or load")
+        raise InputError(
+            f"the system is unstable at load {load:.6g}, so it may never empty: lower lam or load"
+        )
     shape = shape_of(given)
 
     # The solver only picks the policy and sizes the work. Rules need it for neither without arrivals.
     phase, arrivals = Phase.UNDEFINED, 0.0
     if policy == "optimal" or lam:
-        one = execute(spec, Options(progress=False))[0]
-        phase, arrivals = Phase(int(one["phase"])), lam * float(one["makespan" if policy == "optimal" else f"makespan_{policy}"])
+        one = execute(spec, Options(device=device, progress=False))[0]
+        phase, arrivals = (
+            Phase(int(one["phase"])),
+            lam * float(one["makespan" if policy == "optimal" else f"makespan_{policy}"]),
+        )
     events = (shape.n1 + arrivals) * (1 + given["p"] * shape.k) + arrivals + shape.n2
     if events * max(runs, _LANES) > _MOST_EVENTS:
         raise InputError(
@@ -55,12 +63,16 @@ def simulate(*, policy: str = "optimal", runs: int = 10_000, seed: int = 0, **pa
 
     makespans = np.zeros(runs)
     if events:
-        system = System(given["mu1"], given["mu2"], given["p"], lam, shape, _policy_table(spec, policy, phase))
+        system = System(
+            given["mu1"], given["mu2"], given["p"], lam, shape, _policy_table(spec, policy, phase)
+        )
         calls = ceil(runs / _LANES / max(_EVENTS_PER_CALL // (events * _LANES), 1))
         per_lane = ceil(runs / _LANES / calls)
-        with jax.enable_x64(True):
+        with jax.enable_x64(True), jax.default_device(chosen_device):
             keys = jax.random.split(jax.random.key(seed), calls)
-            makespans = np.ravel([np.array(sample_makespans(key, system, _LANES, per_lane)) for key in keys])[:runs]
+            makespans = np.ravel([np.array(sample_makespans(key, system, _LANES, per_lane)) for key in keys])[
+                :runs
+            ]
     return {
         "policy": policy,
         "runs": runs,

@@ -95,7 +95,11 @@ def solve_spec(spec: Spec, device: str = "auto", size: tuple[int, int] | None = 
     maps = {
         "value": (STATE, value / given["mu2"], {"long_name": "least expected makespan", "error": error}),
         "gap": (STATE, gap, {"long_name": "gap D: below zero favours Q1, above zero Q2"}),
-        "g1": (STATE, _allocation(gap, given["m"], phase), {"long_name": "machines on Q1, or -1 if unresolved"}),
+        "g1": (
+            STATE,
+            _allocation(gap, given["m"], phase),
+            {"long_name": "machines on Q1, or -1 if unresolved"},
+        ),
     }
     return one.assign(maps).assign_coords(x1=np.arange(rows), x2=np.arange(width))
 
@@ -118,7 +122,9 @@ def _as_fraction(value: Any, name: str) -> Fraction:
     """A float stands for the decimal that prints it."""
     if isinstance(value, Fraction):
         return value
-    return parse_number(value if isinstance(value, str) else repr(float(np.ravel(value)[0])), PARAMETERS[name])
+    return parse_number(
+        value if isinstance(value, str) else repr(float(np.ravel(value)[0])), PARAMETERS[name]
+    )
 
 
 def solve_exact(**parameters: Any) -> ScalarSolution:
@@ -141,7 +147,7 @@ def solve_exact(**parameters: Any) -> ScalarSolution:
     return solve_scalar(mu1, mu2, p, shape)
 
 
-def solve_stage(stages: int, **parameters: Any) -> xr.Dataset:
+def solve_stage(stages: int, *, device: str = "auto", **parameters: Any) -> xr.Dataset:
     """The paper's n-stage problem at n = `stages`: `V`, `D`, `F`, `G` and `g1` over the start's window."""
     stages, spec = parse_whole("stages", stages, 0, 10**7), single_spec(parameters)
     given, lam = plain_values(spec), float(lam_of(spec.values))
@@ -153,8 +159,10 @@ def solve_stage(stages: int, **parameters: Any) -> xr.Dataset:
             f"{_MOST_STAGE_UPDATES:,} updates: lower stages, n1, n2 or k"
         )
     rate = lam + shape.m * max(given["mu1"], given["mu2"])
-    with jax.enable_x64(True):
-        stage = solve_stages(given["mu1"], given["mu2"], given["p"], lam or None, stages=stages, **shape._asdict())
+    with jax.enable_x64(True), jax.default_device(local_devices(device)[0]):
+        stage = solve_stages(
+            given["mu1"], given["mu2"], given["p"], lam or None, stages=stages, **shape._asdict()
+        )
         maps = {name: (STATE, np.array(values)) for name, values in stage._asdict().items()}
     states = {name: np.arange(size) for name, size in zip(STATE, stage.V.shape, strict=True)}
     return xr.Dataset(maps, spec.coordinates() | states, {"stages": stages, "rate": rate})

@@ -61,7 +61,9 @@ class Spec:
         """The parameters of the instances at some flat positions."""
         index = dict(zip(self.dims, np.unravel_index(positions, self.shape or 1), strict=False))
         return {
-            name: values[index[POINT if self.rows else name]] if values.ndim else np.full(positions.size, values)
+            name: values[index[POINT if self.rows else name]]
+            if values.ndim
+            else np.full(positions.size, values)
             for name, values in self.values.items()
         }
 
@@ -93,10 +95,14 @@ def split_settings(given: Mapping[str, Any]) -> tuple[dict[str, Any], float]:
 
 def grid_spec(given: Mapping[str, Any], optional: Collection[str] = ()) -> Spec:
     named, tol = split_settings(given)
-    values = with_defaults({name: parse_axis(value, PARAMETERS[name]) for name, value in named.items()}, optional)
+    values = with_defaults(
+        {name: parse_axis(value, PARAMETERS[name]) for name, value in named.items()}, optional
+    )
     spec = Spec(values, tol)
     if spec.count > MOST_INSTANCES:
-        raise InputError(f"the grid has {spec.count:,} instances, past the limit of {MOST_INSTANCES:,}: split it")
+        raise InputError(
+            f"the grid has {spec.count:,} instances, past the limit of {MOST_INSTANCES:,}: split it"
+        )
     if past := first_past_limit({name: axis.max() for name, axis in values.items()}):
         raise InputError(past[1])
     return spec

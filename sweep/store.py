@@ -57,25 +57,33 @@ class Store:
         try:
             self.description = json.loads(attributes["specification"])
             status = self.root["consolidated_metadata"]["metadata"]["status"]
-            self.plan = Plan(tuple(status["shape"]), tuple(status["chunk_grid"]["configuration"]["chunk_shape"]))
+            self.plan = Plan(
+                tuple(status["shape"]), tuple(status["chunk_grid"]["configuration"]["chunk_shape"])
+            )
             self._arrays = array_names(list(self.description["parameters"]), list(self.description["labels"]))
         except (KeyError, TypeError, ValueError):
             raise self._damaged_root() from None
 
     def _damaged_root(self) -> DamagedStoreError:
-        return DamagedStoreError(f"{self.folder.name} is damaged: {ROOT} is lost or altered, so sweep into a new store")
+        return DamagedStoreError(
+            f"{self.folder.name} is damaged: {ROOT} is lost or altered, so sweep into a new store"
+        )
 
     def _not_a_store(self) -> Exception:
         entries = self.folder.entries()
         if not entries:
-            return InputError(f"there is no store at {self.folder.name}: check the path, or run the sweep first")
+            return InputError(
+                f"there is no store at {self.folder.name}: check the path, or run the sweep first"
+            )
         if self.root is None and {INTEGRITY, "status", "phase"} <= set(entries):
             return self._damaged_root()
         return InputError(f"{self.folder.name} exists and is not a makespan store: choose another path")
 
     def damaged(self, fault: Fault) -> DamagedStoreError:
         name = self.folder.name
-        return DamagedStoreError(f'{name} is damaged: {fault}. Recompute it with: makespan verify --repair "{name}"')
+        return DamagedStoreError(
+            f'{name} is damaged: {fault}. Recompute it with: makespan verify --repair "{name}"'
+        )
 
     # Coordinates and metadata
 
@@ -132,7 +140,9 @@ class Store:
         """Write whatever metadata and coordinates are absent or wrong. A new store lacks them all."""
         self.spec = spec
         wrong = {fault.key for fault in self.layout_faults()}
-        files: dict[str, Any] = {key: json.dumps(node).encode() for key, node in node_metadata(self.root).items()}
+        files: dict[str, Any] = {
+            key: json.dumps(node).encode() for key, node in node_metadata(self.root).items()
+        }
         for name, (_, values, _) in spec.coordinates().items():
             if wrong.intersection(keys := self._coordinate_keys(name)):
                 files |= dict.fromkeys(keys, chunks.encode(values, True))
@@ -195,7 +205,9 @@ class Store:
             raise self.damaged(faults[0])
         inside = (*map(slice, self.plan.block_shape(block)), ...)
         return {
-            name: chunks.decode(found[name], VARIABLES[name].dtype, self.plan.chunks, is_compressed(VARIABLES[name]))[inside]
+            name: chunks.decode(
+                found[name], VARIABLES[name].dtype, self.plan.chunks, is_compressed(VARIABLES[name])
+            )[inside]
             for name in names
         }
 

@@ -51,7 +51,9 @@ def _tabulate(source: str, unit: str, rows: Iterator[Row], known: int) -> Table:
     for number, headers in rows:
         if _parameter_count(headers) == known:
             break
-        if sum(bool(re.fullmatch(r"[-+0-9.,/%eE ]*[0-9]%?", cell.strip())) for cell in headers) >= max(known, 2):
+        if sum(bool(re.fullmatch(r"[-+0-9.,/%eE ]*[0-9]%?", cell.strip())) for cell in headers) >= max(
+            known, 2
+        ):
             raise InputError(f"{source}, {unit} {number}: numbers stand above the header: move them below it")
     width, numbers, body = len(headers), [], []
     for number, cells in rows:
@@ -68,7 +70,9 @@ def _tabulate(source: str, unit: str, rows: Iterator[Row], known: int) -> Table:
         body.extend(cells)
         if len(numbers) > MOST_POINTS:
             raise InputError(f"{source} is past the limit of {MOST_POINTS:,} rows: split it")
-    return Table(source, [header.strip() for header in headers], [body[i::width] for i in range(width)], numbers, unit)
+    return Table(
+        source, [header.strip() for header in headers], [body[i::width] for i in range(width)], numbers, unit
+    )
 
 
 def _csv_rows(text: str, delimiter: str, source: str | None = None) -> Iterator[Row]:
@@ -88,7 +92,9 @@ def _csv_rows(text: str, delimiter: str, source: str | None = None) -> Iterator[
     except csv.Error:
         pass
     if source:
-        raise InputError(f"{source}, line {line}: a quote is never closed, or a cell is too long: check the quotes")
+        raise InputError(
+            f"{source}, line {line}: a quote is never closed, or a cell is too long: check the quotes"
+        )
 
 
 def _read_csv(data: bytes, source: str) -> Table:
@@ -126,7 +132,9 @@ def _read_xlsx(data: bytes, source: str) -> Table:
     except InputError:
         raise
     except Exception as error:  # a broken workbook fails in the zip, XML or openpyxl layer
-        raise InputError(f"{source} is not a readable xlsx file ({shown(error)}): save it again, or as CSV") from None
+        raise InputError(
+            f"{source} is not a readable xlsx file ({shown(error)}): save it again, or as CSV"
+        ) from None
 
 
 def _from_frame(frame: pd.DataFrame) -> Table:
@@ -139,7 +147,9 @@ def _from_frame(frame: pd.DataFrame) -> Table:
     for _, column in frame.items():
         values = column.to_numpy()
         numeric = values.dtype.kind in "iuf"
-        columns.append(values if numeric else [*map(_cell_text, column.astype(object).where(column.notna(), None))])
+        columns.append(
+            values if numeric else [*map(_cell_text, column.astype(object).where(column.notna(), None))]
+        )
     return Table("the DataFrame", [str(name).strip() for name in frame.columns], columns, rows)
 
 

@@ -2,10 +2,10 @@
 
 import codecs
 import re
+from os import PathLike
 from pathlib import Path
 
 from .errors import InputError
-from .folder import Location
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -17,7 +17,7 @@ _MARKS = (
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
-def read_bytes(path: Location, most: int) -> bytes:
+def read_bytes(path: str | PathLike[str], most: int) -> bytes:
     try:
         with Path(path).expanduser().open("rb") as file:
             data = file.read(most + 1)
@@ -28,7 +28,7 @@ def read_bytes(path: Location, most: int) -> bytes:
     return data
 
 
-def decode_text(data: bytes, path: Location) -> str:
+def decode_text(data: bytes, path: str | PathLike[str]) -> str:
     """Text with plain newlines. Without a byte-order mark: UTF-16 if it looks so, UTF-8, or Windows-1252."""
     encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
     if not encodings and b"\0" in data[:200]:

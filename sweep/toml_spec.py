@@ -11,9 +11,11 @@ from .parameters import PARAMETERS, TOL, by_plain_name
 from .text_files import decode_text, read_bytes
 
 _MOST_BYTES = 10**7
-_TOKEN = re.compile(r"""("[^"\n]*"|'[^'\n]*'|#[^\n]*)|[^\s=,\[\]{}"'#]+(?:[ \t]{0,9}(?:%|/[ \t]{0,9}[0-9.]+))?""")
+_TOKEN = re.compile(
+    r"""("[^"\n]*"|'[^'\n]*'|#[^\n]*)|[^\s=,\[\]{}"'#]+(?:[ \t]{0,9}(?:%|/[ \t]{0,9}[0-9.]+))?"""
+)
 _PLAIN_TOML = re.compile(r"[A-Za-z_][\w.-]*|[+-]?(0|[1-9][0-9_]*)(\.[0-9_]+)?([eE][+-]?[0-9]+)?", re.ASCII)
-_TYPOGRAPHY = str.maketrans("“”„‘’\u00a0\u202f", "\"\"\"''  ")
+_TYPOGRAPHY = str.maketrans("“”„‘’\u00a0\u202f", '"""\'\'  ')
 
 
 def _quoted(token: re.Match[str]) -> str:

@@ -1,0 +1,115 @@
+"""Maps over two parameters: the phase diagram, and makespan or regret."""
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
+from matplotlib.ticker import PercentFormatter
+
+from ..kernels import Phase, Status
+from ..sweep import InputError
+from ..sweep.errors import shown, suggestion
+from .columns import Source, dataset_of
+from .overlays import draw_boundaries, draw_paper_line
+from .panels import View, lay_out
+from .scales import Limits
+from .style import CLASS_COLOURS, CLASSES, UNSTABLE, add_legend, figure_of, patch
+
+_TITLES = {
+    "makespan": "least expected makespan",
+    "makespan_q1": "expected makespan under $Q_1$ priority",
+    "makespan_q2": "expected makespan under $Q_2$ priority",
+    "regret_q1": "regret of $Q_1$ priority",
+    "regret_q2": "regret of $Q_2$ priority",
+    "error": "estimated relative error",
+}
+
+
+def phase_diagram(
+    source: Source,
+    x: str | None = None,
+    y: str | None = None,
+    *,
+    row: str | None = None,
+    col: str | None = None,
+    from_start: bool = False,
+    curves: bool = False,
+    zoom: bool = False,
+    xlim: Limits = None,
+    ylim: Limits = None,
+    ax: Axes | None = None,
+) -> Figure:
+    """Which policy is optimal over `x` and `y`, with a panel for each value of `row` and `col`.
+
+    `curves` adds the exact boundaries, and `zoom` adds those and an inset on the band. `from_start`
+    draws `phase_from_start`.
+    """
+    panels = lay_out(dataset_of(source), View(x, y, row, col, xlim, ylim), ax)
+    present: set[int] = set()
+    lines: list[Artist] = []
+    for panel in panels:
+        classes = panel.read("phase_from_start" if from_start else "phase")
+        if (classes == Phase.UNDEFINED).any():
+            classes = np.where(panel.read("status") == Status.UNSTABLE, UNSTABLE, classes)
+        panel.paint(classes, **CLASS_COLOURS)
+        present.update(np.unique(classes).tolist())
+    for panel in panels:
+        lines += draw_boundaries(panel, from_start, zoom) if curves or zoom else []
+        lines += draw_paper_line(panel)
+    figure = figure_of(panels[0].ax)
+    add_legend(
+        figure, ax, [*(patch(*CLASSES[code]) for code in sorted(present, key=lambda code: code == 0)), *lines]
+    )
+    return figure
+
+
+def value_map(
+    source: Source,
+    variable: str = "makespan",
+    x: str | None = None,
+    y: str | None = None,
+    *,
+    row: str | None = None,
+    col: str | None = None,
+    curves: bool = False,
+    xlim: Limits = None,
+    ylim: Limits = None,
+    ax: Axes | None = None,
+) -> Figure:
+    """A makespan, a regret or the error over `x` and `y`. All panels share one colour scale."""
+    if variable not in _TITLES:
+        raise InputError(
+            f"cannot map {shown(variable)}: {suggestion(variable, [*_TITLES, 'phase', 'phase_from_start'])}"
+        )
+    panels = lay_out(dataset_of(source), View(x, y, row, col, xlim, ylim), ax)
+    maps = [np.ma.masked_invalid(panel.read(variable)) for panel in panels]
+    finite = np.concatenate([values.compressed() for values in maps])
+    low, high = (finite.min(), finite.max()) if finite.size else (0, 1)
+    regret = variable.startswith("regret")
+    if regret:
+        norm = Normalize(0, high or 0.01)
+    else:
+        norm = LogNorm(low, high) if 0 < 50 * low < high else Normalize(low, high)
+    colours = mpl.colormaps["magma_r" if regret else "viridis"].with_extremes(bad=CLASSES[UNSTABLE][0])
+    handles: list[Artist] = (
+        [patch(CLASSES[UNSTABLE][0], "unstable or not run")] if any(np.ma.is_masked(x) for x in maps) else []
+    )
+    painted = [
+        panel.paint(values, cmap=colours, norm=norm) for panel, values in zip(panels, maps, strict=True)
+    ]
+    for panel in panels:
+        lines = [*(draw_boundaries(panel, False, False) if curves else []), *draw_paper_line(panel)]
+        for line in lines:  # a pale rim shows the line on dark colours too
+            line.set_path_effects([withStroke(linewidth=2, foreground="white", alpha=0.7)])
+        handles += lines
+    figure = figure_of(panels[0].ax)
+    ticks = PercentFormatter(1) if regret else None
+    bar = figure.colorbar(
+        painted[0], ax=[panel.ax for panel in panels], label=_TITLES[variable], format=ticks
+    )
+    bar.ax.tick_params(labelsize=9)
+    add_legend(figure, ax, handles)
+    return figure

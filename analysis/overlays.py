@@ -1,0 +1,130 @@
+"""What is drawn over a map: the paper's line, the exact boundaries, and a zoom on the band."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from ..kernels import Phase
+from ..sweep import InputError
+from .boundary import boundaries
+from .panels import Panel
+from .scales import Scale
+from .style import CLASSES, PAPER_LINE, setting
+
+_BAND_COLOUR = CLASSES[Phase.STATE_DEPENDENT][0]
+_NARROWEST_BAND = 1e-9
+_ON_THE_LINE = {
+    "p": (("mu1", "mu2"), lambda mu1, mu2: 1 - mu2 / mu1),
+    "mu1": (("mu2", "p"), lambda mu2, p: mu2 / (1 - p)),
+    "mu2": (("mu1", "p"), lambda mu1, p: mu1 * (1 - p)),
+}
+
+
+def _plot(ax: Axes, on_x: bool, found: Any, places: Any, **style: Any) -> list[Line2D]:
+    return ax.plot(*((found, places) if on_x else (places, found)), scalex=False, scaley=False, **style)
+
+
+def draw_paper_line(panel: Panel) -> list[Artist]:
+    """The line p = 1 − μ2/μ1, if the panel's axes can show it."""
+    for name, (needs, formula) in _ON_THE_LINE.items():
+        if name not in (panel.x, panel.y):
+            continue
+        on_x = name == panel.x
+        other = panel.y if on_x else panel.x
+        if panel.scales:
+            if panel.scales[not on_x].separate:
+                continue
+            values, vertices, places = panel.scales[on_x].trace(400)
+            values = values[vertices]
+        else:
+            values = places = np.linspace(*(panel.ax.get_ylim() if on_x else panel.ax.get_xlim()), 400)
+        known = panel.fixed | {other: np.where(values > 0, values, np.nan) if other[:2] == "mu" else values}
+        if all(need in known for need in needs):
+            with np.errstate(divide="ignore"):
+                found = np.broadcast_to(
+                    formula(*(np.asarray(known[need], float) for need in needs)), places.shape
+                )
+            return [*_plot(panel.ax, on_x, found, places, **PAPER_LINE)]
+    return []
+
+
+def _along(panel: Panel) -> tuple[bool, Scale]:
+    """Whether p is on x, and the other axis."""
+    if not panel.scales or "p" not in (panel.x, panel.y) or panel.scales[panel.y == "p"].separate:
+        raise InputError("exact boundaries are curves in p: draw a grid with p as x or y")
+    return panel.x == "p", panel.scales[panel.x == "p"]
+
+
+def _edges(panel: Panel, name: str, values: np.ndarray, from_start: bool) -> tuple[np.ndarray, np.ndarray]:
+    others = {key: value for key, value in panel.fixed.items() if key != "p"}
+    found = boundaries(from_start=from_start, **(others | {name: values}))
+    return found["p_lower"].values, found["p_upper"].values
+
+
+def _curve_points(panel: Panel) -> int:
+    return 40 if np.any(panel.slab["load"]) else 300
+
+
+def draw_boundaries(panel: Panel, from_start: bool, zoom: bool) -> list[Artist]:
+    """A stroke has a width, so it shows a band that is thinner than a pixel."""
+    on_x, along = _along(panel)
+    values, vertices, places = along.trace(_curve_points(panel))
+    lower, upper = _edges(panel, along.name, values, from_start)
+    has_band = ~(upper - lower <= _NARROWEST_BAND)
+    handles: list[Artist] = []
+    for drawn, colour, label in (
+        (has_band, _BAND_COLOUR, "exact band edges"),
+        (~has_band, CLASSES[Phase.TIE][0], "exact tie"),
+    ):
+        for edge in (lower, upper):
+            curve = np.where(drawn, edge, np.nan)[vertices]
+            if np.isfinite(curve).any():
+                handles += _plot(panel.ax, on_x, curve, places, color=colour, linewidth=1.1, label=label)
+    if zoom and (upper - lower > _NARROWEST_BAND).any():
+        _draw_zoom(panel, values, lower, upper, from_start)
+    return handles
+
+
+def _draw_zoom(
+    panel: Panel, values: np.ndarray, lower: np.ndarray, upper: np.ndarray, from_start: bool
+) -> None:
+    """An inset a few band widths across, drawn from the exact edges and not from the grid."""
+    on_x, along = _along(panel)
+    banded = np.flatnonzero(upper - lower > _NARROWEST_BAND)
+    centre = banded[banded.size // 2]
+    width, middle = upper[centre] - lower[centre], (upper[centre] + lower[centre]) / 2
+    p_range = max(middle - 2 * width, 0), min(middle + 2 * width, 1)
+    if along.separate:
+        places = centre + np.array([-0.5, 0.5])
+        lower, upper = lower[[centre, centre]], upper[[centre, centre]]
+    else:
+        slope = np.nan_to_num(np.abs(np.gradient(lower, values))[centre])
+        reach = min(
+            1.2 * width / max(slope, 1e-300), (values[-1] - values[0]) / 10, values[centre] / 2 or np.inf
+        )
+        places = np.linspace(
+            max(values[centre] - reach, values[0]), min(values[centre] + reach, values[-1]), 15
+        )
+        lower, upper = _edges(panel, along.name, places, from_start)
+
+    inset = panel.ax.inset_axes((0.64, 0.13, 0.32, 0.3) if on_x else (0.64, 0.13, 0.32, 0.26), zorder=6)
+    fill = inset.fill_betweenx if on_x else inset.fill_between
+    for phase, low, high in (
+        (Phase.Q2, 0, lower),
+        (Phase.STATE_DEPENDENT, lower, upper),
+        (Phase.Q1, upper, 1),
+    ):
+        fill(places, low, high, color=CLASSES[phase][0], linewidth=0)
+    inset.set(xlim=p_range if on_x else places[[0, -1]], ylim=places[[0, -1]] if on_x else p_range)
+    for axis in (inset.xaxis, inset.yaxis):
+        axis.set_major_locator(MaxNLocator(2))
+    if along.separate:
+        (inset.yaxis if on_x else inset.xaxis).set_ticks([centre], [setting(along.name, values[centre])])
+    else:
+        inset.ticklabel_format(useOffset=False)
+    inset.tick_params(labelsize=6, length=2, pad=1)
+    panel.ax.indicate_inset_zoom(inset, edgecolor="black", linewidth=0.6, alpha=0.8)

@@ -1,0 +1,86 @@
+"""The command group, and the one place where a failure becomes a message and an exit status.
+
+Each command imports what it needs when it runs, so that `--help` loads neither JAX nor matplotlib.
+"""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import click
+
+from ..sweep import InputError
+from .demo import demo
+from .instance_commands import simulate, solve
+from .output import note
+from .result_commands import boundary, plot, query
+from .store_commands import info, sweep, verify
+
+
+@click.group(
+    commands=[demo, solve, sweep, info, verify, query, plot, boundary, simulate],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(package_name="makespan", message="makespan %(version)s")
+def makespan() -> None:
+    """Which of two linked queues should get the machines, to empty the system soonest?
+
+    \b
+    Example:
+      makespan sweep --mu1 1:10:512 --p 0:1:512 --k 1,2,4 --m 3,8 -o out.zarr
+      makespan plot out.zarr --x p --y mu1 --col k --row m -o phases.png
+    """
+
+
+def _keep_compiled_programs() -> None:
+    """Let JAX cache programs on disk, unless another program is hosting this one."""
+    if "jax" in sys.modules:
+        return
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111 (never raises)
+    os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(cache / "makespan"))
+    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.2")
+    # A cache that cannot be read or written only costs time.
+    warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
+
+
+def _fail(message: object, status: int) -> int:
+    note(f"makespan: {' '.join(str(message).split())}")
+    return status
+
+
+def _run(arguments: Sequence[str]) -> int:
+    try:
+        with makespan.make_context("makespan", [*arguments] or ["--help"]) as context:
+            makespan.invoke(context)
+    except click.exceptions.Exit as done:
+        return done.exit_code
+    finally:
+        sys.stdout.flush()
+    return 0
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit status."""
+    _keep_compiled_programs()
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a terminal that lacks a character must not end the run
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        return _run(sys.argv[1:] if arguments is None else arguments)
+    except click.UsageError as error:
+        return _fail(
+            f"{error.format_message()} (see {error.ctx.command_path if error.ctx else 'makespan'} --help)", 2
+        )
+    except InputError as error:
+        return _fail(error, 2)
+    except KeyboardInterrupt:
+        return _fail("interrupted. A sweep resumes when you run the same command again", 130)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes once more on exit
+        return 0
+    except OSError as error:
+        return _fail(f"{error.strerror}: {error.filename}" if error.filename else error, 1)
+    except MemoryError:
+        return _fail("out of memory: make the request smaller", 1)

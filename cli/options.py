@@ -1,0 +1,67 @@
+"""Options that several commands share."""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from ..sweep import InputError
+from ..sweep.errors import shown
+from ..sweep.parameters import PARAMETERS, TOL
+
+Decorator = Callable[[Any], Any]
+AXES_HELP = "An axis is a list 1,2,4, whole numbers 2..8, first:last:count, or first:last:count:log."
+
+device = click.option(
+    "--device",
+    type=click.Choice(["auto", "cpu", "gpu"]),
+    default="auto",
+    show_default=True,
+    help="Where to solve.",
+)
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+as_csv = click.option("--csv", "as_csv", is_flag=True, help="Print CSV.")
+
+
+def _once(context: click.Context, option: click.Parameter, values: tuple[str, ...]) -> str | None:
+    if len(values) > 1:
+        raise InputError(
+            f"--{option.name} is given {len(values)} times: give it once, with commas for several values"
+        )
+    return values[0] if values else None
+
+
+def parameters(metavar: str, without: tuple[str, ...] = ()) -> Decorator:
+    """A flag for each parameter. Values stay text, for the library to parse."""
+
+    def decorate(command: Any) -> Any:
+        listed = [*sorted(PARAMETERS.values(), key=lambda parameter: parameter.whole), TOL]
+        for parameter in reversed(listed):
+            default = "" if parameter.default is None else f"  [default: {parameter.default:g}]"
+            command = click.option(
+                f"--{parameter.name}",
+                metavar="NUMBER" if parameter is TOL else metavar,
+                multiple=True,
+                callback=_once,
+                hidden=parameter.name in without,
+                help=f"{parameter.meaning[0].upper()}{parameter.meaning[1:]}.{default}",
+            )(command)
+        return command
+
+    return decorate
+
+
+def table_format(as_csv: bool, as_json: bool) -> str:
+    if as_csv and as_json:
+        raise InputError("choose --csv or --json, not both")
+    return "csv" if as_csv else "json" if as_json else "table"
+
+
+def limits(context: click.Context, option: click.Parameter, text: str | None) -> tuple[float, float] | None:
+    if text is None:
+        return None
+    try:
+        low, high = map(float, text.replace(",", ":").split(":"))
+    except ValueError:
+        raise InputError(f"--{option.name} must be LOW:HIGH, such as 0.4:0.5, not {shown(text)}") from None
+    return low, high

@@ -1,0 +1,144 @@
+"""`query`, `plot` and `boundary`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..sweep import InputError
+from ..sweep.errors import shown
+from . import options
+from .output import check_picture_path, note, print_table, save_picture
+
+_EXTENTS = {
+    "all_q1": "Q1 priority is optimal at every stable p",
+    "all_q2": "Q2 priority is optimal at every stable p",
+    "all_tie": "the two rules tie at every stable p",
+    "unstable": "the system is unstable at every p",
+}
+
+
+@click.command()
+@click.argument("store")
+@click.option("--where", metavar="EXPR", help="Keep the rows that meet this condition.")
+@click.option("--columns", metavar="A,B", help="Columns to print.")
+@click.option("--sort", metavar="A,-B", help="Sort by these columns. A leading - sorts downward.")
+@click.option("--limit", metavar="N", help="Print at most N rows.")
+@click.option("--count", is_flag=True, help="Print only how many rows match.")
+@click.option("--summary", is_flag=True, help="Print each phase's share and each rule's worst regret.")
+@click.option("--by", metavar="A,B", help="Give that summary for each combination of these columns.")
+@options.as_csv
+@options.as_json
+def query(
+    store: str,
+    where: str | None,
+    count: bool,
+    summary: bool,
+    by: str | None,
+    as_csv: bool,
+    as_json: bool,
+    **rows: Any,
+) -> None:
+    """Print the rows of a store that meet a condition.
+
+    Beside the parameters, variables and labels, the columns are regret_q1, regret_q2, lam, load,
+    mu1/mu2 and covered.
+
+    \b
+    Example:
+      makespan query out.zarr --where "phase == 'state_dependent' and regret_q1 > 0.0001" --limit 10
+    """
+    from ..analysis import queries
+
+    form, summary = options.table_format(as_csv, as_json), summary or by is not None
+    if count + summary + any(value is not None for value in rows.values()) > 1:
+        raise InputError(
+            "choose one of --count, a summary (--summary, --by), and rows (--columns, --sort, --limit)"
+        )
+    if count:
+        print(queries.count(store, where))
+    elif summary:
+        print_table([queries.summary(store, where, by=by)], form, digits=4)
+    else:
+        print_table(queries.query_pages(store, where, **rows), form)
+
+
+@click.command(epilog=options.AXES_HELP)
+@click.argument("store")
+@click.option("-o", "--output", type=Path, required=True, metavar="FILE", help="A PNG, PDF or SVG file.")
+@click.option("--x", metavar="NAME", help="The parameter across.  [default: p]")
+@click.option("--y", metavar="NAME", help="The parameter upward.  [default: the longest other axis]")
+@click.option("--row", metavar="NAME", help="A row of panels for each value.")
+@click.option("--col", metavar="NAME", help="A column of panels for each value.")
+@click.option("--sel", metavar="NAME=AXIS", multiple=True, help="Keep only these values. May be repeated.")
+@click.option(
+    "--variable",
+    metavar="NAME",
+    default="phase",
+    show_default=True,
+    help="Or phase_from_start, makespan, makespan_q1, makespan_q2, regret_q1, regret_q2, error.",
+)
+@click.option("--curves", is_flag=True, help="Add the exact boundaries.")
+@click.option("--zoom", is_flag=True, help="Add those, and an inset on the state-dependent band.")
+@click.option("--xlim", metavar="LOW:HIGH", callback=options.limits, help="Draw only this range of x.")
+@click.option("--ylim", metavar="LOW:HIGH", callback=options.limits, help="Draw only this range of y.")
+def plot(store: str, output: Path, sel: tuple[str, ...], variable: str, zoom: bool, **view: Any) -> None:
+    """Draw the phase diagram, or a map of makespan or regret.
+
+    \b
+    Example:
+      makespan plot out.zarr --x p --y mu1 --col k --row m -o phases.png
+    """
+    check_picture_path(output)
+    from ..analysis import phase_diagram, value_map
+    from ..analysis.columns import dataset_of, select
+
+    dataset = dataset_of(store)
+    for choice in sel:
+        name, equals, values = choice.partition("=")
+        if not equals:
+            raise InputError(f"--sel must be NAME=VALUE, such as k=2, not {shown(choice)}")
+        dataset = select(dataset, name, values)
+    if variable in ("phase", "phase_from_start"):
+        figure = phase_diagram(dataset, from_start=variable != "phase", zoom=zoom, **view)
+    elif zoom:
+        raise InputError("--zoom is for the phase diagram: on other maps use --xlim and --ylim")
+    else:
+        figure = value_map(dataset, variable, **view)
+    save_picture(figure, output)
+
+
+@click.command(epilog=options.AXES_HELP)
+@options.parameters("AXIS", without=("p", "tol"))
+@click.option("--from-start", is_flag=True, help="Count only the states that (n1, n2) leads to.")
+@click.option("--plot", "picture", type=Path, metavar="FILE", help="Draw the curves as PNG, PDF or SVG.")
+@click.option("--x", metavar="NAME", help="The parameter across that plot.")
+@options.as_csv
+@options.as_json
+@options.device
+def boundary(picture: Path | None, x: str | None, as_csv: bool, as_json: bool, **request: Any) -> None:
+    """Find p_lower, where Q2 priority ends, and p_upper, where Q1 priority begins.
+
+    \b
+    Example:
+      makespan boundary --mu1 2 --k 2 --m 3 --n1 2 --n2 2 --from-start
+    """
+    form = options.table_format(as_csv, as_json)
+    if picture:
+        check_picture_path(picture)
+    from ..analysis import boundaries, boundary_curves
+    from ..analysis.boundary import boundary_table
+
+    edges = boundaries(**request)
+    if picture:
+        save_picture(boundary_curves(edges, x), picture)
+    table = boundary_table(edges)
+    print_table([table], form, digits=12)
+    remarks = {
+        f"{meaning}, so there is no boundary": table["extent"] == name for name, meaning in _EXTENTS.items()
+    }
+    remarks["the system turns unstable at p_stable"] = table["p_stable"] < 1
+    remarks["a gap changes sign more than once, so the edges are the outermost"] = table["crossings"] > 1
+    for remark, applies in remarks.items():
+        if applies.any():
+            note(f"{f'In {applies.sum():,} of {len(table):,} rows' if len(table) > 1 else 'Here'}, {remark}.")

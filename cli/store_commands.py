@@ -1,0 +1,170 @@
+"""`sweep`, `info` and `verify`: making a store and looking after it."""
+
+import json
+import time
+from contextlib import ExitStack
+from typing import Any
+
+import click
+
+from ..sweep import InputError
+from . import options
+from .output import duration_text, note, print_fields, printable, size_text
+
+_MOST_FAULTS_SHOWN = 200
+
+
+def _count_fields(dataset: Any) -> list[tuple[str, str]]:
+    from ..analysis.queries import code_counts
+
+    total, fields = dataset["status"].size, []
+    for name, counts in code_counts(dataset).items():
+        fields.append(
+            (name, ", ".join(f"{code} {n:,} ({100 * n / total:.3g}%)" for code, n in counts.items() if n))
+        )
+    return fields
+
+
+def _print_estimate(found: Any) -> None:
+    print_fields(
+        [
+            ("instances", f"{found.instances:,} in {found.blocks:,} blocks"),
+            ("disk", f"{size_text(found.disk_bytes)} in about {found.files:,} files"),
+            ("memory", f"about {size_text(found.memory_bytes)}"),
+            ("time", f"roughly {duration_text(found.seconds)} for the whole sweep on this machine's CPU"),
+        ]
+    )
+
+
+@click.command(epilog=options.AXES_HELP)
+@click.argument("toml", required=False, metavar="[SPEC.toml]")
+@options.parameters("AXIS")
+@click.option("--points", metavar="FILE", help="A CSV, TSV or xlsx table with one instance to a row.")
+@click.option("-o", "--output", "store", metavar="STORE", help="A folder or an s3:// URL.")
+@click.option("--overwrite", is_flag=True, help="Replace the makespan store that is there.")
+@click.option("--reuse", metavar="OLD", help="Copy matching points from an older store.")
+@click.option("--part", metavar="I/N", help="Run one of N disjoint shares, for a job array.")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on a dask cluster.")
+@click.option("--block-size", metavar="N", help="The most instances in a block of a new store.")
+@click.option("--dry-run", is_flag=True, help="Print count, disk, memory and time, and stop.")
+@options.device
+def sweep(toml: str | None, points: str | None, scheduler: str | None, dry_run: bool, **request: Any) -> None:
+    """Solve a grid or a table into a store. Run it again to resume.
+
+    Flags override SPEC.toml, and fill in the columns that a table lacks.
+
+    \b
+    Example:
+      makespan sweep --mu1 1:10:512 --p 0:1:512 --k 1,2,4 --m 3,8 -o out.zarr
+    """
+    from dataclasses import replace
+
+    from ..sweep import runner
+    from ..sweep.executors import connect
+
+    how = runner.Options(
+        **{
+            name: request.pop(name)
+            for name in ("store", "overwrite", "reuse", "part", "device", "block_size")
+        }
+    )
+    started, spec = time.perf_counter(), runner.build_spec(toml, points, request)
+    if dry_run:
+        _print_estimate(runner.dry_run(spec, how))
+        return
+    if how.store is None:
+        raise InputError("say where the results go: add -o STORE, such as -o out.zarr")
+    with ExitStack() as stack:
+        client = stack.enter_context(connect(scheduler)) if scheduler else None
+        try:
+            dataset, tally = runner.execute(spec, replace(how, client=client))
+        except OSError as error:
+            if error.errno is None:
+                raise
+            raise OSError(
+                f"cannot write to {how.store} ({error.strerror}): put that right, then run the same command to resume"
+            ) from None
+    work = f"solved {tally.solved:,}, reused {tally.reused:,}, already done {tally.kept:,}"
+    fields = [
+        ("store", f"{how.store}"),
+        ("instances", f"{spec.count:,}: {work}, in {duration_text(time.perf_counter() - started)}"),
+    ]
+    # One part of many should not read the whole store.
+    print_fields(fields + (_count_fields(dataset) if how.part is None else []))
+
+
+@click.command()
+@click.argument("store")
+def info(store: str) -> None:
+    """Show what a store holds, and how far it got.
+
+    \b
+    Example:
+      makespan info out.zarr
+    """
+    from ..sweep import open_sweep
+
+    dataset = open_sweep(store)
+    attributes, status = dataset.attrs, dataset["status"]
+    described, versions = json.loads(attributes["specification"]), json.loads(attributes["library_versions"])
+    sizes = " x ".join(f"{name} {size:,}" for name, size in status.sizes.items())
+    print_fields(
+        [
+            ("store", f"{store} (format version {attributes['format_version']})"),
+            ("instances", f"{status.size:,}" + (f" = {sizes}" if sizes else "")),
+            *(
+                (name, entry["values"])
+                for name, entry in (described["parameters"] | described["labels"]).items()
+            ),
+            ("tol", f"{described['tol']:g}"),
+            *_count_fields(dataset),
+            ("method", attributes["method"]),
+            ("begun on", f"{attributes['device']}, with {', '.join(map(' '.join, versions.items()))}"),
+        ]
+    )
+
+
+@click.command()
+@click.argument("store")
+@click.option("--repair", is_flag=True, help="Recompute what is damaged.")
+@click.option(
+    "--sample", metavar="N", default="20", show_default=True, help="Instances to re-solve by a second method."
+)
+@click.option("--seed", metavar="S", help="Fix the sample, which is otherwise new each time.")
+@options.device
+def verify(store: str, **request: Any) -> None:
+    """Check that a store is intact and right.
+
+    \b
+    Example:
+      makespan verify out.zarr --repair
+    """
+    from .. import analysis
+
+    report = analysis.verify(store, **request)
+    for verdict, faults in (
+        ("repaired", report.repaired),
+        ("damaged", report.damage),
+        ("wrong", report.wrong),
+    ):
+        for fault in faults[:_MOST_FAULTS_SHOWN]:
+            print(printable(f"{verdict}: {fault}"))
+        if len(faults) > _MOST_FAULTS_SHOWN:
+            print(f"{verdict}: {len(faults) - _MOST_FAULTS_SHOWN:,} more")
+    skipped = f" ({report.too_large:,} more were too large for it)" if report.too_large else ""
+    print(
+        f"Checked {report.checked:,} instances against the theory, and {report.solved_again:,} by a second method{skipped}."
+    )
+    if report.not_run:
+        print(
+            f"Incomplete: {report.not_run:,} of {report.blocks:,} blocks have not run. Run the sweep again to finish."
+        )
+    if report.ok:
+        print(f"{'What has run' if report.not_run else 'The store'} is intact and right.")
+        return
+    note(
+        f'makespan: {store} is damaged. Recompute it with: makespan verify --repair "{store}"'
+        if report.damage
+        else f"makespan: {store} holds wrong results"
+    )
+    raise click.exceptions.Exit(1)
