@@ -1,5 +1,6 @@
 """Compile a kernel for one device. On the CPU, hints to XLA change the speed but not the recursion."""
 
+import os
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -26,14 +27,15 @@ def compile_for(device: Any, function: Callable[..., Any], *example: Any, small_
     """`function` compiled for arguments like `example`.
 
     With `small_steps`, the CPU gets all of its loops as one routine. Otherwise XLA's runtime dispatches
-    each operation of each step, and that takes longer than a small step's arithmetic.
+    each operation of each step, and that takes longer than a small step's arithmetic. Such a function
+    must use every array that it is given: XLA aborts on one that it can drop.
     """
 
     def one_routine(*args: Any) -> Any:
         return set_xla_metadata(jax.jit(function)(*args), xla_cpu_small_call="true", inlineable="false")
 
     placed = jax.device_put(example, device)
-    if device.platform != "cpu":
+    if device.platform != "cpu" or os.environ.get("MAKESPAN_XLA_HINTS") == "0":
         return jax.jit(function).lower(*placed).compile()
     optional = _ONE_ROUTINE_OPTIONS if small_steps else _QUICK_OPTIONS
     options = _CPU_OPTIONS | {name: value for name, value in optional.items() if _xla_knows(name, value)}

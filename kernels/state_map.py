@@ -17,8 +17,9 @@ class Differences(NamedTuple):
     gap: Array
 
 
-def differences(rho: Array, p: Array, m: Array, k: int, rows: int, width: int) -> Differences:
-    """b and the gap D for x1 < rows and 1 ≤ x2 ≤ width."""
+def differences(instance: Array, k: int, rows: int, width: int) -> Differences:
+    """b and the gap D for x1 < rows and 1 ≤ x2 ≤ width. `instance` holds ρ, p and m."""
+    rho, p, m = instance[0], instance[1], instance[2].astype(jnp.int64)
     x2 = jnp.arange(1, width + k * rows + 1)
 
     def next_row(above: tuple[Array, Array], x1: Array) -> tuple[tuple[Array, Array], Differences]:

@@ -54,10 +54,10 @@ def _map_size(shape: Shape, arrivals: bool) -> tuple[int, int]:
 def _map_without_arrivals(given: dict[str, Any], rows: int, width: int, solver: Solver) -> tuple[Any, Any]:
     rho, p, k, m = given["mu1"] / given["mu2"], given["p"], given["k"], given["m"]
     reach = max(width - 1, k)
-    arguments = np.float64(rho), np.float64(p), np.int64(m)
+    instance = np.array([rho, p, m])
     kernel = partial(differences, k=k, rows=rows, width=reach)
-    build = partial(compile_for, solver.device, kernel, *arguments, small_steps=True)
-    b, gap = solver.call(("map", k, rows, reach), build, *arguments)
+    build = partial(compile_for, solver.device, kernel, instance, small_steps=True)
+    b, gap = solver.call(("map", k, rows, reach), build, instance)
     rise = np.pad(np.cumsum(-b, axis=1), ((0, 0), (1, 0)))
     x1, x2 = np.ogrid[:rows, :width]
     steps = p * rise[:-1, k, None] + np.maximum(m - x1[1:], 0) / np.minimum(x1[1:], m) / rho
