@@ -59,7 +59,7 @@ class _Box:
         """V and D under a policy."""
         (rho, p, load, k, m), x1, x2 = self.model, self.x1, self.x2
         g1 = np.where(q1_first, np.minimum(x1, self.busy), self.busy - np.minimum(x2, self.busy))
-        q1_rate, q2_rate = sparse.diags_array(rho * g1), sparse.diags_array(1.0 * (self.busy - g1))
+        q1_rate, q2_rate = (sparse.diags_array(x, dtype=float) for x in (rho * g1, self.busy - g1))
         total = sparse.diags_array(self.lam + rho * g1 + self.busy - g1)
         rates = (self.lam * self.arrive + q1_rate @ self.serve_q1 + q2_rate @ self.serve_q2).tocsr()
 

@@ -1,0 +1,38 @@
+import os
+import tempfile
+
+import pytest
+from hypothesis import settings
+
+# Set before JAX loads, and inherited by the processes that tests start, which share compiled programs.
+os.environ["JAX_NUMPY_DTYPE_PROMOTION"] = "strict"
+os.environ["JAX_NUMPY_RANK_PROMOTION"] = "raise"
+os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.2"
+if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
+    _programs = tempfile.TemporaryDirectory(prefix="makespan-tests-")
+    os.environ["JAX_COMPILATION_CACHE_DIR"] = _programs.name
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def x64():
+    import jax
+
+    with jax.enable_x64(True):
+        yield
+
+
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    """Run the command line in a scratch folder, and give its status, output and messages."""
+    from makespan.cli import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def run_command(line, *more):
+        status = main([*line.split(), *map(str, more)])
+        return status, *capsys.readouterr()
+
+    return run_command

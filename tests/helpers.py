@@ -1,0 +1,25 @@
+import sys
+
+import numpy as np
+from makespan.sweep import run
+
+MAKESPANS = ("makespan", "makespan_q1", "makespan_q2")
+COMMAND = [sys.executable, "-m", "makespan.cli"]
+EXAMPLE = {"mu1": 2, "k": 2, "m": 3, "n1": 2, "n2": 2}
+
+
+def makespans(**parameters):
+    found = run(**parameters)
+    return np.array([found[name].values for name in MAKESPANS])
+
+
+def assert_same_bits(left, right):
+    assert set(left.data_vars) == set(right.data_vars)
+    for name in left.data_vars:
+        assert left[name].values.tobytes() == right[name].values.tobytes(), name
+
+
+def files_of(folder):
+    """Each file's contents and when it was written."""
+    paths = (path for path in folder.rglob("*") if path.is_file())
+    return {str(path.relative_to(folder)): (path.read_bytes(), path.stat().st_mtime_ns) for path in paths}

@@ -1,0 +1,167 @@
+import io
+import re
+from datetime import date
+
+import openpyxl
+import pandas as pd
+import pytest
+import xarray as xr
+from helpers import assert_same_bits
+from makespan.analysis import query
+from makespan.sweep import InputError, open_sweep, run
+
+CLEAN = "name,mu1,p,k,m,n1\ncafé,2.5,0.427,2,3,2\nb,1e-3,0.25,1,4,30\nc,8,0.5,3,1,0\n"
+TOML = 'mu1 = [2.5, 4]\np = "0:3/7:3"\nk = 2 # café\nm = 3\nlam = 0\n'
+
+
+def saved(tmp_path, content, name="points.csv"):
+    (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+    return tmp_path / name
+
+
+def workbook(*sheets):
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    for rows in sheets:
+        sheet = book.create_sheet()
+        for row in rows:
+            sheet.append(row)
+    book.save(file)
+    return file.getvalue()
+
+
+def resavings(text):
+    encodings = ("utf-8-sig", "utf-16", "utf-16-be", "utf-16-le", "cp1252")
+    return [*(text.encode(x) for x in encodings), *(text.replace("\n", x) for x in ("\r\n", "\r", "\n\n"))]
+
+
+def test_rows_keep_their_order_and_equal_single_runs(tmp_path):
+    found = run(points=saved(tmp_path, CLEAN), n2=5)
+    assert found["name"].values.tolist() == ["café", "b", "c"]
+    assert found["n2"].dims == ("point",)
+    for row, point in pd.read_csv(io.StringIO(CLEAN)).drop(columns="name").iterrows():
+        assert_same_bits(found.isel(point=row), run(**point, n2=5))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        *resavings(CLEAN),
+        CLEAN.replace(",", ";").replace(".", ","),
+        CLEAN.replace(",", "\t"),
+        CLEAN.replace(",", " ,  "),
+        CLEAN.replace("\n", ",,\n") + ",,,,,\n",
+        "Runs for mu1, p and k\n\n" + CLEAN,
+        "sep=;\n" + CLEAN.replace(",", ";"),
+        *(CLEAN.replace("mu1", header).replace("n1", "N1") for header in ("μ1", "µ1", "MU_1", "μ₁")),
+        CLEAN.replace("0.427,2,3", "42.7%,2.0,3e0").replace("0.25", "1/4"),
+        workbook(
+            [
+                ["Title"],
+                [],
+                ["name", "mu1", "p", "k", "m", "n1"],
+                ["café", 2.5, 0.427, 2.0, 3, 2],
+                ["b", "1e-3", "1/4", 1, 4, 30],
+                ["c", 8, 0.5, 3, 1, 0],
+            ]
+        ),
+    ],
+    ids=lambda content: "",
+)
+def test_ordinary_tables_give_the_clean_result(content, tmp_path):
+    xr.testing.assert_identical(
+        run(points=saved(tmp_path, content)), run(points=pd.read_csv(io.StringIO(CLEAN)))
+    )
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("mu1,p,k,m\n2,0.5,2,3\n\n2,,2,3\n", "line 4, column 'p': the cell is empty"),
+        ('mu1,p,k,m\n"1,000",0.5,2,3\n', "line 2, column 'mu1': '1,000' is ambiguous"),
+        ("mu1;p;k;m\n1,250;1;2;3\n", "'1,250' is ambiguous"),
+        ("mu1;p;k;m\n1.250;0,5;2;3\n", "'1.250' is ambiguous"),
+        ("mu1,p,k,m\n1,000,0.5,2,3\n", "line 2, column 5"),
+        ("mu1,μ1,p,k,m\n1,1,0.5,2,3\n", "already gives mu1"),
+        ("mu1,p,k,m,lamda\n2,0.5,2,3,1\n", "column 5 ('lamda'): did you mean 'lam'"),
+        ("mu1,p,k,m,load (%)\n2,0.5,2,3,1\n", "did you mean 'load'"),
+        ("mu1,p,k,m,status\n2,0.5,2,3,draft\n", "rename the column"),
+        ("mu1,p,k,m\n2,0.5,2,3\n2,1.5,2,3\n", "line 3, column 'p': p must be"),
+        ("mu1,p,k,m\n2,0.5,2,3\n1_0,0.5,2,3\n", "line 3, column 'mu1'"),
+        ("mu1,p,k,m,lam,load\n2,0.25,2,3,1.5,0.6\n", "lam gives a load of 0.5"),
+        ("mu1,p,k,m,load\n2,0.25,2,99,0\n2,0.25,2,99,0.5\n", "line 3: m is 99 with arrivals"),
+        ('mu1,p,k,m,a\n2,0.5,2,3,"x\n2,0.6,2,3,y\n', "line 2: a quote is never closed"),
+        ("2,0.5,2,3\nmu1,p,k,m\n2,0.5,2,3\n", "line 1: numbers stand above the header"),
+        ("mu1,p,k\n2,0.5,2\n", "lacks a column"),
+        ("mu1,p,k,m\n", "no rows"),
+        ("", "no header"),
+        (b"PK\x03\x04 broken", "not a readable xlsx"),
+        (workbook([["mu1", "p", "k", "m"], [2, date(2020, 3, 7), 2, 3]]), "row 2, column 'p'"),
+        (workbook([["mu1", "p"], [2, 1]], [["mu1", "p"], [3, 1]]), "keep them on one"),
+    ],
+    ids=lambda content: "",
+)
+def test_doubtful_tables_are_refused_with_the_place(content, message, tmp_path):
+    with pytest.raises(InputError, match=rf"points\.csv.*{re.escape(message)}"):
+        run(points=saved(tmp_path, content))
+
+
+def test_three_decimals_after_a_comma_are_read_when_the_file_shows_its_mark(tmp_path):
+    assert run(points=saved(tmp_path, "mu1;p;k;m\n2,125;0,5;2;3\n"))["mu1"].item() == 2.125
+
+
+def test_a_flag_cannot_silently_lose_to_a_column(tmp_path):
+    with pytest.raises(InputError, match="has a column for k"):
+        run(points=saved(tmp_path, CLEAN), k=2)
+
+
+def test_labels_stay_text_and_query_output_feeds_back(command):
+    labels = ["=1+1", "+a", "-3", "@b", "'=c", "007", "NA", "", 'x,"y"\nz']
+    table = pd.DataFrame(
+        {"=my/label": labels, "mu1": range(1, 10), "p": 1 / 3, "k": 2, "m": 3, "lam": [0] * 8 + [99]}
+    )
+    first = run(points=table, store="a")
+    columns = "=my/label,mu1,p,k,m,lam,load,phase,makespan,error,status,regret_q1,covered,mu1/mu2"
+    out = command("query a --csv --columns", columns)[1]
+    cells = pd.read_csv(io.StringIO(out), dtype=str, keep_default_na=False)["'=my/label"]
+    assert not any(cell.startswith(tuple("=+-@")) for cell in cells)
+    with open("again.csv", "w") as file:  # noqa: PTH123
+        file.write(out)
+    assert command("sweep --points again.csv -o b")[0] == 0
+    assert query("b")["=my/label"].tolist() == labels
+    assert_same_bits(first, open_sweep("b"))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        *resavings(TOML),
+        'μ1 = ["5/2", 4.0]\nP = 0:3/7:3\nK = 2.0\n  M=3\n"λ" = 0\n',
+        "mu_1 = [5/2, 4]\np = [0%, 3/14, 3 / 7]\nk = “2”\nm = 3\nlambda = 0\n",
+    ],
+    ids=lambda content: "",
+)
+def test_ordinary_specifications_give_the_clean_result(content, tmp_path):
+    xr.testing.assert_identical(
+        run(saved(tmp_path, content, "a.toml")), run(mu1=[2.5, 4], p="0:3/7:3", k=2, m=3)
+    )
+
+
+def test_keywords_override_the_file(tmp_path):
+    found = run(saved(tmp_path, TOML, "a.toml"), k=5, load=2)
+    assert (found["k"].item(), found["load"].item(), "lam" in found.coords) == (5, 2, False)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("lamda = 1", "line 6: unknown parameter 'lamda': did you mean 'lam'"),
+        ("K = 2", "line 6: k is given twice"),
+        ("n1 = 2.5", "line 6: n1 must be"),
+        ("n1 = 1,000", "line 6"),
+        ("n1 = " + "[" * 5000, "not valid TOML"),
+    ],
+    ids=lambda content: "",
+)
+def test_doubtful_specifications_are_refused_with_the_place(line, message, tmp_path):
+    with pytest.raises(InputError, match=rf"a\.toml.*{re.escape(message)}"):
+        run(saved(tmp_path, TOML + line, "a.toml"))
