@@ -105,8 +105,8 @@ def _locate(
         edges[rule, instance] = find_root(
             margin, bracket, args=(rule, instance), tolerances={"xatol": tolerance}
         ).x
-    # At an exact tie both rules hold to within their bounds, and the edges overlap by that much.
-    lower, upper = np.where(edges[0] > edges[1], edges.mean(axis=0), edges)
+    # At an exact tie both rules hold to within their bounds, so the edges meet or overlap.
+    lower, upper = np.where(edges[1] - edges[0] < 2 * tolerance, edges.mean(axis=0), edges)
     extent = np.select(
         [changes, q2_fails.any(axis=1), q1_fails.any(axis=1)],
         [Extent.CHANGES, Extent.ALL_Q1, Extent.ALL_Q2],

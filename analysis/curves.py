@@ -46,6 +46,8 @@ def boundary_curves(edges: xr.Dataset, x: str | None = None, *, ax: Axes | None 
         one = edges.sel(dict(zip(others, values, strict=True)))
         group, shade = divmod(number, len(SERIES_COLOURS))
         style: dict[str, Any] = {"color": SERIES_COLOURS[shade], "linewidth": 1.1, "markersize": 3}
+        # Curves can coincide exactly, and a dashed one lets the one below show through.
+        style["linestyle"] = "-" if number < count / 2 or count < 3 else (0, (5, 1.5))
         style |= {"marker": _MARKERS[group] or ("." if whole else ""), "markevery": None if whole else 0.1}
         label = ", ".join(map(setting, others, values)) or "band edges"
         axes.fill_between(

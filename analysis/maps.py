@@ -16,7 +16,7 @@ from .columns import Source, dataset_of
 from .overlays import draw_boundaries, draw_paper_line
 from .panels import View, lay_out
 from .scales import Limits
-from .style import CLASS_COLOURS, CLASSES, UNSTABLE, add_legend, figure_of, patch
+from .style import CLASSES, UNSTABLE, add_legend, code_colours, figure_of, patch
 
 _TITLES = {
     "makespan": "least expected makespan",
@@ -54,10 +54,10 @@ def phase_diagram(
         classes = panel.read("phase_from_start" if from_start else "phase")
         if (classes == Phase.UNDEFINED).any():
             classes = np.where(panel.read("status") == Status.UNSTABLE, UNSTABLE, classes)
-        panel.paint(classes, **CLASS_COLOURS)
+        panel.paint(classes, **code_colours(CLASSES))
         present.update(np.unique(classes).tolist())
     for panel in panels:
-        lines += draw_boundaries(panel, from_start, zoom) if curves or zoom else []
+        lines += draw_boundaries(panel, True, from_start, zoom) if curves or zoom else []
         lines += draw_paper_line(panel)
     figure = figure_of(panels[0].ax)
     add_legend(
@@ -101,7 +101,7 @@ def value_map(
         panel.paint(values, cmap=colours, norm=norm) for panel, values in zip(panels, maps, strict=True)
     ]
     for panel in panels:
-        lines = [*(draw_boundaries(panel, False, False) if curves else []), *draw_paper_line(panel)]
+        lines = [*(draw_boundaries(panel, filled=False) if curves else []), *draw_paper_line(panel)]
         for line in lines:  # a pale rim shows the line on dark colours too
             line.set_path_effects([withStroke(linewidth=2, foreground="white", alpha=0.7)])
         handles += lines

@@ -69,7 +69,7 @@ def _curve_points(panel: Panel) -> int:
     return 40 if np.any(panel.slab["load"]) else 300
 
 
-def draw_boundaries(panel: Panel, from_start: bool, zoom: bool) -> list[Artist]:
+def draw_boundaries(panel: Panel, filled: bool, from_start: bool = False, zoom: bool = False) -> list[Artist]:
     """A stroke has a width, so it shows a band that is thinner than a pixel."""
     on_x, along = _along(panel)
     values, vertices, places = along.trace(_curve_points(panel))
@@ -84,9 +84,23 @@ def draw_boundaries(panel: Panel, from_start: bool, zoom: bool) -> list[Artist]:
             curve = np.where(drawn, edge, np.nan)[vertices]
             if np.isfinite(curve).any():
                 handles += _plot(panel.ax, on_x, curve, places, color=colour, linewidth=1.1, label=label)
+    if filled:
+        fill = panel.ax.fill_betweenx if on_x else panel.ax.fill_between
+        fill(places, lower[vertices], upper[vertices], color=_BAND_COLOUR, linewidth=0)
     if zoom and (upper - lower > _NARROWEST_BAND).any():
         _draw_zoom(panel, values, lower, upper, from_start)
     return handles
+
+
+def _emptiest_corner(ax: Axes) -> tuple[float, float, float, float]:
+    """The place for an inset, with its tick labels, that hides the least of the curves."""
+    to_axes = ax.transData - ax.transAxes
+    x, y = to_axes.transform(np.concatenate([line.get_xydata() for line in ax.lines])).T  # type: ignore[misc]
+
+    def hidden(corner: tuple[float, float]) -> int:
+        return int(((abs(x - corner[0] - 0.1) < 0.24) & (abs(y - corner[1] - 0.12) < 0.2)).sum())
+
+    return *min([(0.64, 0.12), (0.16, 0.66), (0.64, 0.66), (0.16, 0.12)], key=hidden), 0.32, 0.3
 
 
 def _draw_zoom(
@@ -95,7 +109,7 @@ def _draw_zoom(
     """An inset a few band widths across, drawn from the exact edges and not from the grid."""
     on_x, along = _along(panel)
     banded = np.flatnonzero(upper - lower > _NARROWEST_BAND)
-    centre = banded[banded.size // 2]
+    centre = banded[banded.size // 3]
     width, middle = upper[centre] - lower[centre], (upper[centre] + lower[centre]) / 2
     p_range = max(middle - 2 * width, 0), min(middle + 2 * width, 1)
     if along.separate:
@@ -111,7 +125,7 @@ def _draw_zoom(
         )
         lower, upper = _edges(panel, along.name, places, from_start)
 
-    inset = panel.ax.inset_axes((0.64, 0.13, 0.32, 0.3) if on_x else (0.64, 0.13, 0.32, 0.26), zorder=6)
+    inset = panel.ax.inset_axes(_emptiest_corner(panel.ax), zorder=6)
     fill = inset.fill_betweenx if on_x else inset.fill_between
     for phase, low, high in (
         (Phase.Q2, 0, lower),

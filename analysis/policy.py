@@ -5,14 +5,13 @@ from enum import IntEnum
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap, NoNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ..kernels import Phase
 from ..sweep import InputError
 from .columns import parameter_names
-from .style import CLASSES, add_legend, figure_of, new_figure, patch, setting
+from .style import CLASSES, add_legend, code_colours, figure_of, new_figure, patch, setting
 
 
 class Action(IntEnum):
@@ -49,9 +48,8 @@ def policy_map(one: xr.Dataset, *, ax: Axes | None = None) -> Figure:
         raise InputError("the system is unstable, so it has no optimal policy to draw: lower lam or load")
     axes, chosen = ax or new_figure(5.4, 4.2).subplots(), actions(one)
     edges = (np.append(one[name].values, one[name].values[-1] + 1) - 0.5 for name in ("x2", "x1"))
-    colours = ListedColormap([colour for colour, _ in _LOOKS.values()])
     grid = {"edgecolors": "white", "linewidth": 0.4} if max(chosen.shape) <= 40 else {"rasterized": True}
-    axes.pcolormesh(*edges, chosen, cmap=colours, norm=NoNorm(), **grid)  # type: ignore[arg-type]
+    axes.pcolormesh(*edges, chosen, **code_colours(_LOOKS), **grid)  # type: ignore[arg-type]
     axes.set(xlabel="jobs in $Q_2$, $x_2$", ylabel="jobs in $Q_1$, $x_1$")
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))

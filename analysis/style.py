@@ -1,11 +1,12 @@
 """Colours, labels and legends that every plot shares."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap, NoNorm
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
@@ -22,10 +23,6 @@ CLASSES = {
     Phase.STATE_DEPENDENT: ("#882255", "state dependent"),
     Phase.TIE: ("#007A5A", "tie"),
     UNSTABLE: ("#D9D9D9", "unstable"),
-}
-CLASS_COLOURS: dict[str, Any] = {
-    "cmap": ListedColormap([colour for colour, _ in CLASSES.values()]),
-    "norm": NoNorm(),
 }
 SERIES_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#882255", "#E69F00", "#56B4E9", "#CC79A7", "#555555")
 PAPER_LINE: dict[str, Any] = {
@@ -59,6 +56,12 @@ def setting(name: str, value: Any) -> str:
         if isinstance(value, int | float)
         else f"{symbol(name)} = {plain(value)}"
     )
+
+
+def code_colours(looks: Mapping[Any, tuple[str, str]]) -> dict[str, Any]:
+    """Arguments that paint codes 0, 1, … in their colours, whichever of them occur."""
+    colours = ListedColormap([colour for colour, _ in looks.values()])
+    return {"cmap": colours, "norm": Normalize(-0.5, len(looks) - 0.5)}
 
 
 def patch(colour: str, label: str) -> Patch:

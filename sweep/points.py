@@ -94,7 +94,10 @@ def _cell_value(cell: str, parameter: Parameter, decimal_commas: bool) -> float:
     if doubtful_comma or (decimal_commas and _POINT_GROUPED.fullmatch(cell)):
         whole, decimal = re.sub("[.,]", "", cell), cell.replace(",", ".")
         raise InputError(f"{shown(cell)} is ambiguous: write {whole}, or {decimal}0 for the decimal")
-    return nearest_float(parse_number(cell.replace(",", ".") if cell.count(",") == 1 else cell, parameter))
+    if re.search(r"[0-9][\s',.][0-9]{3}[,.]|[0-9][\s'][0-9]{3}", cell):
+        raise InputError(f"{shown(cell)} has a thousands separator: remove it")
+    pointed = re.sub(r"(?<=[0-9]),(?=[0-9])", ".", cell)
+    return nearest_float(parse_number(pointed, parameter))
 
 
 def _numbers(table: Table, index: int, parameter: Parameter, decimal_commas: bool) -> np.ndarray:

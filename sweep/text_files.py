@@ -14,6 +14,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+# Windows-1252 decodes nearly anything. These bytes are UTF-8, or a whole word in another alphabet.
+_NOT_WESTERN = re.compile(rb"[\xc2\xc3\xce][\x80-\xbf]|\xe2\x80[\x80-\xbf]|[\xa1-\xff]{4}")
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
@@ -38,6 +40,9 @@ def decode_text(data: bytes, path: str | PathLike[str]) -> str:
             text = data.decode(encoding)
         except UnicodeError:
             continue
+        if encoding == "cp1252" and (odd := _NOT_WESTERN.search(data)):
+            line = len((data[: odd.start()] + b".").splitlines())
+            raise InputError(f"{path}, line {line}: the text is in another code page, or in two: save it as UTF-8")
         if "\0" not in text:
             return re.sub(r"\r\r?\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a")
     raise InputError(f"{path} is not text in UTF-8, UTF-16 or Windows-1252: save it as UTF-8")

@@ -135,10 +135,10 @@ def test_policy_maps_are_right_and_quiet_far_away():
     p = (edges["p_lower"].item() + edges["p_upper"].item()) / 2
     one = solve(**instance, p=p)
     np.testing.assert_allclose(one["value"], truncated_values(8, 1, p, 3, 3, 0.5, None)[:26, :86], rtol=1e-9)
-    signs = np.sign(one["gap"].values[1:, 3:])
+    signs = np.sign(one["gap"].values[3:, 1:])
     assert np.abs(one["gap"]).min() < 1e-20
-    assert set(signs.ravel()) == {-1, 1}
-    assert (np.abs(np.diff(signs, axis=0)).sum(axis=0) <= 2).all()  # one switch in each column, at most
+    assert (signs[:, 0] == -1).all()  # here Q1 goes first only when Q2 is down to its last job
+    assert (signs[:, 1:] == 1).all()
     assert (solve(**instance, p=0.2)["gap"].values[1:, 3:] > 0).all()
 
 

@@ -134,9 +134,10 @@ def test_underflow_does_not_spoil_a_policy_map():
     pure = solve(mu1=1.5, p=0.1, k=1, m=2, n1=1300, n2=2)
     assert (pure["gap"][-1, 1:] == 0).any()
     assert (pure["g1"][:, 2:] == 0).all()
-    band = solve(**EXAMPLE | {"p": 0.427, "n2": 1500})
-    assert band["g1"][1, 50] == 0
-    assert band["g1"][1, 1500] == -1
+    band = solve(**EXAMPLE | {"p": 0.4285, "n2": 3000}).isel(x1=slice(1, None), x2=slice(3, None))
+    assert band["phase"] == Phase.STATE_DEPENDENT
+    assert ((band["g1"] == -1) == (band["gap"] == 0)).all()
+    assert (band["g1"] == -1).any()
 
 
 def test_exact_answers():

@@ -87,7 +87,9 @@ def test_labels():
 def test_output_formats_agree(store, command):
     line = "query --columns p,phase,makespan --limit 300 --where lam>0|p>0.5"
     rows = json.loads(command(line, store, "--json")[1], parse_constant=pytest.fail)
-    frame = pd.read_csv(io.StringIO(command(line, store, "--csv")[1]), float_precision="round_trip")
+    frame = pd.read_csv(
+        io.StringIO(command(line, store, "--csv")[1]), converters={"p": float, "makespan": float}
+    )
     assert rows == frame.replace(np.inf, None).to_dict("records")
     assert [row.split()[1] for row in command(line, store)[1].splitlines()] == ["phase", *frame["phase"]]
     assert command("query --where k>9 --columns k,p --csv", store)[1] == "k,p\n"
