@@ -42,7 +42,9 @@ def decode_text(data: bytes, path: str | PathLike[str]) -> str:
             continue
         if encoding == "cp1252" and (odd := _NOT_WESTERN.search(data)):
             line = len((data[: odd.start()] + b".").splitlines())
-            raise InputError(f"{path}, line {line}: the text is in another code page, or in two: save it as UTF-8")
+            raise InputError(
+                f"{path}, line {line}: the text is in another code page, or in two: save it as UTF-8"
+            )
         if "\0" not in text:
             return re.sub(r"\r\r?\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a")
     raise InputError(f"{path} is not text in UTF-8, UTF-16 or Windows-1252: save it as UTF-8")

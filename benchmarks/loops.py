@@ -1,0 +1,87 @@
+"""Baselines that are loops: numba, C, and a plain vmapped uniformized iteration. All take μ2 = 1."""
+
+import ctypes
+import subprocess
+import tempfile
+from functools import cache, partial
+from pathlib import Path
+
+import jax
+import jax.numpy as jnp
+import numba
+import numpy as np
+
+
+@numba.njit(fastmath=True, error_model="numpy", inline="always")
+def _cost(mu1: float, g1: int, busy: int, after_q1: float, after_q2: float) -> float:
+    # The reciprocal does not wait for the previous cell, so the division overlaps with it.
+    return (1 + mu1 * g1 * after_q1 + (busy - g1) * after_q2) * (1 / (mu1 * g1 + busy - g1))
+
+
+@numba.njit(fastmath=True, error_model="numpy")
+def numba_loop(rates: np.ndarray, chances: np.ndarray, k: int, m: int, n1: int, n2: int) -> np.ndarray:
+    """All three makespans, in one scalar pass on V."""
+    out, row = np.empty((3, rates.size)), np.zeros((n2 + k * (n1 + 1) + 1, 3))
+    for i in range(rates.size):
+        mu1, p = rates[i], chances[i]
+        row[0] = 0
+        for x1 in range(n1 + 1):
+            best = q1 = q2 = 0.0
+            for x2 in range(0 if x1 else 1, n2 + k * (n1 - x1) + 1):
+                busy = min(x1 + x2, m)
+                most, least = min(x1, busy), busy - min(x2, busy)
+                after = p * row[x2 + k, 0] + (1 - p) * row[x2, 0]
+                best = min(_cost(mu1, most, busy, after, best), _cost(mu1, least, busy, after, best))
+                q1 = _cost(mu1, most, busy, p * row[x2 + k, 1] + (1 - p) * row[x2, 1], q1)
+                q2 = _cost(mu1, least, busy, p * row[x2 + k, 2] + (1 - p) * row[x2, 2], q2)
+                row[x2, 0], row[x2, 1], row[x2, 2] = best, q1, q2
+        out[:, i] = row[n2]
+    return out
+
+
+@cache
+def _library() -> ctypes.CDLL:
+    flags = [
+        "-O3",
+        "-march=native",
+        "-mprefer-vector-width=512",
+        "-fopenmp-simd",
+        "-fno-trapping-math",
+        "-shared",
+        "-fPIC",
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run(
+            ["cc", *flags, Path(__file__).with_name("simd.c"), "-o", f"{folder}/simd.so"], check=True
+        )
+        return ctypes.CDLL(f"{folder}/simd.so")
+
+
+def c_loop(name: str, rates: np.ndarray, chances: np.ndarray, *shape: int) -> np.ndarray:
+    out = np.empty((3, rates.size))
+    getattr(_library(), name)(ctypes.c_long(rates.size), rates.ctypes, chances.ctypes, *shape, out.ctypes)
+    return out
+
+
+@partial(jax.jit, static_argnums=(2, 3, 4, 5))
+@partial(jax.vmap, in_axes=(0, 0, None, None, None, None))
+def _uniformized(mu1: jax.Array, p: jax.Array, k: int, m: int, n1: int, n2: int) -> jax.Array:
+    x1, x2 = np.indices((n1 + 1, n2 + k * n1 + 1))
+    busy, rate = np.minimum(x1 + x2, m), m * jnp.maximum(mu1, 1)
+    counted = (busy > 0) & (x2 <= n2 + k * (n1 - x1))
+
+    def advance(state: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
+        value = state[0]
+        above = jnp.roll(value, 1, 0)
+        q1, q2 = mu1 * (p * jnp.roll(above, -k, 1) + (1 - p) * above - value), jnp.roll(value, 1, 1) - value
+        drifts = (g1 * q1 + (busy - g1) * q2 for g1 in (np.minimum(x1, busy), busy - np.minimum(x2, busy)))
+        change = jnp.where(counted, 1 + jnp.minimum(*drifts), 0)
+        return value + change / rate, change.max()
+
+    return jax.lax.while_loop(lambda state: state[1] > 1e-10, advance, (jnp.zeros(x1.shape), 1.0))[0][n1, n2]
+
+
+def uniformized(rates: np.ndarray, chances: np.ndarray, *shape: int) -> np.ndarray:
+    """The optimum alone."""
+    with jax.enable_x64(True):
+        return np.array(_uniformized(rates, chances, *shape))

@@ -1,0 +1,138 @@
+"""The standard sweep, without arrivals."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+from itertools import count
+
+import numpy as np
+import pandas as pd
+from makespan.analysis import boundaries
+from makespan.sweep import run
+from makespan.sweep.points import points_spec
+from numpy.testing import assert_allclose
+
+from .timing import MAKESPANS, Row, best_seconds, cores, faster, flat, slower, span
+
+SHAPE = {"k": 3, "m": 4, "n1": 20, "n2": 20}
+SWEEP = {"mu1": "0.5:8:1024", "p": "0:1:1024", **SHAPE}
+COUNT = 1024**2
+run = partial(run, progress=False, device="cpu")
+
+
+def _sample(size: int) -> np.ndarray:
+    return np.random.default_rng(0).choice(COUNT, size, replace=False)
+
+
+def against_peers() -> Iterator[Row]:
+    from . import loops, peers
+
+    ours, shape = run(**SWEEP), tuple(SHAPE.values())
+    (mu1, p), expected = flat(ours, "mu1", "p"), flat(ours, *MAKESPANS)
+    everything, some, few = np.arange(COUNT), _sample(2**15), _sample(32)
+    widths = [SHAPE["n2"] + SHAPE["k"] * (SHAPE["n1"] - x1) + 1 for x1 in range(SHAPE["n1"] + 1)]
+    mdps = [peers.build(mu1[i], p[i], SHAPE["k"], SHAPE["m"], 0, widths, shape[2:]) for i in few]
+    storms, programs = [*map(peers.storm, mdps)], [*map(peers.discrete_dp, mdps)]
+    rivals = {
+        "a numba scalar loop": (partial(loops.numba_loop, mu1[some], p[some], *shape), some, 1e-12),
+        "SIMD C over the full window": (
+            partial(loops.c_loop, "full_window", mu1, p, *shape),
+            everything,
+            1e-12,
+        ),
+        "Storm's solve (optimum only)": (lambda: [solve() for solve in storms], few, 1e-9),
+        "QuantEcon's solve (optimum only)": (lambda: [solve() for solve in programs], few, 1e-9),
+        "vmapped uniformized iteration (optimum only)": (
+            partial(loops.uniformized, mu1[few], p[few], *shape),
+            few,
+            1e-9,
+        ),
+        "limit": (partial(loops.c_loop, "shortcuts", mu1, p, *shape), everything, 1e-12),
+    }
+    for rival, where, tolerance in rivals.values():
+        answers = np.atleast_2d(rival())
+        assert_allclose(answers, expected[: len(answers), where], rtol=tolerance)
+    with cores(1):
+        seconds = best_seconds(
+            {"ours": partial(run, **SWEEP)} | {name: rival[0] for name, rival in rivals.items()}
+        )
+    each, theirs = (
+        seconds["ours"] / COUNT,
+        {name: seconds[name] / rival[1].size for name, rival in rivals.items()},
+    )
+    limit = theirs.pop("limit")
+    for name, time in theirs.items():
+        yield faster(f"standard sweep against {name}", each, time)
+    yield slower("standard sweep against our algorithm in SIMD C", each, limit)
+
+
+def band_sweep(size: int, **shape: int) -> dict[str, object]:
+    """A grid that lies wholly inside the state-dependent band."""
+    edges = boundaries(mu1=[7.99, 8], **shape)
+    return {
+        "mu1": "7.99:8:128",
+        "p": np.linspace(edges["p_lower"].max().item(), edges["p_upper"].min().item(), size // 128 + 2)[1:-1],
+        **shape,
+    }
+
+
+def inside_the_band() -> Iterator[Row]:
+    from . import loops
+
+    sweep = band_sweep(2**18, **SHAPE)
+    ours = run(**sweep)
+    assert (ours["phase_from_start"] == 3).all()
+    loop = partial(loops.numba_loop, *flat(ours, "mu1", "p")[:, ::8].copy(), *SHAPE.values())
+    assert_allclose(loop(), flat(ours, *MAKESPANS)[:, ::8], rtol=1e-12)
+    with cores(1):
+        seconds = best_seconds({"ours": partial(run, **sweep), "numba": loop})
+    yield faster("a sweep inside the band against numba", seconds["ours"] / 2**18, seconds["numba"] / 2**15)
+
+
+def overheads() -> Iterator[Row]:
+    def on_cores(number: int) -> None:
+        with cores(number):
+            run(**SWEEP)
+
+    expected = run(**SWEEP)
+    if len(os.sched_getaffinity(0)) > 1:
+        seconds = best_seconds({"one": partial(on_cores, 1), "two": partial(on_cores, 2)}, 15)
+        yield (
+            "two cores against one",
+            f"{seconds['one'] / seconds['two']:.2f}× faster",
+            f"{span(seconds['two'])} against {span(seconds['one'])}",
+        )
+
+    grid = {"mu1": "0.5:8:256", "p": "0:1:256", "k": "1..4", "m": "2..5"}
+    names, order = ("mu1", "p", "k", "m"), _sample(COUNT)
+    table = pd.DataFrame(flat(run(**grid), *names).T[order], columns=names)
+    assert (flat(run(points=table), *MAKESPANS) == flat(run(**grid), *MAKESPANS)[:, order]).all()
+    with tempfile.TemporaryDirectory() as folder, cores(1):
+        stores = (f"{folder}/{number}" for number in count())
+        assert run(**SWEEP, store=next(stores)).equals(expected)
+        seconds = best_seconds(
+            {"store": lambda: run(**SWEEP, store=next(stores)), "memory": partial(run, **SWEEP)}, 11
+        )
+        yield slower("into a store against in memory", seconds["store"], seconds["memory"])
+        seconds = best_seconds({"table": partial(run, points=table), "grid": partial(run, **grid)})
+        yield slower("a million shuffled rows against the same grid", seconds["table"], seconds["grid"])
+        table.to_csv(f"{folder}/points.csv", index=False)
+        reading = best_seconds({"read": partial(points_spec, f"{folder}/points.csv", {})}, 2)["read"]
+        yield "reading those rows from CSV", span(reading), ""
+        pairs = partial(boundaries, mu1="1.01:100:10000:log", k=3, m=4)
+        yield "10,000 boundary pairs", span(best_seconds({"pairs": pairs}, 3)["pairs"]), ""
+
+
+def on_the_gpu() -> Iterator[Row]:
+    sweep = SWEEP | {"mu1": "0.5:8:4096", "p": "0:1:4096"}
+    assert_allclose(run(**sweep, device="gpu")["makespan"], run(**sweep)["makespan"], rtol=1e-12)
+
+    def one_core() -> None:
+        with cores(1):
+            run(**sweep)
+
+    seconds = best_seconds({"gpu": partial(run, **sweep, device="gpu"), "cpu": one_core}, 3)
+    yield faster(
+        "the standard sweep at 4096 × 4096 on the GPU against one core", seconds["gpu"], seconds["cpu"]
+    )
