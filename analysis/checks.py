@@ -73,7 +73,7 @@ def _broken_laws(values: Values) -> Iterator[tuple[str, np.ndarray]]:
 
 
 def _second_opinion(given: Values) -> tuple[list[float], float, set[Phase]] | None:
-    """The makespans, their error and the acceptable phases by another method, unless that would take too long."""
+    """Another method's makespans, error and acceptable phases, unless it would take too long."""
     k, m, n1, n2 = shape = shape_of(given)
     load = float(load_of(given))
     if load == 0:
@@ -122,12 +122,11 @@ def _solve_again(report: Report, given: Values, stored: Values) -> None:
     for name, expected in zip(MAKESPANS, makespans, strict=True):
         if not abs(stored[name] - expected) <= expected * max(10 * (error + stored["error"]), 1e-12):
             report.wrong.append(
-                f"{name} is {stored[name]!r}, but a second method gives {float(expected)!r}, at {_describe(given)}"
+                f"{name} is {stored[name]!r}, but a second method gives {float(expected)!r}, "
+                f"at {_describe(given)}"
             )
     if stored["phase"] not in phases:
-        report.wrong.append(
-            f"a second method gives another phase than {Phase(stored['phase']).name.lower()} at {_describe(given)}"
-        )
+        report.wrong.append(f"a second method gives another phase at {_describe(given)}")
 
 
 def _find_damage(store: Store) -> tuple[list[str], list[int], list[int]]:

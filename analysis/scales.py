@@ -75,7 +75,7 @@ class Scale:
         return np.clip(np.exp(edges) if self.log else edges, parameter.least, parameter.most)
 
     def trace(self, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For a curve along this axis: distinct values to evaluate it at, which one each vertex takes, and where."""
+        """For a curve: the values to evaluate it at, which one each vertex takes, and where it lies."""
         if self.separate:
             return self.values, np.repeat(np.arange(self.values.size), 2), np.repeat(self.edges, 2)[1:-1]
         values = (np.geomspace if self.log else np.linspace)(self.values[0], self.values[-1], count)

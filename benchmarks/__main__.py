@@ -29,7 +29,8 @@ def main() -> None:
         (line.partition(": ")[2] for line in lines if line.startswith("model name")), platform.machine()
     )
     print(
-        f"{processor}, {len(os.sched_getaffinity(0))} cores, Python {platform.python_version()}, jax {version('jax')}\n"
+        f"{processor}, {len(os.sched_getaffinity(0))} cores, "
+        f"Python {platform.python_version()}, jax {version('jax')}\n"
     )
     print("| measure | result | times |\n|---|---|---|")
     for name in chosen:

@@ -23,11 +23,11 @@ def _storm_at_its_best(mu1: float, p: float, load: float, idle: bool) -> Callabl
         value = (START[0] * work + START[1] + solve()) / (M * (1 - load)) if idle else solve()
         return abs(value / exact - 1) <= 1e-8
 
-    for rows in np.geomspace(6, 400, 20).astype(int):
+    for rows in np.geomspace(6, 300, 16).astype(int):
         mdp = peers.build(mu1, p, K, M, load * M / work, [int(1.5 * rows)] * rows, START, idle)
         methods = {"policy": peers.storm(mdp, policy_iteration=True)}
         if accurate(methods["policy"]):
-            if rows < 80 and accurate(by_values := peers.storm(mdp)):  # on larger boxes it is far slower
+            if rows < 30 and accurate(by_values := peers.storm(mdp)):  # on larger boxes it is far slower
                 methods["value"] = by_values
             seconds = best_seconds(methods, 2)
             return methods[min(seconds, key=seconds.__getitem__)]

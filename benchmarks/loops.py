@@ -12,6 +12,30 @@ import numba
 import numpy as np
 
 
+@numba.njit
+def plain_numba_loop(rates: np.ndarray, chances: np.ndarray, k: int, m: int, n1: int, n2: int) -> np.ndarray:
+    """Eq. (2) as one would first write it: a pass on V for each policy."""
+    out, row = np.empty((3, rates.size)), np.zeros(n2 + k * (n1 + 1) + 1)
+    for i in range(rates.size):
+        mu1, p = rates[i], chances[i]
+        for policy in range(3):
+            row[0] = 0
+            for x1 in range(n1 + 1):
+                value = 0.0
+                for x2 in range(0 if x1 else 1, n2 + k * (n1 - x1) + 1):
+                    busy, after, before = min(x1 + x2, m), p * row[x2 + k] + (1 - p) * row[x2], value
+                    g1 = busy - min(x2, busy) if policy == 2 else min(x1, busy)
+                    value = (1 + mu1 * g1 * after + (busy - g1) * before) / (mu1 * g1 + busy - g1)
+                    if policy == 0:
+                        g1 = busy - min(x2, busy)
+                        value = min(
+                            value, (1 + mu1 * g1 * after + (busy - g1) * before) / (mu1 * g1 + busy - g1)
+                        )
+                    row[x2] = value
+            out[policy, i] = row[n2]
+    return out
+
+
 @numba.njit(fastmath=True, error_model="numpy", inline="always")
 def _cost(mu1: float, g1: int, busy: int, after_q1: float, after_q2: float) -> float:
     # The reciprocal does not wait for the previous cell, so the division overlaps with it.
@@ -19,8 +43,8 @@ def _cost(mu1: float, g1: int, busy: int, after_q1: float, after_q2: float) -> f
 
 
 @numba.njit(fastmath=True, error_model="numpy")
-def numba_loop(rates: np.ndarray, chances: np.ndarray, k: int, m: int, n1: int, n2: int) -> np.ndarray:
-    """All three makespans, in one scalar pass on V."""
+def tuned_numba_loop(rates: np.ndarray, chances: np.ndarray, k: int, m: int, n1: int, n2: int) -> np.ndarray:
+    """All three makespans, in one scalar pass on V, so that their three chains of arithmetic overlap."""
     out, row = np.empty((3, rates.size)), np.zeros((n2 + k * (n1 + 1) + 1, 3))
     for i in range(rates.size):
         mu1, p = rates[i], chances[i]

@@ -30,7 +30,7 @@ def build(
     start: tuple[int, int],
     idle: bool = False,
 ) -> Mdp:
-    """States x2 < widths[x1]. A step outside stays at the nearest state. `idle` counts idle time, not time."""
+    """States x2 < widths[x1]. A step outside stays at the nearest state. `idle` counts idle time."""
     offsets = np.cumsum([0, *widths])
 
     def index(x1: int, x2: int) -> int:
@@ -79,10 +79,11 @@ def storm(mdp: Mdp, policy_iteration: bool = False) -> Solve:
     }
     model = stormpy.models.SparseMdp(stormpy.models.SparseModelComponents(builder.build(), labels, rewards))
     formula, settings = stormpy.parse_properties('Rmin=? [F "empty"]')[0], stormpy.Environment()
-    solver = settings.solver
-    solver.min_max.precision = stormpy.Rational("1/100000000000")
+    solver = settings.solver()
+    solver.min_max().precision = stormpy.Rational("1/100000000000")
     if policy_iteration:
-        solver.min_max.method = stormpy.environments.MinMaxMethod.POLICY_ITERATION
+        solver.min_max().method = stormpy.environments.MinMaxMethod.POLICY_ITERATION
+        solver.min_max().maximal_number_of_iterations = 8  # far actions flip on rounding for ever
         solver.set_linear_equation_solver_type(stormpy.environments.EquationSolverType.EIGEN)
     return lambda: stormpy.model_checking(model, formula, environment=settings).get_value(int(mdp.start))
 

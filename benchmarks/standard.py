@@ -30,12 +30,13 @@ def against_peers() -> Iterator[Row]:
 
     ours, shape = run(**SWEEP), tuple(SHAPE.values())
     (mu1, p), expected = flat(ours, "mu1", "p"), flat(ours, *MAKESPANS)
-    everything, some, few = np.arange(COUNT), _sample(2**15), _sample(32)
+    everything, some, few = np.arange(COUNT), _sample(2**14), _sample(16)
     widths = [SHAPE["n2"] + SHAPE["k"] * (SHAPE["n1"] - x1) + 1 for x1 in range(SHAPE["n1"] + 1)]
     mdps = [peers.build(mu1[i], p[i], SHAPE["k"], SHAPE["m"], 0, widths, shape[2:]) for i in few]
     storms, programs = [*map(peers.storm, mdps)], [*map(peers.discrete_dp, mdps)]
     rivals = {
-        "a numba scalar loop": (partial(loops.numba_loop, mu1[some], p[some], *shape), some, 1e-12),
+        "a plain numba loop": (partial(loops.plain_numba_loop, mu1[some], p[some], *shape), some, 1e-12),
+        "a tuned numba loop": (partial(loops.tuned_numba_loop, mu1[some], p[some], *shape), some, 1e-12),
         "SIMD C over the full window": (
             partial(loops.c_loop, "full_window", mu1, p, *shape),
             everything,
@@ -55,7 +56,7 @@ def against_peers() -> Iterator[Row]:
         assert_allclose(answers, expected[: len(answers), where], rtol=tolerance)
     with cores(1):
         seconds = best_seconds(
-            {"ours": partial(run, **SWEEP)} | {name: rival[0] for name, rival in rivals.items()}
+            {"ours": partial(run, **SWEEP)} | {name: rival[0] for name, rival in rivals.items()}, 11
         )
     each, theirs = (
         seconds["ours"] / COUNT,
@@ -83,11 +84,21 @@ def inside_the_band() -> Iterator[Row]:
     sweep = band_sweep(2**18, **SHAPE)
     ours = run(**sweep)
     assert (ours["phase_from_start"] == 3).all()
-    loop = partial(loops.numba_loop, *flat(ours, "mu1", "p")[:, ::8].copy(), *SHAPE.values())
-    assert_allclose(loop(), flat(ours, *MAKESPANS)[:, ::8], rtol=1e-12)
+    sample = *flat(ours, "mu1", "p")[:, ::16].copy(), *SHAPE.values()
+    rivals = {
+        "plain": partial(loops.plain_numba_loop, *sample),
+        "tuned": partial(loops.tuned_numba_loop, *sample),
+    }
+    for loop in rivals.values():
+        assert_allclose(loop(), flat(ours, *MAKESPANS)[:, ::16], rtol=1e-12)
     with cores(1):
-        seconds = best_seconds({"ours": partial(run, **sweep), "numba": loop})
-    yield faster("a sweep inside the band against numba", seconds["ours"] / 2**18, seconds["numba"] / 2**15)
+        seconds = best_seconds({"ours": partial(run, **sweep)} | rivals, 11)
+    for name in rivals:
+        yield faster(
+            f"a sweep inside the band against a {name} numba loop",
+            seconds["ours"] / 2**18,
+            seconds[name] / 2**14,
+        )
 
 
 def overheads() -> Iterator[Row]:

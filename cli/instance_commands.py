@@ -15,7 +15,7 @@ from .output import check_picture_path, print_fields, print_json, save_picture
 _VERDICTS = {
     "q1": "Q1 priority (g*) is optimal in every state.",
     "q2": "Q2 priority is optimal in every state.",
-    "state_dependent": "The optimal policy depends on the state: neither priority rule is optimal everywhere.",
+    "state_dependent": "The optimal policy depends on the state: neither priority rule is always optimal.",
     "tie": "Both priority rules are optimal: they tie.",
     "undefined": "The system is unstable: work arrives at least as fast as the machines can do it.",
 }
@@ -41,7 +41,8 @@ def _coverage(given: dict[str, Any]) -> str:
 
     line = f"p = 1 - mu2/mu1 = {1 - given['mu2'] / given['mu1']:.6g}"
     if not meets_assumptions(given):
-        return f"Not covered by the paper, which assumes {'m >= 2' if given['m'] < 2 else 'a load below 1 even at p = 1 (Condition 1)'}."
+        broken = "m >= 2" if given["m"] < 2 else "a load below 1 even at p = 1 (Condition 1)"
+        return f"Not covered by the paper, which assumes {broken}."
     if side_of_line(given) >= 0:
         return f"Covered by the paper's Theorem 1: p is on or above the line {line}."
     if given["k"] == 1:
@@ -56,9 +57,8 @@ def _print_policy(one: Any) -> None:
     key = ", ".join(f"{_MAP_MARKS[code]} {_MAP_KEY[code]}" for code in sorted(set(chosen.ravel())))
     print(f"\nPolicy{' near the origin' if chosen.shape != one['g1'].shape else ''} ({key}):")
     for x1 in reversed(range(len(chosen))):
-        print(
-            f"{'x1' if x1 == len(chosen) - 1 else '':2} {x1:2} | {' '.join(_MAP_MARKS[code] for code in chosen[x1])}"
-        )
+        marks = " ".join(_MAP_MARKS[code] for code in chosen[x1])
+        print(f"{'x1' if x1 == len(chosen) - 1 else '':2} {x1:2} | {marks}")
     print(f"{'x2':>5}   {''.join(f'{x2:<10}' for x2 in range(0, chosen.shape[1], 5)).rstrip()}")
 
 

@@ -82,7 +82,8 @@ def sweep(toml: str | None, points: str | None, scheduler: str | None, dry_run: 
             if error.errno is None:
                 raise
             raise OSError(
-                f"cannot write to {how.store} ({error.strerror}): put that right, then run the same command to resume"
+                f"cannot write to {how.store} ({error.strerror}): put that right, "
+                "then run the same command to resume"
             ) from None
     work = f"solved {tally.solved:,}, reused {tally.reused:,}, already done {tally.kept:,}"
     fields = [
@@ -153,11 +154,12 @@ def verify(store: str, **request: Any) -> None:
             print(f"{verdict}: {len(faults) - _MOST_FAULTS_SHOWN:,} more")
     skipped = f" ({report.too_large:,} more were too large for it)" if report.too_large else ""
     print(
-        f"Checked {report.checked:,} instances against the theory, and {report.solved_again:,} by a second method{skipped}."
+        f"Checked {report.checked:,} instances against the theory, "
+        f"and {report.solved_again:,} by a second method{skipped}."
     )
     if report.not_run:
         print(
-            f"Incomplete: {report.not_run:,} of {report.blocks:,} blocks have not run. Run the sweep again to finish."
+            f"Incomplete: {report.not_run:,} of {report.blocks:,} blocks have not run. Sweep again to finish."
         )
     if report.ok:
         print(f"{'What has run' if report.not_run else 'The store'} is intact and right.")

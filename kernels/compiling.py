@@ -8,7 +8,7 @@ from typing import Any
 import jax
 from jax.experimental.xla_metadata import set_xla_metadata
 
-_CPU_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512, "xla_backend_optimization_level": 1}
+_CPU_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512}
 # Library fusions cannot be called from inside one routine.
 _ONE_ROUTINE_OPTIONS: dict[str, Any] = {"xla_cpu_experimental_ynn_fusion_type": ""}
 _QUICK_OPTIONS: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False}
@@ -23,8 +23,10 @@ def _xla_knows(option: str, value: Any) -> bool:
     return True
 
 
-def compile_for(device: Any, function: Callable[..., Any], *example: Any, small_steps: bool) -> Any:
-    """`function` compiled for arguments like `example`.
+def compile_for(
+    device: Any, function: Callable[..., Any], *example: Any, small_steps: bool, effort: int = 1
+) -> Any:
+    """`function` compiled for arguments like `example`. `effort` is LLVM's optimisation level.
 
     With `small_steps`, the CPU gets all of its loops as one routine. Otherwise XLA's runtime dispatches
     each operation of each step, and that takes longer than a small step's arithmetic. Such a function
@@ -38,7 +40,8 @@ def compile_for(device: Any, function: Callable[..., Any], *example: Any, small_
     if device.platform != "cpu" or os.environ.get("MAKESPAN_XLA_HINTS") == "0":
         return jax.jit(function).lower(*placed).compile()
     optional = _ONE_ROUTINE_OPTIONS if small_steps else _QUICK_OPTIONS
-    options = _CPU_OPTIONS | {name: value for name, value in optional.items() if _xla_knows(name, value)}
+    options = _CPU_OPTIONS | {"xla_backend_optimization_level": effort}
+    options |= {name: value for name, value in optional.items() if _xla_knows(name, value)}
     try:
         return jax.jit(one_routine if small_steps else function).lower(*placed).compile(options)
     except jax.errors.JaxRuntimeError:  # another XLA may refuse a hint

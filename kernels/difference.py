@@ -61,6 +61,17 @@ def update_cell(rho: Array, s: Array, s_error: Array, choice: Choice) -> Cell:
     )
 
 
+def _busy_cell(
+    s: Array, stay_most: Array, stay_least: Array, most: Any, least: Any, m: Any
+) -> tuple[Array, Array]:
+    """a and b where nothing idles, given 1/r for each of the two allocations."""
+    q1_first = s <= 0
+    scaled = s * jnp.where(q1_first, stay_most, stay_least)
+    return jnp.where(q1_first, real(m - most), real(m - least)) * scaled, jnp.where(
+        q1_first, -real(most), -real(least)
+    ) * scaled
+
+
 def slope(rho: Array, p: Array, a: Array, fed: Array, unfed: Array) -> Array:
     """S, from a one cell back and the two values of b that T1 reads."""
     return a - rho * (p * fed + (1 - p) * unfed)
@@ -119,24 +130,40 @@ def fold_deciding_gaps(
     return (b, b_error), result
 
 
-def least_idle(row: Array, rho: Array, p: Array, shape: Shape) -> tuple[Array, Array]:
-    """The scratch row, and the optimal I(n1, n2) from the start's whole window."""
+def least_idle(
+    rows: tuple[Array, Array], rho: Array, p: Array, shape: Shape
+) -> tuple[tuple[Array, Array], Array]:
+    """The scratch rows, and the optimal I(n1, n2) from the start's whole window."""
     k, m, n1, n2 = shape
+    # With every machine busy, r takes only m + 1 values, and a look-up is quicker than a division.
+    stays = lax.fori_loop(
+        0, m + 1, lambda g1, stays: put(stays, g1, 1 / (rho * real(g1) + real(m - g1))), rows[1]
+    )
 
     def rise(row: Array, last_x2: Any) -> Array:
         """I(x1, last_x2) − I(x1, 0)."""
         return lax.fori_loop(1, last_x2 + 1, lambda x2, total: total - at(row, x2), jnp.zeros_like(p))
 
     def next_row(x1: Array, row: Array) -> Array:
-        def step(x2: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        def advance(row: Array, x2: Array, a: Array, b: Array) -> tuple[Array, Array]:
+            row = put(row, x2, b)
+            return row, slope(rho, p, a, at(row, x2 + 1 + k), at(row, x2 + 1))
+
+        def idle_step(x2: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
             cell = _update_cells(rho, state[1], jnp.zeros_like(p), choice_at(x1, x2, m))
-            row = put(state[0], x2, cell.b)
-            return row, slope(rho, p, cell.a, at(row, x2 + 1 + k), at(row, x2 + 1))
+            return advance(state[0], x2, cell.a, cell.b)
+
+        def busy_step(x2: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+            most, least = jnp.minimum(x1, m), m - jnp.minimum(x2, m)
+            cells = jax.vmap(_busy_cell, (0, 0, 0, None, None, None))
+            return advance(state[0], x2, *cells(state[1], at(stays, most), at(stays, least), most, least, m))
 
         # I(x1, 0) lives in row[0]. That orders the sum before the overwriting, so XLA copies nothing.
         row = put(row, 0, row[0] + p * rise(row, k) + edge_idle(x1, m) / rho)
-        s = slope(rho, p, -edge_idle(x1, m), at(row, 1 + k), at(row, 1))
-        return lax.fori_loop(1, n2 + k * (n1 - x1) + 1, step, (row, s))[0]
+        end = n2 + k * (n1 - x1) + 1
+        first_busy = jnp.clip(m - x1, 1, end)
+        state = row, slope(rho, p, -edge_idle(x1, m), at(row, 1 + k), at(row, 1))
+        return lax.fori_loop(first_busy, end, busy_step, lax.fori_loop(1, first_busy, idle_step, state))[0]
 
-    row = lax.fori_loop(1, n1 + 1, next_row, put(_first_row(row, m, n2 + k * n1), 0, jnp.zeros_like(p)))
-    return row, row[0] + rise(row, n2)
+    row = lax.fori_loop(1, n1 + 1, next_row, put(_first_row(rows[0], m, n2 + k * n1), 0, jnp.zeros_like(p)))
+    return (row, stays), row[0] + rise(row, n2)

@@ -38,7 +38,7 @@ def row_length(shape: Shape) -> Any:
 
 def _makespan(rates: Rates, shape: Shape, idle: Array) -> Array:
     work = real(shape.n1) * (rates.mu2 / rates.mu1 + rates.p * real(shape.k)) + real(shape.n2)
-    return (work + idle) / (real(shape.m) * rates.mu2)
+    return (work + idle) * (1 / (real(shape.m) * rates.mu2))  # one division serves every makespan
 
 
 def solve_rules(scratch: Scratch, rates: Rates, shape: Shape) -> tuple[Scratch, Solution]:
@@ -68,8 +68,8 @@ def solve_rules(scratch: Scratch, rates: Rates, shape: Shape) -> tuple[Scratch, 
 
 def solve_window(scratch: Scratch, rates: Rates, shape: Shape) -> tuple[Scratch, Array]:
     """The least expected makespan, with no shortcut."""
-    row, idle = least_idle(scratch[0], rates.mu1 / rates.mu2, rates.p, shape)
-    return (row, scratch[1]), _makespan(rates, shape, idle)
+    scratch, idle = least_idle(scratch, rates.mu1 / rates.mu2, rates.p, shape)
+    return scratch, _makespan(rates, shape, idle)
 
 
 def solve_gaps(scratch: Scratch, rates: Rates, shape: Shape, count: int) -> tuple[Scratch, Scratch]:

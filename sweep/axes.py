@@ -131,12 +131,12 @@ def _parse_value(value: Any, parameter: Parameter) -> np.ndarray:
         if array.ndim > 1:
             raise InputError(f"{parameter.name} has {array.ndim} dimensions: give a number or a flat list")
         value = array if array.dtype.kind in "iuf" else array.tolist()
-    if isinstance(value, list | tuple | range | np.ndarray):
-        if not isinstance(value, np.ndarray) or value.ndim:
-            if len(value[: LONGEST_AXIS + 1]) > LONGEST_AXIS:
-                raise InputError(f"{parameter.name} is past the limit of {LONGEST_AXIS:,} values on an axis")
-        if isinstance(value, np.ndarray):
-            return value.astype(float)
+    listed = isinstance(value, list | tuple | range) or (isinstance(value, np.ndarray) and value.ndim > 0)
+    if listed and len(value[: LONGEST_AXIS + 1]) > LONGEST_AXIS:
+        raise InputError(f"{parameter.name} is past the limit of {LONGEST_AXIS:,} values on an axis")
+    if isinstance(value, np.ndarray):
+        return value.astype(float)
+    if listed:
         return np.array([_one_number(item, parameter) for item in value], float)
     return np.array(_one_number(value, parameter))
 

@@ -37,7 +37,9 @@ def _without_arrivals(results: Results, instances: Instances, tol: float, solver
         _keep(results, positions, solution)
     band = np.flatnonzero(results["phase_from_start"] == Phase.STATE_DEPENDENT.value)
     if band.size:
-        for positions, optimum in map_tiles(solve_window, window_states, instances.take(band), solver):
+        for positions, optimum in map_tiles(
+            solve_window, window_states, instances.take(band), solver, shrink=8
+        ):
             members = band[positions]
             results["makespan"][members] = np.minimum(results["makespan"][members], optimum)
 
@@ -111,7 +113,7 @@ def deciding_gaps(instances: Instances, solver: Solver) -> RuleGaps:
             deciding_cells,
             Instances.of(columns, m.shape).take(closed),
             solver,
-            count // 4,
+            shrink=count,
         )
         for positions, gaps in batches:
             keep(closed[positions], gaps * 2)  # the optimal gaps judge both rules

@@ -141,8 +141,8 @@ def solve_exact(**parameters: Any) -> ScalarSolution:
     digits = (n2 + k * rows) * min(rows, m) * (size[0] + log10(m + 1)) / 2 + rows * size[1]
     if window_states(shape) * (digits + 500) ** 2 > _MOST_EXACT_WORK:
         raise InputError(
-            f"exact arithmetic on {window_states(shape):,} states with about {digits:,.0f} digits each is past "
-            "the limit: lower n1, n2, k or m, or use simpler fractions"
+            f"exact arithmetic on {window_states(shape):,} states of about {digits:,.0f} digits is "
+            "past the limit: lower n1, n2, k or m, or use simpler fractions"
         )
     return solve_scalar(mu1, mu2, p, shape)
 

@@ -15,7 +15,7 @@ from .devices import Solver
 from .instances import Instances, unpack
 
 _CPU_LANES = 128  # a few rows of this width stay in the first-level cache
-_CPU_BATCH = 2**15
+_CPU_BATCH = 2**17
 _GPU_LANES = 2**17
 _CELLS_PER_CALL = 2**29  # about a second, so that an interrupt is noticed
 Positions = np.ndarray | slice
@@ -43,27 +43,29 @@ def _runs(key: np.ndarray) -> tuple[np.ndarray | None, np.ndarray]:
     return order, np.concatenate([[0], changes, [key.size]])
 
 
-def _filled(values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    if values.size == np.prod(shape):
+def _filled(values: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    """Values as rows. The last row in use is padded with ones, and later rows are never read."""
+    if values.size == shape[0] * shape[1]:
         return values.reshape(shape)
-    padded = np.ones(shape, values.dtype)
+    padded = np.empty(shape, values.dtype)
+    padded[values.size // shape[1]] = 1
     padded.reshape(-1)[: values.size] = values
     return padded
 
 
 def map_tiles(
-    kernel: TileKernel, cells: Callable[[Shape], Any], instances: Instances, solver: Solver, outputs: int = 1
+    kernel: TileKernel, cells: Callable[[Shape], Any], instances: Instances, solver: Solver, shrink: int = 1
 ) -> Iterator[tuple[Positions, Any]]:
     """Each batch's positions among `instances`, and its results with one instance to a row.
 
-    `cells` is the kernel's rough cost for a shape, and `outputs` how many numbers it gives per result.
+    `cells` is the kernel's rough cost for a shape, and batches are `shrink` times smaller than usual.
     """
     order, edges = _runs(instances.key)
     keys = instances.key[edges[:-1] if order is None else order[edges[:-1]]]
     lengths = padded_length(unpack(keys))
     for length in np.unique(lengths).tolist():
         tiles, lanes = batch_size(length, solver)
-        tiles = max(tiles // outputs, 1)
+        tiles = max(tiles // shrink, 1)
         runs = np.flatnonzero(lengths == length)
         needed = -(-(edges[runs + 1] - edges[runs]) // lanes)
         run = np.repeat(runs, needed)
@@ -83,7 +85,7 @@ def map_tiles(
             shapes = _filled(np.column_stack(unpack(keys[run[first : first + step]])).ravel(), (tiles, 4))
             arguments = rates, shapes, np.int64(start.size)
             program = partial(run_tiles, kernel, length)
-            build = partial(compile_for, solver.device, program, *arguments, small_steps=True)
+            build = partial(compile_for, solver.device, program, *arguments, small_steps=True, effort=3)
             results = solver.call((kernel, length, tiles, lanes), build, *arguments)
             yield positions, jax.tree.map(partial(_by_instance, count), results)
 

@@ -97,7 +97,8 @@ def test_every_help_has_an_example(command, name):
 
 
 def test_help_and_version_do_not_import_jax():
-    script = "import sys; from makespan.cli import main; main(['sweep', '--help']); main(['--version']); sys.exit('jax' in sys.modules)"
+    script = "import sys; from makespan.cli import main; main(['sweep', '--help']); "
+    script += "main(['--version']); sys.exit('jax' in sys.modules)"
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
     assert done.stdout.splitlines()[-1].startswith("makespan 0.")
 

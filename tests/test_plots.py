@@ -1,12 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.colors import to_hex
-from matplotlib.figure import Figure
 from makespan.analysis import boundaries, boundary_curves, phase_diagram, policy_map, value_map
 from makespan.sweep import InputError, run, solve
 from makespan.sweep.store import Store
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
 
 COLOURS = {1: "#9ccff0", 2: "#e69f00", 3: "#882255", 4: "#007a5a"}
 

@@ -1,0 +1,48 @@
+"""Set up `.venv` with nothing but Python, and run the demo or the tests: `python3 bootstrap.py demo|test`."""
+
+import os
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+PROGRAMS = ROOT / ".venv" / ("Scripts" if os.name == "nt" else "bin")
+TASKS = {
+    "demo": (".", ["makespan", "demo"]),
+    "test": (".[test,lint]", ["pytest", "-n", "2", str(ROOT / "tests")]),
+}
+
+
+def main() -> int:
+    if len(sys.argv) < 2 or sys.argv[1] not in TASKS:
+        sys.exit(__doc__)
+    if sys.version_info < (3, 11):  # noqa: UP036
+        sys.exit("makespan needs Python 3.11 or later")
+    requirement, (program, *arguments) = TASKS[sys.argv[1]]
+    if not list(PROGRAMS.glob("pip*")):
+        venv.create(PROGRAMS.parent, with_pip=True)
+    python = str(PROGRAMS / "python")
+    # uv installs in a fraction of pip's time, but only pip reads pip's settings, such as a mirror.
+    uv = [
+        python,
+        "-m",
+        "uv",
+        "pip",
+        "install",
+        "-q",
+        "--compile-bytecode",
+        "--python",
+        python,
+        "-e",
+        requirement,
+    ]
+    pip = [python, "-m", "pip", "install", "-q"]
+    print(f"Installing into {PROGRAMS.parent}...", file=sys.stderr)
+    if subprocess.call([*pip, "uv"]) or subprocess.call([*uv, "--reinstall-package", "makespan"], cwd=ROOT):
+        subprocess.check_call([*pip, requirement], cwd=ROOT)
+    return subprocess.call([str(PROGRAMS / program), *arguments, *sys.argv[2:]])
+
+
+if __name__ == "__main__":
+    sys.exit(main())
