@@ -61,13 +61,13 @@ def _gaps(columns: Columns, p: np.ndarray, from_start: bool, solver: Solver) -> 
     """Over [instance, p, x1 − 1]. States that have no say are NaN."""
     wide = {name: values[:, None] for name, values in columns.items()} | {"p": p}
     instances = Instances.of(wide, p.shape)
-    gaps = RuleGaps(*(x.reshape(*p.shape, -1) for x in deciding_gaps(instances, solver)))
+    gaps = RuleGaps._make(x.reshape(*p.shape, -1) for x in deciding_gaps(instances, solver))
     if not from_start:
         return gaps
     k, m, n1, n2 = (wide[name][..., None] for name in ("k", "m", "n1", "n2"))
     x1 = np.arange(1, gaps.q1.shape[-1] + 1)
     reached = ((x1 <= n1) & (m + 1 - x1 <= n2 + k * (n1 - x1))) | (instances.load.reshape(*p.shape, 1) > 0)
-    return RuleGaps(*(np.where(reached, x, np.nan) for x in gaps))
+    return RuleGaps._make(np.where(reached, x, np.nan) for x in gaps)
 
 
 def _margins(gaps: RuleGaps) -> np.ndarray:
@@ -127,7 +127,7 @@ def boundaries(*, from_start: bool = False, device: str = "auto", **parameters: 
         raise InputError("p is what a boundary finds: leave it out")
     if spec.count > _MOST_PAIRS:
         raise InputError(f"{spec.count:,} boundaries is past the limit of {_MOST_PAIRS:,}: split the grid")
-    found = {
+    found: Columns = {
         name: np.full(spec.count, np.nan if name[:2] == "p_" else 0, x.dtype)
         for name, x in BOUNDARY_VARIABLES.items()
     }

@@ -100,7 +100,7 @@ def _second_opinion(given: Values) -> tuple[list[float], float, set[Phase]] | No
     gaps = maps[0].gap[np.arange(1, m + 1), np.arange(m, 0, -1)]
     error = max(found.error for found in maps)
     clear = np.abs(gaps).min() > (1e-6 + 1e3 * error) * max(1, model.rho) / (1 - load)
-    phases = {Phase(Phase.Q1 * (gaps < 0).any() + Phase.Q2 * (gaps > 0).any())} if clear else set(Phase)
+    phases = {Phase(int(Phase.Q1 * (gaps < 0).any() + Phase.Q2 * (gaps > 0).any()))} if clear else set(Phase)
     return [found.value[n1, n2] / given["mu2"] for found in maps], error + 1e-12 / (1 - load), phases
 
 
@@ -131,7 +131,7 @@ def _solve_again(report: Report, given: Values, stored: Values) -> None:
 
 def _find_damage(store: Store) -> tuple[list[str], list[int], list[int]]:
     """The faults, the blocks that they are in, and the sound blocks."""
-    faults, damaged, sound, finished = store.layout_faults(), [], [], store.was_completed()
+    faults, damaged, sound, finished = store.layout_faults(), list[int](), list[int](), store.was_completed()
     for block in range(len(store.plan)):
         found = store.block_faults(block)
         if found is None and finished:

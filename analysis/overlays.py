@@ -60,8 +60,9 @@ def _along(panel: Panel) -> tuple[bool, Scale]:
 
 
 def _edges(panel: Panel, name: str, values: np.ndarray, from_start: bool) -> tuple[np.ndarray, np.ndarray]:
-    others = {key: value for key, value in panel.fixed.items() if key != "p"}
-    found = boundaries(from_start=from_start, **(others | {name: values}))
+    others: dict[str, Any] = {key: value for key, value in panel.fixed.items() if key != "p"}
+    others[name] = values
+    found = boundaries(from_start=from_start, **others)
     return found["p_lower"].values, found["p_upper"].values
 
 
@@ -95,7 +96,7 @@ def draw_boundaries(panel: Panel, filled: bool, from_start: bool = False, zoom: 
 def _emptiest_corner(ax: Axes) -> tuple[float, float, float, float]:
     """The place for an inset, with its tick labels, that hides the least of the curves."""
     to_axes = ax.transData - ax.transAxes
-    x, y = to_axes.transform(np.concatenate([line.get_xydata() for line in ax.lines])).T  # type: ignore[misc]
+    x, y = to_axes.transform(np.concatenate([line.get_xydata() for line in ax.lines])).T
 
     def hidden(corner: tuple[float, float]) -> int:
         return int(((abs(x - corner[0] - 0.1) < 0.24) & (abs(y - corner[1] - 0.12) < 0.2)).sum())

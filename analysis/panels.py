@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from ..sweep import InputError
 from ..sweep.errors import shown, suggestion
@@ -52,7 +53,7 @@ class Panel:
                 self.scales[0].edges, self.scales[1].edges, values, rasterized=True, **colours
             )
         few = values.size <= 2000
-        marks = {
+        marks: dict[str, Any] = {
             "s": 28 if few else 2,
             "linewidths": 0.4 if few else 0,
             "edgecolors": "0.3",
@@ -60,7 +61,7 @@ class Panel:
         }
         return self.ax.scatter(
             self.read(self.x), self.read(self.y), c=values, plotnonfinite=True, **marks, **colours
-        )  # type: ignore[arg-type]
+        )
 
 
 def _grid_roles(dataset: xr.Dataset, view: View) -> tuple[xr.Dataset, list[str | None]]:
@@ -72,7 +73,7 @@ def _grid_roles(dataset: xr.Dataset, view: View) -> tuple[xr.Dataset, list[str |
             raise InputError(f"{shown(typed)} is not a parameter of this sweep: {suggestion(name, stored)}")
         if name is not None and roles.count(name) > 1:
             raise InputError(f"{name} is asked for twice: use it for only one of x, y, row and col")
-    sizes = dataset["status"].sizes
+    sizes = {str(name): size for name, size in dataset["status"].sizes.items()}
     preferred = sorted(
         stored, key=lambda name: (sizes.get(name, 1) == 1, name != "p", -sizes.get(name, 1), name != "mu1")
     )
@@ -103,11 +104,11 @@ def _point_axes(panel: Panel, everything: Slab, view: View) -> None:
         values = everything[name]
         axis.set_label_text(symbol(name))
         if name in PARAMETERS and PARAMETERS[name].whole:
-            axis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+            axis.set_major_locator(MaxNLocator(integer=True))
         elif values.min() > 0 and values.max() > 100 * values.min() and name != "p":
             use_log_scale(axis, values.min(), values.max())
         if limits:
-            panel.ax.set(**{f"{axis.axis_name}lim": limits})  # type: ignore[attr-defined]
+            panel.ax.set(**{f"{axis.axis_name}lim": limits})
 
 
 def lay_out(dataset: xr.Dataset, view: View, ax: Axes | None) -> list[Panel]:

@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ..kernels import Phase
 from ..sweep import InputError
+from ..sweep.single import has_choice
 from .columns import parameter_names
 from .style import CLASSES, add_legend, code_colours, figure_of, new_figure, patch, setting
 
@@ -35,7 +36,7 @@ def actions(one: xr.Dataset) -> np.ndarray:
     """An `Action` for each [x1, x2] of a result of `solve` or `solve_stage`."""
     g1, m = one["g1"].values, int(one["m"])
     x1, x2 = np.ix_(one["x1"].values, one["x2"].values)
-    choice, tie = (x1 > 0) & (x2 > 0) & (x1 + x2 > m), "phase" in one and int(one["phase"]) == Phase.TIE
+    choice, tie = has_choice(x1, x2, m), "phase" in one and int(one["phase"]) == Phase.TIE
     chosen = np.where(g1 < 0, Action.UNRESOLVED, np.where(g1 == np.minimum(x1, m), Action.Q1, Action.Q2))
     return np.where(choice, Action.EITHER if tie else chosen, Action.NO_CHOICE)
 
@@ -49,7 +50,7 @@ def policy_map(one: xr.Dataset, *, ax: Axes | None = None) -> Figure:
     axes, chosen = ax or new_figure(5.4, 4.2).subplots(), actions(one)
     edges = (np.append(one[name].values, one[name].values[-1] + 1) - 0.5 for name in ("x2", "x1"))
     grid = {"edgecolors": "white", "linewidth": 0.4} if max(chosen.shape) <= 40 else {"rasterized": True}
-    axes.pcolormesh(*edges, chosen, **code_colours(_LOOKS), **grid)  # type: ignore[arg-type]
+    axes.pcolormesh(*edges, chosen, **code_colours(_LOOKS), **grid)
     axes.set(xlabel="jobs in $Q_2$, $x_2$", ylabel="jobs in $Q_1$, $x_1$")
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))

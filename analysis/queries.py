@@ -130,7 +130,7 @@ def query_pages(
         if order.signs
         else in_store_order(remaining)
     )
-    yield _frame(next(pages, None) or {name: [] for name in names})
+    yield _frame(next(pages, dict.fromkeys(names, np.zeros(0, int))))
     yield from map(_frame, pages)
 
 

@@ -10,7 +10,7 @@ from .timing import Row, best_seconds, cores, faster, slower
 
 K, M, START = 2, 3, (2, 2)
 SWEEP = {"mu1": "0.5:8:48", "p": "0:1:64", "k": K, "m": M, "n1": START[0], "n2": START[1]}
-SAMPLE = ((0.8, 0.5), (2.0, 0.25), (4.0, 0.8), (7.0, 0.4))
+SAMPLE = ((2.0, 0.25), (4.0, 0.8))
 
 
 def _storm_at_its_best(mu1: float, p: float, load: float, idle: bool) -> Callable[[], float]:

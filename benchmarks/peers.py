@@ -9,6 +9,7 @@ import stormpy
 from scipy import sparse
 
 Solve = Callable[[], float]
+stormpy.developer.set_log_level(stormpy.developer.LogLevel.ERROR)  # answers are checked by the caller
 
 
 class Mdp(NamedTuple):
@@ -83,7 +84,7 @@ def storm(mdp: Mdp, policy_iteration: bool = False) -> Solve:
     solver.min_max().precision = stormpy.Rational("1/100000000000")
     if policy_iteration:
         solver.min_max().method = stormpy.environments.MinMaxMethod.POLICY_ITERATION
-        solver.min_max().maximal_number_of_iterations = 8  # far actions flip on rounding for ever
+        solver.min_max().maximal_number_of_iterations = 5  # far actions flip on rounding for ever
         solver.set_linear_equation_solver_type(stormpy.environments.EquationSolverType.EIGEN)
     return lambda: stormpy.model_checking(model, formula, environment=settings).get_value(int(mdp.start))
 

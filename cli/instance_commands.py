@@ -153,13 +153,12 @@ def solve(
         one = sweep.solve_stage(stages, device=device, **parameters)  # type: ignore[arg-type]
         _report_stage(one, as_json)
     else:
+        from ..sweep.single import solve_variables
+        from ..sweep.spec import single_spec
+
         fractions = sweep.solve_exact(**parameters) if exact else None
         if as_json and not picture:  # the maps are not printed, and can cost far more than the answer
-            from ..sweep.spec import single_spec
-
-            one = sweep.run(
-                device=device, progress=False, tol=parameters["tol"], **single_spec(parameters).values
-            )  # type: ignore[arg-type]
+            one = solve_variables(single_spec(parameters), device)
         else:
             one = sweep.solve(device=device, **parameters)
         _report_answer(one, fractions, as_json)

@@ -130,6 +130,9 @@ def draw_figures() -> None:
         for ax, share in zip(axes, (0.1, 0.3, 0.7), strict=True):
             p = round((edges["p_lower"] * (1 - share) + edges["p_upper"] * share).item(), 4)
             policy_map(solve(**instance, p=p, n1=18).isel(x2=slice(28)), ax=ax)
+            ax.set_title(
+                "$\\mu_1$ = {mu1}, $k$ = {k}, $m$ = {m}, $p$ = {p}".format(**instance, p=p), fontsize=10
+            )
             ax.get_legend().set(loc="upper right", visible=share == 0.1)
     save(figure, "policies.png")
 

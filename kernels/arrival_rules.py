@@ -96,7 +96,7 @@ def _q1_passage(one: Instance, phases: int) -> tuple[Array, Array]:
     def moving(state: tuple[Array, ...]) -> Array:
         return (state[2] > (8 + phases) * EPSILON) & (state[3] < _MOST_PASSES)
 
-    start = jnp.eye(phases), jnp.eye(phases), real(1), jnp.asarray(0)
+    start: tuple[Array, ...] = jnp.eye(phases), jnp.eye(phases), real(1), jnp.asarray(0)
     passage, _, change, passes = lax.while_loop(moving, improve, start)
     return passage, change * jnp.where(passes < _MOST_PASSES, 1, real(passes))
 

@@ -60,5 +60,6 @@ def solve_box(one: Instance, tol: Array, rows: int, width: int) -> tuple[Array, 
     def moving(state: tuple[Array, ...]) -> Array:
         return (state[2] > jnp.maximum(tol / 100, 64 * EPSILON)) & (state[3] < _MOST_IMPROVEMENTS)
 
-    first = jnp.ones((rows, width), bool), real(0), real(1), jnp.asarray(0)
-    return lax.while_loop(moving, improve, first)[1:3]
+    first: tuple[Array, ...] = jnp.ones((rows, width), bool), real(0), real(1), jnp.asarray(0)
+    _, value, change, _ = lax.while_loop(moving, improve, first)
+    return value, change

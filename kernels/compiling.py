@@ -40,7 +40,7 @@ def compile_for(
     if device.platform != "cpu" or os.environ.get("MAKESPAN_XLA_HINTS") == "0":
         return jax.jit(function).lower(*placed).compile()
     optional = _ONE_ROUTINE_OPTIONS if small_steps else _QUICK_OPTIONS
-    options = _CPU_OPTIONS | {"xla_backend_optimization_level": effort}
+    options: dict[str, Any] = _CPU_OPTIONS | {"xla_backend_optimization_level": effort}
     options |= {name: value for name, value in optional.items() if _xla_knows(name, value)}
     try:
         return jax.jit(one_routine if small_steps else function).lower(*placed).compile(options)

@@ -75,4 +75,5 @@ def first_passage(up: Array, within: Array, down: Array) -> Array:
         return (state[2].max() > EPSILON / size) & (state[4] < _MOST_DOUBLINGS)
 
     rise, fall = split(within, up * jnp.eye(size), down)
-    return stochastic(lax.while_loop(unfinished, double, (rise, fall, rise, fall, jnp.asarray(0)))[3])
+    start: tuple[Array, ...] = rise, fall, rise, fall, jnp.asarray(0)
+    return stochastic(lax.while_loop(unfinished, double, start)[3])

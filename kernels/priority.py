@@ -20,7 +20,9 @@ from jax import Array, lax
 from .arrays import Shape, at, put, real
 
 
-def _idle_cell(rho: Array, p: Array, fed: Array, unfed: Array, before: Array, busy: Array) -> Array:
+def _idle_cell(
+    rho: Array, p: Array, fed: Array, unfed: Array, before: Array, busy: tuple[Array, ...]
+) -> Array:
     x1, x2, m = busy
     return (m - x1 - x2 + rho * x1 * (unfed + p * (fed - unfed)) + x2 * before) / (rho * x1 + x2)
 

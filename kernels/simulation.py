@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from .arrays import Shape, real
@@ -13,19 +14,19 @@ from .arrays import Shape, real
 class System(NamedTuple):
     """One instance. `q1_first[x1, x2]` is the policy, and a state beyond it acts as the nearest inside."""
 
-    mu1: Array
-    mu2: Array
-    p: Array
-    lam: Array
+    mu1: float
+    mu2: float
+    p: float
+    lam: float
     shape: Shape
-    q1_first: Array
+    q1_first: Array | np.ndarray
 
 
 def _next_event(system: System, x1: Array, x2: Array, chance: Array) -> tuple[Array, Array, Array]:
     """The next state, and the time until it, from two uniform numbers."""
     k, m, _, _ = system.shape
     rows, width = system.q1_first.shape
-    q1_first = system.q1_first[jnp.minimum(x1, rows - 1), jnp.minimum(x2, width - 1)]
+    q1_first = jnp.asarray(system.q1_first)[jnp.minimum(x1, rows - 1), jnp.minimum(x2, width - 1)]
     g1 = jnp.minimum(x1, jnp.where(q1_first, m, m - jnp.minimum(x2, m)))
     q1_rate, q2_rate = system.mu1 * real(g1), system.mu2 * real(jnp.minimum(x2, m - g1))
     total = q1_rate + q2_rate + system.lam
@@ -56,5 +57,12 @@ def sample_makespans(key: Array, system: System, lanes: int, runs_per_lane: int)
         return key, *restarted, jnp.where(empty, run + 1, run), makespans
 
     zeros = jnp.zeros(lanes, jnp.int64)
-    start = key, zeros + n1, zeros + n2, jnp.zeros(lanes), zeros, jnp.zeros((runs_per_lane, lanes))
+    start: tuple[Array, ...] = (
+        key,
+        zeros + n1,
+        zeros + n2,
+        jnp.zeros(lanes),
+        zeros,
+        jnp.zeros((runs_per_lane, lanes)),
+    )
     return lax.while_loop(lambda state: state[4].min() < runs_per_lane, step, start)[5]

@@ -43,7 +43,7 @@ def _map_instances(
     for first in range(0, instances.key.size, lanes):
         batch = slice(first, min(first + lanes, instances.key.size))
         padded = instances.take(np.minimum(np.arange(first, first + lanes), batch.stop - 1))
-        arguments = Instance(*padded[:4], *unpack(padded.key)), *shared
+        arguments = Instance._make([*padded[:4], *unpack(padded.key)]), *shared
         build = partial(compile_for, solver.device, program, *arguments, small_steps=small)
         results = solver.call((key, lanes), build, *arguments)
         yield batch, jax.tree.map(lambda x, count=batch.stop - first: x[:count], results)
@@ -57,8 +57,10 @@ def map_rules(instances: Instances, solver: Solver) -> Iterator[tuple[np.ndarray
         members = np.flatnonzero((rows == corner.rows) & (widths == corner.width))
         kernel, cells = partial(solve_rules, corner=corner), corner.rows * corner.width**2
         small = corner.width <= _LARGEST_SMALL_CORNER
-        for batch, results in _map_instances(corner, kernel, cells, small, instances.take(members), solver):
-            yield members[batch], *results
+        for batch, (solution, gaps) in _map_instances(
+            corner, kernel, cells, small, instances.take(members), solver
+        ):
+            yield members[batch], solution, gaps
 
 
 def solve_band(instances: Instances, tol: float, solver: Solver) -> tuple[np.ndarray, np.ndarray]:

@@ -29,6 +29,15 @@ def existing_store(folder: Folder, attributes: dict[str, Any], overwrite: bool) 
     return store
 
 
+def _write_root(folder: Folder, root: bytes, replace: bool) -> None:
+    try:
+        folder.write({ROOT: root}, replace)
+    except OSError as error:
+        if error.errno not in (errno.EPERM, errno.ENOTSUP, errno.ENOSYS):
+            raise
+        folder.write({ROOT: root})  # an exclusive write needs hard links, which some file systems lack
+
+
 def prepare_store(
     folder: Folder, spec: Spec, plan: Plan, attributes: dict[str, Any], overwrite: bool
 ) -> Store:
@@ -38,7 +47,7 @@ def prepare_store(
             root = root_metadata(spec, plan, attributes)
             if old:
                 old.delete_contents()
-            folder.write({ROOT: root}, replace=old is not None)
+            _write_root(folder, root, replace=old is not None)
         store = existing_store(folder, attributes, overwrite=False)  # a rival may have come first
         assert store is not None
         store.mend_layout(spec)

@@ -71,7 +71,7 @@ def run_on_cluster(job: Job, blocks: Iterable[int], client: Any, device: str) ->
     assert isinstance(job.target, Store)
     folder, old = job.target.folder, job.old and job.old.store.folder.address
     where = folder.address, old, json.dumps(folder.options), _identity(job.target)
-    waiting, running, finished = iter(blocks), set(), as_completed(loop=client.loop)
+    waiting, running, finished = iter(blocks), set[Any](), as_completed(loop=client.loop)
     try:
         while True:
             room = _TASKS_PER_THREAD * max(sum(client.nthreads().values()), 1) - len(running)

@@ -82,7 +82,8 @@ def _sort_columns(table: Table) -> tuple[dict[str, int], dict[str, int]]:
 
 def _has_decimal_commas(columns: list[Any]) -> bool:
     """Whether some cell's comma can only be a decimal mark."""
-    texts = (cell for column in columns if not isinstance(column, np.ndarray) for cell in column)
+    with_commas = (x for x in columns if not isinstance(x, np.ndarray) and "," in "".join(x))
+    texts = (cell for column in with_commas for cell in column)
     return any("," in cell and not _COMMA_GROUPED.fullmatch(cell.strip()) for cell in texts)
 
 
@@ -106,7 +107,7 @@ def _numbers(table: Table, index: int, parameter: Parameter, decimal_commas: boo
         values = column.astype(float, copy=False)
     elif not decimal_commas and not re.search(r"[^0-9.eE+\- ]", "".join(column)):
         with suppress(ValueError):  # the slower way below finds the cell to blame
-            values = np.array(column, float)
+            values = np.fromiter(map(float, column), float, len(column))
     if values is None:
         codes, cells = pd.factorize(np.array(column, object))
         distinct = np.empty(len(cells))

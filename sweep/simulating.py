@@ -13,8 +13,7 @@ from .devices import local_devices
 from .errors import InputError, shown
 from .limits import shape_of
 from .parameters import lam_of, load_of
-from .runner import Options, execute
-from .single import plain_values, solve_spec
+from .single import plain_values, solve_spec, solve_variables
 from .spec import Spec, single_spec
 
 POLICIES = ("optimal", "q1", "q2")
@@ -49,7 +48,7 @@ def simulate(
     # The solver only picks the policy and sizes the work. Rules need it for neither without arrivals.
     phase, arrivals = Phase.UNDEFINED, 0.0
     if policy == "optimal" or lam:
-        one = execute(spec, Options(device=device, progress=False))[0]
+        one = solve_variables(spec, device)
         phase, arrivals = (
             Phase(int(one["phase"])),
             lam * float(one["makespan" if policy == "optimal" else f"makespan_{policy}"]),

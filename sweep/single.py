@@ -66,6 +66,10 @@ def _map_without_arrivals(given: dict[str, Any], rows: int, width: int, solver: 
     return (x1 * (1 / rho + p * k) + x2 + idle) / m, gap
 
 
+def has_choice(x1: Any, x2: Any, m: int) -> Any:
+    return (x1 > 0) & (x2 > 0) & (x1 + x2 > m)
+
+
 def _allocation(gap: np.ndarray, m: int, phase: Phase) -> np.ndarray:
     x1, x2 = np.indices(gap.shape)
     most, least = np.minimum(x1, m), np.minimum(x1, m - np.minimum(x2, m))
@@ -76,11 +80,16 @@ def _allocation(gap: np.ndarray, m: int, phase: Phase) -> np.ndarray:
     return np.where((gap < 0) | (most == least), most, np.where(gap > 0, least, NO_ALLOCATION))
 
 
-def solve_spec(spec: Spec, device: str = "auto", size: tuple[int, int] | None = None) -> xr.Dataset:
-    """`solve` for a checked specification, with maps of a given size."""
-    one = execute(spec, Options(device=device, progress=False))[0]
+def solve_variables(spec: Spec, device: str) -> xr.Dataset:
+    """One instance, without the maps."""
+    return execute(spec, Options(device=device, progress=False))[0]
+
+
+def solve_spec(spec: Spec, device: str = "auto") -> xr.Dataset:
+    """`solve` for a checked specification."""
+    one = solve_variables(spec, device)
     given, load, phase = plain_values(spec), float(load_of(spec.values)), Phase(int(one["phase"]))
-    rows, width = size or _map_size(shape_of(given), load > 0)
+    rows, width = _map_size(shape_of(given), load > 0)
     error = float(one["error"])
     if one["status"] == Status.UNSTABLE:
         value, gap = np.full((rows, width), np.inf), np.full((rows, width), np.nan)
@@ -91,7 +100,9 @@ def solve_spec(spec: Spec, device: str = "auto", size: tuple[int, int] | None = 
         model = Model(given["mu1"] / given["mu2"], given["p"], load, given["k"], given["m"])
         rule = None if phase == Phase.STATE_DEPENDENT else phase != Phase.Q2
         value, gap, error = solve_states(model, rows, width, rule, spec.tol)
-        gap = np.where((np.abs(gap) < 1e-280) | (phase == Phase.TIE) & _is_choice(gap, given["m"]), 0, gap)
+        x1, x2 = np.indices(gap.shape)
+        noise = np.where(has_choice(x1, x2, given["m"]) & (phase == Phase.TIE), np.inf, 1e-280)
+        gap = np.where(np.abs(gap) < noise, 0, gap)
     maps = {
         "value": (STATE, value / given["mu2"], {"long_name": "least expected makespan", "error": error}),
         "gap": (STATE, gap, {"long_name": "gap D: below zero favours Q1, above zero Q2"}),
@@ -102,11 +113,6 @@ def solve_spec(spec: Spec, device: str = "auto", size: tuple[int, int] | None = 
         ),
     }
     return one.assign(maps).assign_coords(x1=np.arange(rows), x2=np.arange(width))
-
-
-def _is_choice(gap: np.ndarray, m: int) -> np.ndarray:
-    x1, x2 = np.indices(gap.shape)
-    return (x1 > 0) & (x2 > 0) & (x1 + x2 > m)
 
 
 def solve(*, device: str = "auto", **parameters: Any) -> xr.Dataset:

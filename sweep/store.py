@@ -203,7 +203,7 @@ class Store:
         found, faults = fetched
         if faults:
             raise self.damaged(faults[0])
-        inside = (*map(slice, self.plan.block_shape(block)), ...)
+        inside: Any = (*map(slice, self.plan.block_shape(block)), ...)
         return {
             name: chunks.decode(
                 found[name], VARIABLES[name].dtype, self.plan.chunks, is_compressed(VARIABLES[name])

@@ -81,7 +81,7 @@ def map_tiles(
             else:  # a short tile repeats its last instance
                 packed = np.minimum(start[:, None] + np.arange(lanes), stop[:, None] - 1).ravel()
                 positions, count = packed if order is None else order[packed], packed.size
-            rates = Rates(*(_filled(column[positions], (tiles, lanes)) for column in instances[:3]))
+            rates = Rates._make(_filled(column[positions], (tiles, lanes)) for column in instances[:3])
             shapes = _filled(np.column_stack(unpack(keys[run[first : first + step]])).ravel(), (tiles, 4))
             arguments = rates, shapes, np.int64(start.size)
             program = partial(run_tiles, kernel, length)

@@ -96,6 +96,14 @@ def test_a_full_disk_at_any_write_resumes(failing, command, monkeypatch):
     assert verify("s", sample=0).ok
 
 
+def test_a_file_system_without_hard_links(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.EPERM, "Operation not permitted")
+
+    monkeypatch.setattr("os.link", refuse)
+    assert_same_bits(run(**GRID, store=tmp_path / "s"), run(**GRID))
+
+
 def test_the_same_specification_rewrites_nothing(store):
     before = files_of(store)
     run(**GRID | {"k": "1.0,3", "m": 4.0, "mu2": "1", "mu1": np.arange(2, 17) / 2}, store=store)
