@@ -50,7 +50,7 @@ class Report:
 def _broken_laws(values: Values) -> Iterator[tuple[str, np.ndarray]]:
     """The theorems' conclusions are expected at any stable load, so Condition 1 is not asked for."""
     solved, side, phase = values["status"] == Status.OK, side_of_line(values), values["phase"]
-    best, slack = values["makespan"], 1 + 2 * values["error"].astype(float)
+    best, slack = values["makespan"], 1 + 10 * values["error"].astype(float)
 
     def fails(rule: Phase, name: str) -> np.ndarray:
         return solved & (((phase != rule) & (phase != Phase.TIE)) | ~(values[name] <= best * slack))

@@ -4,6 +4,7 @@ Each command imports what it needs when it runs, so that `--help` loads neither 
 """
 
 import os
+import platform
 import sys
 import warnings
 from collections.abc import Sequence
@@ -39,7 +40,8 @@ def _keep_compiled_programs() -> None:
     if "jax" in sys.modules:
         return
     cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111 (never raises)
-    os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(cache / "makespan"))
+    # A cluster's nodes share a home folder, but not always a processor.
+    os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(cache / "makespan" / platform.node()))
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.2")
     # A cache that cannot be read or written only costs time.
     warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")

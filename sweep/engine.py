@@ -48,7 +48,7 @@ def _with_arrivals(results: Results, instances: Instances, tol: float, solver: S
     for positions, solution, _ in map_rules(instances, solver):
         _keep(results, positions, solution)
     band = np.flatnonzero((results["phase"] == Phase.STATE_DEPENDENT.value) & (results["makespan"] > 0))
-    optimum, error = solve_band(instances.take(band), tol, solver)
+    optimum, error = solve_band(instances.take(band), tol / 2, solver)  # the rules' error is added
     results["makespan"][band] = np.minimum(results["makespan"][band], optimum)
     results["error"][band] += error
     finite = np.isfinite(sum(results[name] for name in MAKESPANS))
