@@ -4,6 +4,8 @@ import platform
 from importlib.metadata import version
 from pathlib import Path
 
+import jax
+
 from . import arrivals, growth, scale, standard
 
 SECTIONS = {
@@ -19,6 +21,7 @@ SECTIONS = {
 
 
 def main() -> None:
+    jax.devices()  # XLA sizes its thread pool now, before any section holds the process to one core
     parser = argparse.ArgumentParser(description="Check that the answers agree, then time them side by side.")
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)} (default: all but gpu)")
     chosen = parser.parse_args().sections or [name for name in SECTIONS if name != "gpu"]

@@ -3,6 +3,7 @@
 import os
 import tempfile
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import count
 
@@ -106,14 +107,24 @@ def overheads() -> Iterator[Row]:
         with cores(number):
             run(**SWEEP)
 
+    def c_on_cores(number: int) -> None:
+        """What the machine allows: its cores may share a processor with each other, or with strangers."""
+        with cores(number), ThreadPoolExecutor(number) as pool:
+            list(pool.map(lambda part: c_loop("shortcuts", *part, *SHAPE.values()), parts))
+
+    from .loops import c_loop
+
     expected = run(**SWEEP)
+    parts = np.split(flat(expected, "mu1", "p"), 16, axis=1)
     if len(os.sched_getaffinity(0)) > 1:
-        seconds = best_seconds({"one": partial(on_cores, 1), "two": partial(on_cores, 2)}, 15)
-        yield (
-            "two cores against one",
-            f"{seconds['one'] / seconds['two']:.2f}× faster",
-            f"{span(seconds['two'])} against {span(seconds['one'])}",
-        )
+        rivals = {
+            f"{name} {n}": partial(rival, n)
+            for name, rival in (("ours", on_cores), ("C", c_on_cores))
+            for n in (1, 2)
+        }
+        seconds = best_seconds(rivals, 21)
+        for name, measure in (("ours", "two cores against one"), ("C", "the same for the SIMD C loop")):
+            yield faster(measure, seconds[f"{name} 2"], seconds[f"{name} 1"])
 
     grid = {"mu1": "0.5:8:256", "p": "0:1:256", "k": "1..4", "m": "2..5"}
     names, order = ("mu1", "p", "k", "m"), _sample(COUNT)

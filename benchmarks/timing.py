@@ -46,7 +46,11 @@ def span(seconds: float) -> str:
 
 def faster(measure: str, ours: float, theirs: float) -> Row:
     ratio = theirs / ours
-    return measure, f"{ratio:,.{0 if ratio >= 20 else 1}f}× faster", f"{span(ours)} against {span(theirs)}"
+    return (
+        measure,
+        f"{ratio:,.{0 if ratio >= 20 else 1 if ratio >= 2 else 2}f}× faster",
+        f"{span(ours)} against {span(theirs)}",
+    )
 
 
 def slower(measure: str, this: float, base: float) -> Row:

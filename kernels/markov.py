@@ -10,7 +10,7 @@ from jax.scipy.linalg import lu_factor, lu_solve
 
 from .results import EPSILON
 
-_LARGEST_BY_ELIMINATION = 24
+_LARGEST_BY_ELIMINATION = 40
 _MOST_DOUBLINGS = 120
 
 

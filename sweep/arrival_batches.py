@@ -36,9 +36,10 @@ def _map_instances(
     *shared: Any,
 ) -> Iterator[tuple[slice, Any]]:
     """Vmap a kernel that keeps about `cells` numbers per instance over batches of one fixed size."""
-    lanes = int(
-        np.clip(2**16 // cells, 1, 16) if solver.on_cpu else np.clip(solver.memory // (32 * cells), 1, 8192)
-    )
+    if solver.on_cpu:  # a batch waits for its slowest member, so only small instances gain from company
+        lanes = 16 if cells < 2_000 else 4 if cells < 5_000 else 1
+    else:
+        lanes = int(np.clip(solver.memory // (32 * cells), 1, 8192))
     program = jax.vmap(kernel, (0, *[None] * len(shared)))
     for first in range(0, instances.key.size, lanes):
         batch = slice(first, min(first + lanes, instances.key.size))

@@ -3,10 +3,12 @@
 import os
 import threading
 from collections.abc import Callable, Hashable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from typing import Any
 
 import jax
+from threadpoolctl import threadpool_limits
 
 from .errors import InputError, shown
 
@@ -68,6 +70,13 @@ def thread_count(devices: list[Any]) -> int:
         return _THREADS_PER_GPU * len(devices)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return max(cores, len(devices))
+
+
+def one_blas_thread() -> AbstractContextManager[Any]:
+    """Blocks already fill the cores, and LAPACK's own threads would spin against them."""
+    import scipy.linalg  # noqa: F401 (JAX borrows its LAPACK, and only a loaded library can be limited)
+
+    return threadpool_limits(1, "blas")
 
 
 def device_name(devices: list[Any]) -> str:

@@ -4,14 +4,15 @@ import json
 import threading
 from collections.abc import Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import lru_cache
 from itertools import cycle, islice
 from typing import Any
 
-from .devices import Solver, local_devices, thread_count
+from .devices import Solver, local_devices, one_blas_thread, thread_count
 from .errors import InputError
 from .folder import Folder
+from .parameters import ARRIVALS
 from .reuse import OldResults
 from .store import Store
 from .work import Job, Tally
@@ -31,7 +32,11 @@ def run_locally(job: Job, blocks: Iterable[int], devices: list[Any]) -> Iterator
         return job.run_block(block, own.solver)
 
     waiting = iter(blocks)
-    with ThreadPoolExecutor(threads, "makespan", take_device) as pool:
+    arrivals = any(job.spec.values[name].any() for name in ARRIVALS if name in job.spec.values)
+    with (
+        one_blas_thread() if arrivals else nullcontext(),
+        ThreadPoolExecutor(threads, "makespan", take_device) as pool,
+    ):
         running: set[Future[Tally]] = set()
         try:
             while True:

@@ -70,7 +70,7 @@ def _plan(spec: Spec, options: Options, threads: int | None = None) -> Plan:
     else:
         size = default_block_size(spec.count, seconds_per_instance(spec))
         if threads:  # with no files to pay for, finer blocks keep every thread busy to the end
-            size = min(size, max(size // 8, ceil(spec.count / (8 * threads))))
+            size = min(size, max(size // 8, ceil(spec.count / (2 * threads))))
     plan = plan_blocks(spec.shape, size)
     if len(plan) > _MOST_BLOCKS:
         raise InputError(
