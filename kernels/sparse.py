@@ -47,13 +47,19 @@ class _Box:
         self.q1_work = 1 / model.rho + model.p * model.k
         self.lam = model.load * model.m / self.q1_work
         self.busy = np.minimum(self.x1 + self.x2, model.m)
-        self.arrive, self.serve_q2 = self._step(1, 0), self._step(0, -1)
-        self.serve_q1 = model.p * self._step(-1, model.k) + (1 - model.p) * self._step(-1, 0)
+        self.arrive, self.serve_q1, self.serve_q2 = self._steps(keep_inside=True)
 
-    def _step(self, by_x1: int, by_x2: int) -> Any:
-        size = self.x1.size
-        target = np.ravel_multi_index((self.x1 + by_x1, self.x2 + by_x2), self.shape, mode="clip")
-        return sparse.csr_array((np.ones(size), (np.arange(size), target)), shape=(size, size))
+    def _steps(self, keep_inside: bool) -> tuple[Any, Any, Any]:
+        """T+, T1 and T2. A step out of the box goes to the nearest state inside, or is dropped."""
+        size, (rows, width), (_, p, _, k, _) = self.x1.size, self.shape, self.model
+
+        def step(by_x1: int, by_x2: int) -> Any:
+            x1, x2 = self.x1 + by_x1, self.x2 + by_x2
+            kept = keep_inside | ((x1 < rows) & (x2 < width))
+            target = np.ravel_multi_index((x1, x2), self.shape, mode="clip")
+            return sparse.csr_array((kept * 1.0, (np.arange(size), target)), shape=(size, size))
+
+        return step(1, 0), p * step(-1, k) + (1 - p) * step(-1, 0), step(0, -1)
 
     def evaluate(self, q1_first: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """V and D under a policy."""
@@ -76,7 +82,9 @@ class _Box:
         gap = rho * (self.serve_q1 @ relative - relative) - (self.serve_q2 @ relative - relative)
         inner = (x1 > 0) & (x2 > 0)
         far = np.flatnonzero(inner & (x1 + x2 > m + 1))
-        weights = (self.lam * self.arrive + self.serve_q1 @ q1_rate + self.serve_q2 @ q2_rate).tocsr()
+        # With D = 0 outside, no column's weights exceed its total, so any policy's system is solvable.
+        arrive, serve_q1, serve_q2 = self._steps(keep_inside=False)
+        weights = (self.lam * arrive + serve_q1 @ q1_rate + serve_q2 @ q2_rate).tocsr()
         deciding = np.where(inner & (x1 + x2 == m + 1), gap, 0)
         gap[far] = _solve((total - weights)[far][:, far], (weights @ deciding)[far])
         spare = m * (1 - load)

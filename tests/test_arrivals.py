@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from makespan.analysis import boundaries, verify
 from makespan.kernels import Phase, Status
+from makespan.kernels.sparse import Model, solve_states
 from makespan.sweep import InputError, run, simulate, solve
 from oracles import mmm_emptying_time, truncated_values
 
@@ -163,3 +164,10 @@ def test_simulation_is_seeded_and_has_the_right_quantiles():
         simulate(load=1, **one_job)
     with pytest.raises(InputError, match="events"):
         simulate(load=0.99999999, **one_job)
+
+
+def test_a_policy_that_switches_at_the_edge_of_the_box_is_solvable():
+    mu1, p = 18.10443570224335, 0.8839528704065734
+    states = solve_states(Model(mu1, p, 0.9, 2, 3), 71, 91, None, 1e-11)
+    expected = run(mu1=mu1, p=p, load=0.9, k=2, m=3, n1=70, n2=90)["makespan"].item()
+    assert states.value[70, 90] == pytest.approx(expected, rel=1e-9)
