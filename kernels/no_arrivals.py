@@ -60,9 +60,9 @@ def solve_rules(scratch: Scratch, rates: Rates, shape: Shape) -> tuple[Scratch, 
     idle_q1 = row[-1]
     q1, q2 = _makespan(rates, shape, idle_q1), _makespan(rates, shape, idle_q2)
 
-    # Each step of the longest path through the window rounds I a few times. The work is a closed form.
+    # Each step of a path through the window rounds I a few times. The work is a closed form.
     idle_share = jnp.maximum(idle_q1, idle_q2) / (real(m) * rates.mu2 * jnp.where(n1 + n2 > 0, q1, 1))
-    error = EPSILON * (4 + 2 * real(n1 + n2 + k * n1 + m) * idle_share)
+    error = EPSILON * (4 + 2 * (real(n1 + n2 + m + k) + p * real(k * n1)) * idle_share)
     return (row, shares), assemble(phase_of(votes[0]), phase_of(votes[1]), q1, q2, error)
 
 

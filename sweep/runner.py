@@ -1,6 +1,7 @@
 """`run`: from a request to a dataset. Everything is checked before any file is touched."""
 
 import re
+import shutil
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
@@ -122,8 +123,14 @@ def run_blocks(job: Job, blocks: Sequence[int], options: Options) -> Tally:
         job.spec.count if len(blocks) == len(job.plan) else sum(prod(job.plan.block_shape(b)) for b in blocks)
     )
     hidden = None if options.progress else True  # None shows the bar only on a terminal
+    width, height = shutil.get_terminal_size()  # tqdm draws nothing on a terminal that reports no size
     total = Tally()
-    with closing(tallies), tqdm(total=count, unit="", unit_scale=True, disable=hidden, leave=False) as bar:  # type: ignore[type-var]
+    with (
+        closing(tallies),
+        tqdm(
+            total=count, unit="", unit_scale=True, disable=hidden, leave=False, ncols=width - 1, nrows=height
+        ) as bar,
+    ):  # type: ignore[type-var]
         for tally in tallies:
             total = Tally(*map(sum, zip(total, tally, strict=True)))
             bar.update(sum(tally))

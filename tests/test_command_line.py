@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 from fractions import Fraction
@@ -7,6 +8,7 @@ import pytest
 import zarr
 from helpers import COMMAND
 from makespan.cli.app import makespan
+from makespan.sweep import run
 from oracles import Rational
 
 EXAMPLE = "--mu1 2 --k 2 --m 3 --n1 2 --n2 2"
@@ -113,3 +115,12 @@ def test_a_closed_pipe_is_quiet(command):
         assert b"makespan" in process.stdout.readline()
         process.stdout.close()
         assert (process.stderr.read(), process.wait()) == (b"", 0)
+
+
+def test_a_terminal_gets_a_progress_bar(monkeypatch):
+    reader, writer = os.openpty()
+    with os.fdopen(writer, "w") as terminal, os.fdopen(reader, "rb", buffering=0) as screen:
+        monkeypatch.setattr(sys, "stderr", terminal)
+        run(mu1="1:9:10", p="0:1:100", k=3, m=4)
+        print(file=terminal, flush=True)
+        assert b"0.00/1.00k [00:00<" in screen.read(4096)

@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import example, given, settings
+from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 from makespan.analysis import columns, count, queries, query, summary
 from makespan.sweep import InputError, run
@@ -122,7 +122,7 @@ def tiny():
     return run(mu1=2, p=[0, 1], k=2, m=3)
 
 
-@settings(max_examples=500, suppress_health_check=["function_scoped_fixture"])
+@settings(max_examples=500, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.text() | st.lists(st.sampled_from(PIECES), max_size=7).map(" ".join))
 @example("(" * 4000 + "k>1" + ")" * 4000)
 @example("-" * 9000 + "k>1")
