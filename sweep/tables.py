@@ -98,7 +98,7 @@ def _csv_rows(text: str, delimiter: str, source: str | None = None) -> Iterator[
 
 
 def _read_csv(data: bytes, source: str) -> Table:
-    text = decode_text(data, source)
+    text = decode_text(data, source, keeps_text=True)
     # With one column any delimiter fits, and a comma would split its decimals, so the comma comes last.
     scores = {delimiter: _best_header(_csv_rows(text[:1_000_000], delimiter)) for delimiter in "\t;|,"}
     delimiter = max(scores, key=scores.__getitem__)

@@ -30,8 +30,11 @@ def read_bytes(path: str | PathLike[str], most: int) -> bytes:
     return data
 
 
-def decode_text(data: bytes, path: str | PathLike[str]) -> str:
-    """Text with plain newlines. Without a byte-order mark: UTF-16 if it looks so, UTF-8, or Windows-1252."""
+def decode_text(data: bytes, path: str | PathLike[str], keeps_text: bool) -> str:
+    """Text with plain newlines. Without a byte-order mark: UTF-16 if it looks so, UTF-8, or Windows-1252.
+
+    A wrong code page matters only if the caller `keeps_text`, as it does labels and not comments.
+    """
     encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
     if not encodings and b"\0" in data[:200]:
         encodings = ["utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"]
@@ -40,7 +43,7 @@ def decode_text(data: bytes, path: str | PathLike[str]) -> str:
             text = data.decode(encoding)
         except UnicodeError:
             continue
-        if encoding == "cp1252" and (odd := _NOT_WESTERN.search(data)):
+        if keeps_text and encoding == "cp1252" and (odd := _NOT_WESTERN.search(data)):
             line = len((data[: odd.start()] + b".").splitlines())
             raise InputError(
                 f"{path}, line {line}: the text is in another code page, or in two: save it as UTF-8"

@@ -29,7 +29,7 @@ def _place(path: Location, text: str, key: str) -> str:
 
 def read_toml(path: Location) -> dict[str, Any]:
     """The file's parameters and `tol`, each checked and under its own name."""
-    text = decode_text(read_bytes(path, _MOST_BYTES), path).translate(_TYPOGRAPHY)
+    text = decode_text(read_bytes(path, _MOST_BYTES), path, keeps_text=False).translate(_TYPOGRAPHY)
     try:
         document = tomllib.loads(_TOKEN.sub(_quoted, text))
     except (ValueError, RecursionError) as error:

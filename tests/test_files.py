@@ -138,6 +138,7 @@ def test_labels_stay_text_and_query_output_feeds_back(command):
     "content",
     [
         *resavings(TOML),
+        TOML.replace("café", "Москва").encode("cp1251"),
         'μ1 = ["5/2", 4.0]\nP = 0:3/7:3\nK = 2.0\n  M=3\n"λ" = 0\n',
         "mu_1 = [5/2, 4]\np = [0%, 3/14, 3 / 7]\nk = “2”\nm = 3\nlambda = 0\n",
     ],
