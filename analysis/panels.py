@@ -87,7 +87,9 @@ def _grid_roles(dataset: xr.Dataset, view: View) -> tuple[xr.Dataset, list[str |
                 f"(row= or col=), or fix it with --sel {name}={value:g} (ds.sel({name}={value:g}))"
             )
     dataset = dataset.isel({name: 0 for name in sizes if name not in roles})
-    return dataset.expand_dims([name for name in roles if name and name not in sizes]), roles
+    # Some versions of xarray read everything in `expand_dims`, even when it adds nothing.
+    scalars = [name for name in roles if name and name not in sizes]
+    return dataset.expand_dims(scalars) if scalars else dataset, roles
 
 
 def _facet_values(dataset: xr.Dataset, name: str | None) -> list[Any]:
