@@ -2,7 +2,7 @@
 
 import json
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, nullcontext
 from functools import lru_cache
@@ -21,7 +21,7 @@ _TASKS_PER_THREAD = 2
 _CONNECT_SECONDS = 10
 
 
-def run_locally(job: Job, blocks: Iterable[int], devices: list[Any]) -> Iterator[Tally]:
+def run_locally(job: Job, blocks: Iterable[int], devices: list[Any]) -> Generator[Tally, None, None]:
     """Each thread keeps to one device. JAX, numpy and the writes all release the interpreter's lock."""
     stop, own, turns, threads = threading.Event(), threading.local(), cycle(devices), thread_count(devices)
 
@@ -69,7 +69,7 @@ def _run_on_worker(block: int, where: tuple[Any, ...], device: str) -> Tally:
     return _job_on_worker(*where).run_block(block, Solver(devices[block % len(devices)]))
 
 
-def run_on_cluster(job: Job, blocks: Iterable[int], client: Any, device: str) -> Iterator[Tally]:
+def run_on_cluster(job: Job, blocks: Iterable[int], client: Any, device: str) -> Generator[Tally, None, None]:
     """Workers read the specification from the store and write their own blocks, so tasks are tiny."""
     from distributed import as_completed
 

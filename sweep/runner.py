@@ -2,7 +2,7 @@
 
 import re
 import shutil
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from math import ceil, prod
@@ -114,7 +114,6 @@ def dry_run(spec: Spec, options: Options) -> Estimate:
 
 
 def run_blocks(job: Job, blocks: Sequence[int], options: Options) -> Tally:
-    tallies: Iterable[Tally]
     if options.client is None:
         tallies = run_locally(job, blocks, local_devices(options.device))
     else:
@@ -130,7 +129,7 @@ def run_blocks(job: Job, blocks: Sequence[int], options: Options) -> Tally:
         tqdm(
             total=count, unit="", unit_scale=True, disable=hidden, leave=False, ncols=width - 1, nrows=height
         ) as bar,
-    ):  # type: ignore[type-var]
+    ):
         for tally in tallies:
             total = Tally(*map(sum, zip(total, tally, strict=True)))
             bar.update(sum(tally))
