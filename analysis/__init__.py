@@ -2,9 +2,18 @@
 
 from typing import TYPE_CHECKING
 
-from ..sweep.lazy import lazy_names
+from ..kernels.common import lazy_exports
+
+if TYPE_CHECKING:
+    from .boundary import boundaries
+    from .checks import verify
+    from .plots import boundary_curves, phase_diagram, policy_map, value_map
+    from .queries import annotated, count, query, summary
+else:
+    __getattr__, __dir__ = lazy_exports(__name__)
 
 __all__ = [
+    "annotated",
     "boundaries",
     "boundary_curves",
     "count",
@@ -15,21 +24,3 @@ __all__ = [
     "value_map",
     "verify",
 ]
-
-if TYPE_CHECKING:
-    from .boundary import boundaries
-    from .checks import verify
-    from .curves import boundary_curves
-    from .maps import phase_diagram, value_map
-    from .policy import policy_map
-    from .queries import count, query, summary
-else:
-    __getattr__ = lazy_names(
-        __name__,
-        boundary=["boundaries"],
-        checks=["verify"],
-        curves=["boundary_curves"],
-        maps=["phase_diagram", "value_map"],
-        policy=["policy_map"],
-        queries=["count", "query", "summary"],
-    )

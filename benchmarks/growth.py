@@ -3,8 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 
-from makespan.kernels.arrays import Shape
-from makespan.kernels.scalar import window_states
+from makespan.kernels.common import Shape, window_states
 
 from .standard import SHAPE, band_sweep, run
 from .timing import Row, best_seconds, cores

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from makespan.analysis import boundaries
 from makespan.sweep import run
-from makespan.sweep.points import points_spec
+from makespan.sweep.inputs import build_spec
 from numpy.testing import assert_allclose
 
 from .timing import MAKESPANS, Row, best_seconds, cores, faster, flat, slower, span
@@ -140,7 +140,7 @@ def overheads() -> Iterator[Row]:
         seconds = best_seconds({"table": partial(run, points=table), "grid": partial(run, **grid)})
         yield slower("a million shuffled rows against the same grid", seconds["table"], seconds["grid"])
         table.to_csv(f"{folder}/points.csv", index=False)
-        reading = best_seconds({"read": partial(points_spec, f"{folder}/points.csv", {})}, 2)["read"]
+        reading = best_seconds({"read": partial(build_spec, None, f"{folder}/points.csv", {})}, 2)["read"]
         yield "reading those rows from CSV", span(reading), ""
         pairs = partial(boundaries, mu1="1.01:100:10000:log", k=3, m=4)
         yield "10,000 boundary pairs", span(best_seconds({"pairs": pairs}, 3)["pairs"]), ""

@@ -3,6 +3,8 @@
 Each command imports what it needs when it runs, so that `--help` loads neither JAX nor matplotlib.
 """
 
+from __future__ import annotations
+
 import os
 import platform
 import sys
@@ -12,7 +14,7 @@ from pathlib import Path
 
 import click
 
-from ..sweep import InputError
+from ..sweep.schema import InputError
 from .demo import demo
 from .instance_commands import simulate, solve
 from .output import note
@@ -27,6 +29,9 @@ from .store_commands import info, sweep, verify
 @click.version_option(package_name="makespan", message="makespan %(version)s")
 def makespan() -> None:
     """Which of two linked queues should get the machines, to empty the system soonest?
+
+    Identical machines serve two queues. A job that leaves Q1 creates k jobs in Q2 with chance p. Service
+    times are exponential, and a rate is one over the mean time.
 
     \b
     Example:
@@ -64,7 +69,11 @@ def _run(arguments: Sequence[str]) -> int:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run the command line, and return its exit status."""
+    """Run the command line, and return its exit status.
+
+    Args:
+        arguments: What follows `makespan`. By default, those of this process.
+    """
     _keep_compiled_programs()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a terminal that lacks a character must not end the run
@@ -72,9 +81,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         return _run(sys.argv[1:] if arguments is None else arguments)
     except click.UsageError as error:
-        return _fail(
-            f"{error.format_message()} (see {error.ctx.command_path if error.ctx else 'makespan'} --help)", 2
-        )
+        command = error.ctx.command_path if error.ctx else "makespan"
+        return _fail(f"{error.format_message()} (see {command} --help)", 2)
     except InputError as error:
         return _fail(error, 2)
     except KeyboardInterrupt:

@@ -19,14 +19,17 @@ from .output import note, save_picture
     help="Where to write.",
 )
 def demo(output: Path) -> None:
-    """Reproduce the paper's Example 3.1, then sweep 1.5 million instances and draw them.
+    """Reproduce the paper's example, and draw a phase diagram.
+
+    The example is its 3.1, and the diagram is of a sweep of 1.5 million instances.
 
     \b
     Example:
       makespan demo -o makespan-demo
     """
-    from ..analysis import boundaries, phase_diagram
-    from ..sweep import run
+    from ..analysis.boundary import boundaries
+    from ..analysis.plots import phase_diagram
+    from ..sweep.running import run
 
     edges = boundaries(mu1=2, k=2, m=3, n1=2, n2=2, from_start=True)
     print("Example 3.1 (mu1 = 2 mu2, k = 2, m = 3, start (2, 2))")

@@ -1,15 +1,13 @@
 """Options that several commands share."""
 
 from collections.abc import Callable
-from typing import Any
 
 import click
 
-from ..sweep import InputError
-from ..sweep.errors import shown
-from ..sweep.parameters import PARAMETERS, TOL
+from ..sweep.schema import TOL, InputError, as_written, shown
 
-Decorator = Callable[[Any], Any]
+Command = Callable[..., None]
+Decorator = Callable[[Command], Command]
 AXES_HELP = "An axis is a list 1,2,4, whole numbers 2..8, first:last:count, or first:last:count:log."
 
 device = click.option(
@@ -31,20 +29,21 @@ def _once(context: click.Context, option: click.Parameter, values: tuple[str, ..
     return values[0] if values else None
 
 
-def parameters(metavar: str, without: tuple[str, ...] = ()) -> Decorator:
-    """A flag for each parameter. Values stay text, for the library to parse."""
+def parameters(metavar: str, without: tuple[str, ...] = (), required_unless: str = "") -> Decorator:
+    """A flag for each parameter. Values stay text: the library parses them, and names any that it lacks."""
 
-    def decorate(command: Any) -> Any:
-        listed = [*sorted(PARAMETERS.values(), key=lambda parameter: parameter.whole), TOL]
-        for parameter in reversed(listed):
-            default = "" if parameter.default is None else f"  [default: {parameter.default:g}]"
+    def decorate(command: Command) -> Command:
+        for parameter in reversed([*as_written(), TOL]):
+            text = parameter.explanation.replace("in place of ", "in place of --")
+            if parameter.required:
+                text += f"  [required{f' unless {required_unless}' if required_unless else ''}]"
             command = click.option(
                 f"--{parameter.name}",
                 metavar="NUMBER" if parameter is TOL else metavar,
                 multiple=True,
                 callback=_once,
                 hidden=parameter.name in without,
-                help=f"{parameter.meaning[0].upper()}{parameter.meaning[1:]}.{default}",
+                help=text,
             )(command)
         return command
 

@@ -1,17 +1,24 @@
 """Printing: results go to standard output, and everything else to standard error."""
 
+from __future__ import annotations
+
 import io
 import json
 import math
 import re
 import sys
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
-from ..sweep import InputError
-from ..sweep.text_files import guard_cell
+from ..sweep.inputs import guard_cell
+from ..sweep.schema import PARAMETERS, InputError, Spec, as_written
 
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+_ROWS_AT_ONCE = 5000
 _PICTURES = (".png", ".pdf", ".svg")
 
 
@@ -19,7 +26,7 @@ def note(message: str) -> None:
     print(message, file=sys.stderr)
 
 
-def printable(text: Any) -> str:
+def printable(text: object) -> str:
     """Users' text cannot move the cursor or break a row."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], str(text))
 
@@ -36,7 +43,7 @@ def duration_text(seconds: float) -> str:
     return f"{seconds:.1f} s"
 
 
-def _strict(value: Any) -> Any:
+def _strict(value: object) -> object:
     """JSON has no NaN or infinity, so they become null."""
     if isinstance(value, dict):
         return {key: _strict(item) for key, item in value.items()}
@@ -45,7 +52,7 @@ def _strict(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def print_json(value: Any) -> None:
+def print_json(value: object) -> None:
     print(json.dumps(_strict(value)))
 
 
@@ -56,7 +63,7 @@ def print_fields(fields: Iterable[tuple[str, str]]) -> None:
         print(printable(f"{name:<{width}}  {text}"))
 
 
-def _print_csv(pages: Iterable[Any]) -> None:
+def _print_csv(pages: Iterable[pd.DataFrame]) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # a file of results does not depend on the locale
     for number, page in enumerate(pages):
@@ -65,7 +72,7 @@ def _print_csv(pages: Iterable[Any]) -> None:
         page.to_csv(sys.stdout, index=False, header=number == 0, lineterminator="\n", chunksize=20_000)
 
 
-def _print_json_rows(pages: Iterable[Any]) -> None:
+def _print_json_rows(pages: Iterable[pd.DataFrame]) -> None:
     lead = "[\n"
     for page in pages:
         for row in page.itertuples(index=False, name=None):
@@ -74,32 +81,33 @@ def _print_json_rows(pages: Iterable[Any]) -> None:
     print("[]" if lead == "[\n" else "\n]")
 
 
-def _print_aligned(pages: Iterable[Any], digits: int) -> None:
-    widths: list[int] = []
-    pieces = (
-        page.iloc[first : first + 5000] for page in pages for first in range(0, max(len(page), 1), 5000)
-    )
-    for piece in pieces:
-        columns = [[printable(name)] * (not widths) for name in piece]
-        for cells, (_, values) in zip(columns, piece.items(), strict=True):
-            shown_digits = 2 if values.dtype == "float32" else digits
-            cells += [
-                f"{x:.{shown_digits}g}" if isinstance(x, float) else printable(x) for x in values.tolist()
-            ]
-        widths = [
-            max(width, *map(len, cells))
-            for width, cells in zip(widths or [0] * len(columns), columns, strict=True)
-        ]
-        for row in zip(*columns, strict=True):
-            print("  ".join(map(str.rjust, row, widths)))
+def _cells(column: pd.Series, digits: int) -> list[str]:
+    form = ".2g" if column.dtype == "float32" else f".{digits}g"
+    return [format(x, form) if isinstance(x, float) else printable(x) for x in column.tolist()]
 
 
-def print_table(pages: Iterable[Any], form: str, digits: int = 8) -> None:
+def _print_aligned(pages: Iterable[pd.DataFrame], digits: int) -> None:
+    """Columns widen as later rows need it, so that nothing has to be held back."""
+    widths: dict[str, int] = {}
+    for page in pages:
+        for first in range(0, max(len(page), 1), _ROWS_AT_ONCE):
+            piece, needs_header, columns = page.iloc[first : first + _ROWS_AT_ONCE], not widths, []
+            for name, column in piece.items():
+                cells = [printable(name)] * needs_header + _cells(column, digits)
+                widths[name] = max([widths.get(name, 0), *map(len, cells)])
+                columns.append([cell.rjust(widths[name]) for cell in cells])
+            for row in zip(*columns, strict=True):
+                print("  ".join(row))
+
+
+def print_table(pages: Iterable[pd.DataFrame], form: str, digits: int = 8) -> None:
     """Stream DataFrames as one table, CSV file or JSON array."""
     if form == "table":
         _print_aligned(pages, digits)
+    elif form == "csv":
+        _print_csv(pages)
     else:
-        (_print_csv if form == "csv" else _print_json_rows)(pages)
+        _print_json_rows(pages)
 
 
 def check_picture_path(path: Path) -> None:
@@ -109,7 +117,7 @@ def check_picture_path(path: Path) -> None:
         raise InputError(f"cannot write {path}: there is no folder {path.parent}")
 
 
-def save_picture(figure: Any, path: Path) -> None:
+def save_picture(figure: Figure, path: Path) -> None:
     import matplotlib as mpl
 
     picture = io.BytesIO()  # drawn in full first, so that a failure leaves an older file as it was
@@ -122,3 +130,17 @@ def save_picture(figure: Any, path: Path) -> None:
     with file:
         file.write(picture.getvalue())
     note(f"Wrote {path}")
+
+
+def default_fields(
+    spec: Spec, title: str = "defaults", among: Collection[str] = PARAMETERS
+) -> list[tuple[str, str]]:
+    """A field for the parameters that nobody gave and the values that they took, if there are any."""
+    used = [f"{x.name} = {x.default:g}" for x in as_written() if x.name in spec.defaults and x.name in among]
+    return [(title, ", ".join(used))] if used else []
+
+
+def note_default_start(spec: Spec) -> None:
+    """For output that has no room for a field. The other defaults only set the unit and leave things out."""
+    for title, text in default_fields(spec, "Defaults used", among=("n1", "n2")):
+        note(f"{title}: {text}.")

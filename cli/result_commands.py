@@ -5,10 +5,12 @@ from typing import Any
 
 import click
 
-from ..sweep import InputError
-from ..sweep.errors import shown
+from .. import analysis
+from ..analysis import queries
+from ..sweep.inputs import grid_spec
+from ..sweep.schema import InputError, parameters_among, shown
 from . import options
-from .output import check_picture_path, note, print_table, save_picture
+from .output import check_picture_path, note, note_default_start, print_table, save_picture
 
 _EXTENTS = {
     "all_q1": "Q1 priority is optimal at every stable p",
@@ -48,17 +50,16 @@ def query(
     Example:
       makespan query out.zarr --where "phase == 'state_dependent' and regret_q1 > 0.0001" --limit 10
     """
-    from ..analysis import queries
-
     form, summary = options.table_format(as_csv, as_json), summary or by is not None
-    if count + summary + any(value is not None for value in rows.values()) > 1:
+    wants_rows = any(value is not None for value in rows.values())
+    if [count, summary, wants_rows].count(True) > 1:
         raise InputError(
             "choose one of --count, a summary (--summary, --by), and rows (--columns, --sort, --limit)"
         )
     if count:
-        print(queries.count(store, where))
+        print(analysis.count(store, where))
     elif summary:
-        print_table([queries.summary(store, where, by=by)], form, digits=4)
+        print_table([analysis.summary(store, where, by=by)], form, digits=4)
     else:
         print_table(queries.query_pages(store, where, **rows), form)
 
@@ -90,21 +91,18 @@ def plot(store: str, output: Path, sel: tuple[str, ...], variable: str, zoom: bo
       makespan plot out.zarr --x p --y mu1 --col k --row m -o phases.png
     """
     check_picture_path(output)
-    from ..analysis import phase_diagram, value_map
-    from ..analysis.columns import dataset_of, select
-
-    dataset = dataset_of(store)
+    dataset = queries.dataset_of(store)
     for choice in sel:
         name, equals, values = choice.partition("=")
         if not equals:
             raise InputError(f"--sel must be NAME=VALUE, such as k=2, not {shown(choice)}")
-        dataset = select(dataset, name, values)
+        dataset = queries.select(dataset, name, values)
     if variable in ("phase", "phase_from_start"):
-        figure = phase_diagram(dataset, from_start=variable != "phase", zoom=zoom, **view)
+        figure = analysis.phase_diagram(dataset, from_start=variable != "phase", zoom=zoom, **view)
     elif zoom:
         raise InputError("--zoom is for the phase diagram: on other maps use --xlim and --ylim")
     else:
-        figure = value_map(dataset, variable, **view)
+        figure = analysis.value_map(dataset, variable, **view)
     save_picture(figure, output)
 
 
@@ -117,7 +115,10 @@ def plot(store: str, output: Path, sel: tuple[str, ...], variable: str, zoom: bo
 @options.as_json
 @options.device
 def boundary(picture: Path | None, x: str | None, as_csv: bool, as_json: bool, **request: Any) -> None:
-    """Find p_lower, where Q2 priority ends, and p_upper, where Q1 priority begins.
+    """Find the values of p at which the best rule changes.
+
+    Q2 priority is optimal up to p_lower, and Q1 priority from p_upper. Between them, the best choice depends
+    on the state. That is the ordinary case, and its extent is "changes".
 
     \b
     Example:
@@ -126,14 +127,16 @@ def boundary(picture: Path | None, x: str | None, as_csv: bool, as_json: bool, *
     form = options.table_format(as_csv, as_json)
     if picture:
         check_picture_path(picture)
-    from ..analysis import boundaries, boundary_curves
     from ..analysis.boundary import boundary_table
 
-    edges = boundaries(**request)
+    spec = grid_spec(parameters_among(request), sought=["p"])
+    edges = analysis.boundaries(**request)
     if picture:
-        save_picture(boundary_curves(edges, x), picture)
+        save_picture(analysis.boundary_curves(edges, x), picture)
     table = boundary_table(edges)
     print_table([table], form, digits=12)
+    if request["from_start"]:
+        note_default_start(spec)
     remarks = {
         f"{meaning}, so there is no boundary": table["extent"] == name for name, meaning in _EXTENTS.items()
     }
@@ -141,4 +144,5 @@ def boundary(picture: Path | None, x: str | None, as_csv: bool, as_json: bool, *
     remarks["a gap changes sign more than once, so the edges are the outermost"] = table["crossings"] > 1
     for remark, applies in remarks.items():
         if applies.any():
-            note(f"{f'In {applies.sum():,} of {len(table):,} rows' if len(table) > 1 else 'Here'}, {remark}.")
+            place = f"In {applies.sum():,} of {len(table):,} rows" if len(table) > 1 else "Here"
+            note(f"{place}, {remark}.")

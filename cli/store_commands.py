@@ -1,31 +1,40 @@
 """`sweep`, `info` and `verify`: making a store and looking after it."""
 
+from __future__ import annotations
+
 import json
 import time
 from contextlib import ExitStack
-from typing import Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..sweep import InputError
+from .. import analysis
+from ..analysis import queries
+from ..sweep import running
+from ..sweep.inputs import build_spec
+from ..sweep.schema import InputError, parameters_among
 from . import options
-from .output import duration_text, note, print_fields, printable, size_text
+from .output import default_fields, duration_text, note, print_fields, printable, size_text
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from ..sweep.running import Estimate
 
 _MOST_FAULTS_SHOWN = 200
 
 
-def _count_fields(dataset: Any) -> list[tuple[str, str]]:
-    from ..analysis.queries import code_counts
-
+def _count_fields(dataset: xr.Dataset) -> list[tuple[str, str]]:
     total, fields = dataset["status"].size, []
-    for name, counts in code_counts(dataset).items():
-        fields.append(
-            (name, ", ".join(f"{code} {n:,} ({100 * n / total:.3g}%)" for code, n in counts.items() if n))
-        )
+    for name, counts in queries.code_counts(dataset).items():
+        shares = [f"{code} {n:,} ({100 * n / total:.3g}%)" for code, n in counts.items() if n]
+        fields.append((name, ", ".join(shares)))
     return fields
 
 
-def _print_estimate(found: Any) -> None:
+def _print_estimate(found: Estimate) -> None:
     print_fields(
         [
             ("instances", f"{found.instances:,} in {found.blocks:,} blocks"),
@@ -38,9 +47,11 @@ def _print_estimate(found: Any) -> None:
 
 @click.command(epilog=options.AXES_HELP)
 @click.argument("toml", required=False, metavar="[SPEC.toml]")
-@options.parameters("AXIS")
+@options.parameters("AXIS", required_unless="a file gives it")
 @click.option("--points", metavar="FILE", help="A CSV, TSV or xlsx table with one instance to a row.")
-@click.option("-o", "--output", "store", metavar="STORE", help="A folder or an s3:// URL.")
+@click.option(
+    "-o", "--output", "store", metavar="STORE", help="A folder or an s3:// URL.  [required unless --dry-run]"
+)
 @click.option("--overwrite", is_flag=True, help="Replace the makespan store that is there.")
 @click.option("--reuse", metavar="OLD", help="Copy matching points from an older store.")
 @click.option("--part", metavar="I/N", help="Run one of N disjoint shares, for a job array.")
@@ -49,35 +60,28 @@ def _print_estimate(found: Any) -> None:
 @click.option("--dry-run", is_flag=True, help="Print count, disk, memory and time, and stop.")
 @options.device
 def sweep(toml: str | None, points: str | None, scheduler: str | None, dry_run: bool, **request: Any) -> None:
-    """Solve a grid or a table into a store. Run it again to resume.
+    """Solve a grid or a table into a store.
 
-    Flags override SPEC.toml, and fill in the columns that a table lacks.
+    Run it again to resume. Flags override SPEC.toml, and fill in the columns that a table lacks.
 
     \b
     Example:
       makespan sweep --mu1 1:10:512 --p 0:1:512 --k 1,2,4 --m 3,8 -o out.zarr
     """
-    from dataclasses import replace
-
-    from ..sweep import runner
-    from ..sweep.executors import connect
-
-    how = runner.Options(
-        **{
-            name: request.pop(name)
-            for name in ("store", "overwrite", "reuse", "part", "device", "block_size")
-        }
+    started, parameters = time.perf_counter(), parameters_among(request)
+    spec = build_spec(toml, points, parameters)
+    how = running.Options(
+        **{name: x for name, x in request.items() if name not in parameters and x is not None}
     )
-    started, spec = time.perf_counter(), runner.build_spec(toml, points, request)
     if dry_run:
-        _print_estimate(runner.dry_run(spec, how))
+        _print_estimate(running.dry_run(spec, how))
         return
     if how.store is None:
         raise InputError("say where the results go: add -o STORE, such as -o out.zarr")
     with ExitStack() as stack:
-        client = stack.enter_context(connect(scheduler)) if scheduler else None
+        client = stack.enter_context(running.connect(scheduler)) if scheduler else None
         try:
-            dataset, tally = runner.execute(spec, replace(how, client=client))
+            dataset, tally = running.execute(spec, replace(how, client=client))
         except OSError as error:
             if error.errno is None:
                 raise
@@ -89,6 +93,7 @@ def sweep(toml: str | None, points: str | None, scheduler: str | None, dry_run: 
     fields = [
         ("store", f"{how.store}"),
         ("instances", f"{spec.count:,}: {work}, in {duration_text(time.perf_counter() - started)}"),
+        *default_fields(spec),
     ]
     # One part of many should not read the whole store.
     print_fields(fields + (_count_fields(dataset) if how.part is None else []))
@@ -103,7 +108,7 @@ def info(store: str) -> None:
     Example:
       makespan info out.zarr
     """
-    from ..sweep import open_sweep
+    from ..sweep.store import open_sweep
 
     dataset = open_sweep(store)
     attributes, status = dataset.attrs, dataset["status"]
@@ -140,8 +145,6 @@ def verify(store: str, **request: Any) -> None:
     Example:
       makespan verify out.zarr --repair
     """
-    from .. import analysis
-
     report = analysis.verify(store, **request)
     for verdict, faults in (
         ("repaired", report.repaired),

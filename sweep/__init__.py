@@ -2,8 +2,15 @@
 
 from typing import TYPE_CHECKING
 
-from .errors import DamagedStoreError, InputError
-from .lazy import lazy_names
+from ..kernels.common import lazy_exports
+
+if TYPE_CHECKING:
+    from .instance import simulate, solve, solve_exact, solve_stage
+    from .running import run
+    from .schema import DamagedStoreError, InputError
+    from .store import open_sweep
+else:
+    __getattr__, __dir__ = lazy_exports(__name__)
 
 __all__ = [
     "DamagedStoreError",
@@ -15,17 +22,3 @@ __all__ = [
     "solve_exact",
     "solve_stage",
 ]
-
-if TYPE_CHECKING:
-    from .reading import open_sweep
-    from .runner import run
-    from .simulating import simulate
-    from .single import solve, solve_exact, solve_stage
-else:
-    __getattr__ = lazy_names(
-        __name__,
-        reading=["open_sweep"],
-        runner=["run"],
-        simulating=["simulate"],
-        single=["solve", "solve_exact", "solve_stage"],
-    )

@@ -36,3 +36,13 @@ def command(capsys, tmp_path, monkeypatch):
         return status, *capsys.readouterr()
 
     return run_command
+
+
+@pytest.fixture
+def store(tmp_path):
+    """A finished store of eight blocks."""
+    from helpers import GRID
+    from makespan.sweep import run
+
+    run(**GRID, store=tmp_path / "s", block_size=100)
+    return tmp_path / "s"

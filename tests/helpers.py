@@ -6,6 +6,8 @@ from makespan.sweep import run
 MAKESPANS = ("makespan", "makespan_q1", "makespan_q2")
 COMMAND = [sys.executable, "-m", "makespan.cli"]
 EXAMPLE = {"mu1": 2, "k": 2, "m": 3, "n1": 2, "n2": 2}
+GRID = {"mu1": "1:8:15", "p": "0:1:21", "k": [1, 3], "m": 4}
+FLAGS = "--mu1 1:8:15 --p 0:1:21 --k 1,3 --m 4"
 
 
 def makespans(**parameters):

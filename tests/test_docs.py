@@ -1,11 +1,10 @@
 import re
+import runpy
 import shlex
 from pathlib import Path
 
 import pytest
-from makespan.sweep.derived import DERIVED
-from makespan.sweep.parameters import PARAMETERS
-from makespan.sweep.variables import VARIABLES
+from makespan.sweep.schema import DERIVED, PARAMETERS, VARIABLES
 
 ROOT = Path(__file__).parent.parent
 PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
@@ -41,3 +40,8 @@ def test_links_lead_somewhere(page):
 def test_every_column_is_documented():
     text = "".join(PAGES[page].read_text(encoding="utf-8") for page in ("guide.md", "dataset.md"))
     assert [name for name in (*PARAMETERS, *VARIABLES, *DERIVED) if f"`{name}`" not in text] == []
+
+
+def test_the_reference_is_current():
+    page = runpy.run_path(ROOT / "docs" / "make_reference.py")["page"]
+    assert PAGES["reference.md"].read_text(encoding="utf-8") == page(), "run python docs/make_reference.py"

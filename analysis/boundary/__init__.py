@@ -1,0 +1,13 @@
+"""Where, in p, each priority rule stops being optimal."""
+
+from typing import TYPE_CHECKING
+
+from ...kernels.common import lazy_exports
+
+if TYPE_CHECKING:
+    from .search import boundaries, find_boundaries
+    from .variables import boundary_parameters, boundary_table
+else:
+    __getattr__, __dir__ = lazy_exports(__name__)
+
+__all__ = ["boundaries", "boundary_parameters", "boundary_table", "find_boundaries"]

@@ -1,0 +1,176 @@
+"""Exact phase boundaries in p, by a scan and then batched root finding on the deciding gaps."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+from scipy.optimize.elementwise import find_root
+
+from ...kernels.common import RuleGaps, Shape, reaches_deciding_state
+from ...sweep.inputs import grid_spec
+from ...sweep.schema import (
+    Axis,
+    InputError,
+    Number,
+    Results,
+    Spec,
+    Values,
+    any_spelling,
+    has_arrivals,
+    parameters_among,
+    shape_of,
+)
+from ...sweep.solving import Instances, Solver, deciding_gaps, local_devices
+from .variables import BOUNDARY_VARIABLES, Extent
+
+_MOST_PAIRS = 10**7
+_GAPS_AT_ONCE = 2**21
+_HIGHEST_LOAD = 1 - 1e-6
+
+
+class _Search(NamedTuple):
+    """How many values of p are scanned, and how closely an edge is then located."""
+
+    steps: int
+    tolerance: float
+
+
+_WITHOUT_ARRIVALS, _WITH_ARRIVALS = _Search(65, 1e-14), _Search(17, 1e-10)
+
+
+def _take(columns: Values, positions: np.ndarray) -> Values:
+    return {name: values[positions] for name, values in columns.items()}
+
+
+def _p_at_load(columns: Values, load: float) -> np.ndarray:
+    """The p at which a fixed arrival rate causes `load`: infinite if none does, negative if all exceed it."""
+    if "load" in columns:
+        return np.where(columns["load"] < 1, np.inf, -1.0)
+    with np.errstate(divide="ignore"):
+        return (load * columns["m"] / columns["lam"] - 1 / columns["mu1"]) * columns["mu2"] / columns["k"]
+
+
+def _gaps(columns: Values, p: np.ndarray, from_start: bool, solver: Solver) -> RuleGaps:
+    """Over [instance, p, x1 − 1]. States that have no say are NaN."""
+    wide = {name: values[:, None] for name, values in columns.items()} | {"p": p}
+    gaps = RuleGaps._make(x.reshape(*p.shape, -1) for x in deciding_gaps(Instances.of(wide, p.shape), solver))
+    if not from_start:
+        return gaps
+    shape = Shape(*(whole[..., None] for whole in shape_of(wide)))
+    x1 = np.arange(1, gaps.q1.shape[-1] + 1)
+    reached = reaches_deciding_state(shape, x1) | has_arrivals(wide)[..., None]
+    return RuleGaps._make(np.where(reached, x, np.nan) for x in gaps)
+
+
+def _margins(gaps: RuleGaps) -> np.ndarray:
+    """For Q2 and then Q1 priority: not negative exactly where the rule is optimal."""
+    return np.fmin.reduce(np.array([gaps.q2 + gaps.q2_bound, gaps.q1_bound - gaps.q1]), axis=-1, initial=1)
+
+
+def _crossings(gaps: RuleGaps) -> np.ndarray:
+    values, bounds = np.array([gaps.q1, gaps.q2]), np.array([gaps.q1_bound, gaps.q2_bound])
+    signs = (values > bounds).astype(np.int8) - (values < -bounds)
+    last, changes = np.zeros_like(signs[:, :, 0]), np.zeros_like(signs[:, :, 0])
+    for sign in np.moveaxis(signs, 2, 0):
+        changes += sign * last < 0
+        last = np.where(sign != 0, sign, last)
+    return changes.max(axis=(0, 2))
+
+
+def _locate(columns: Values, end: np.ndarray, search: _Search, from_start: bool, solver: Solver) -> Results:
+    """The edges of some instances, each for p from 0 to its `end`."""
+    scan = end[:, None] * np.linspace(0, 1, search.steps)
+    gaps = _gaps(columns, scan, from_start, solver)
+    q2_fails, q1_fails = _margins(gaps) < 0
+    q2_ever_fails, q1_ever_fails = q2_fails.any(axis=1), q1_fails.any(axis=1)
+    changes, last_step = q2_ever_fails & q1_ever_fails, search.steps - 1
+    # The scan step in which Q2 priority first fails, and the one in which Q1 priority last does.
+    left = np.array([q2_fails.argmax(axis=1) - 1, last_step - q1_fails[:, ::-1].argmax(axis=1)])
+    rule, instance = np.nonzero(changes & (left >= 0) & (left < last_step))
+
+    def margin(p: np.ndarray, rule: np.ndarray, instance: np.ndarray) -> np.ndarray:
+        margins = _margins(_gaps(_take(columns, instance), p[:, None], from_start, solver))
+        return margins[rule, np.arange(p.size), 0]
+
+    edges = np.full(left.shape, np.nan)
+    if rule.size:
+        step = left[rule, instance]
+        bracket = scan[instance, step], scan[instance, step + 1]
+        roots = find_root(margin, bracket, args=(rule, instance), tolerances={"xatol": search.tolerance})
+        edges[rule, instance] = roots.x
+    # At an exact tie both rules hold to within their bounds, so the edges meet or overlap.
+    lower, upper = edges
+    lower, upper = np.where(upper - lower < 2 * search.tolerance, edges.mean(axis=0), edges)
+    extent = np.select(
+        [changes, q2_ever_fails, q1_ever_fails],
+        [Extent.CHANGES, Extent.ALL_Q1, Extent.ALL_Q2],
+        Extent.ALL_TIE,
+    )
+    return {"p_lower": lower, "p_upper": upper, "extent": extent, "crossings": _crossings(gaps)}
+
+
+def _fill(found: Results, spec: Spec, positions: np.ndarray, from_start: bool, solver: Solver) -> None:
+    columns = spec.at(positions)
+    end, arrivals = np.minimum(_p_at_load(columns, _HIGHEST_LOAD), 1), has_arrivals(columns)
+    found["p_stable"][positions] = np.where(end > 0, np.minimum(_p_at_load(columns, 1), 1), np.nan)
+    for suits, search in ((~arrivals, _WITHOUT_ARRIVALS), (arrivals, _WITH_ARRIVALS)):
+        members = np.flatnonzero(suits & (end > 0))
+        if members.size:
+            edges = _locate(_take(columns, members), end[members], search, from_start, solver)
+            for name, values in edges.items():
+                found[name][positions[members]] = values
+
+
+@any_spelling(p="p is what a boundary finds")
+def boundaries(
+    *,
+    mu1: Axis,
+    mu2: Axis = 1,
+    k: Axis,
+    m: Axis,
+    n1: Axis = 20,
+    n2: Axis = 20,
+    lam: Axis | None = None,
+    load: Axis | None = None,
+    tol: Number = 1e-8,
+    from_start: bool = False,
+    device: str = "auto",
+) -> xr.Dataset:
+    """`p_lower`, up to which Q2 priority is optimal, and `p_upper`, from which Q1 priority is.
+
+    Each parameter is a number or an axis, as in `run`, and `tol` plays no part. Ordinarily both edges
+    exist, and `extent` is `changes`. Otherwise an edge is NaN, and `extent` says why. With `lam` fixed, p is
+    searched up to `p_stable`. `crossings` above 1 warns that the phases may alternate between the edges.
+
+    Args:
+        mu1: Service rate in Q1, in jobs per unit of time.
+        mu2: Service rate in Q2, in jobs per unit of time. Default 1.
+        k: Q2 jobs that a Q1 job creates.
+        m: Machines.
+        n1: Jobs in Q1 at the start. Default 20.
+        n2: Jobs in Q2 at the start. Default 20.
+        lam: Arrival rate, in jobs per unit of time. Default 0.
+        load: Load that arrivals cause, in shares of the machines' capacity. Give it in place of lam.
+        tol: Relative error to reach with arrivals. Default 1e-08.
+        from_start: Count only the states in the start's window.
+        device: "auto", "cpu" or "gpu".
+    """
+    return find_boundaries(grid_spec(parameters_among(locals()), sought=["p"]), from_start, device)
+
+
+def find_boundaries(spec: Spec, from_start: bool, device: str = "auto") -> xr.Dataset:
+    """`boundaries` for a checked specification."""
+    if spec.count > _MOST_PAIRS:
+        raise InputError(f"{spec.count:,} boundaries is past the limit of {_MOST_PAIRS:,}: split the grid")
+    solver = Solver(local_devices(device)[0])
+    found: Results = {name: np.full(spec.count, x.fill, x.dtype) for name, x in BOUNDARY_VARIABLES.items()}
+    step = max(_GAPS_AT_ONCE // (_WITHOUT_ARRIVALS.steps * int(spec.largest["m"])), 1)
+    for first in range(0, spec.count, step):
+        _fill(found, spec, np.arange(first, min(first + step, spec.count)), from_start, solver)
+    variables = {
+        name: (spec.dims, found[name].reshape(spec.shape), x.attributes)
+        for name, x in BOUNDARY_VARIABLES.items()
+    }
+    return xr.Dataset(variables, spec.coordinates(), {"from_start": int(from_start)})

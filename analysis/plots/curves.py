@@ -1,0 +1,77 @@
+"""Boundary curves for several k, m or loads together."""
+
+from __future__ import annotations
+
+from itertools import product
+
+import numpy as np
+import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ...sweep.schema import PARAMETERS, InputError, plain_name, shown, suggestion
+from ..boundary import boundary_parameters
+from .scales import looks_logarithmic, use_log_scale
+from .style import PAPER_LINE, SERIES_COLOURS, Style, add_legend, figure_of, new_figure, setting, symbol
+
+_MARKERS = ("", "o", "s")
+_MOST_SERIES = len(SERIES_COLOURS) * len(_MARKERS)
+
+
+def boundary_curves(edges: xr.Dataset, x: str | None = None, *, ax: Axes | None = None) -> Figure:
+    """`p_lower` and `p_upper` against one parameter, with the band between them shaded.
+
+    Each combination of the other dimensions gets a colour.
+
+    Args:
+        edges: A result of `boundaries`.
+        x: The parameter across. By default it is the longest axis, with rates before whole numbers.
+        ax: Your own axes to draw into, for a single panel. By default a new figure is made.
+    """
+    sizes = {str(name): size for name, size in edges.sizes.items() if size > 1}
+    if "p_lower" not in edges or not sizes:
+        raise InputError("curves need boundaries along an axis: give one, such as mu1 = 1:10:100")
+    x = plain_name(x) if x else max(sizes, key=lambda name: (not PARAMETERS[name].whole, sizes[name]))
+    if x not in sizes:
+        raise InputError(f"{shown(x)} is not an axis of these boundaries: {suggestion(x, sizes)}")
+    edges, others = edges.squeeze().sortby(x), [name for name in sizes if name != x]
+    if (count := edges["p_lower"].size // sizes[x]) > _MOST_SERIES:
+        raise InputError(
+            f"that makes {count:,} pairs of curves, and the limit is {_MOST_SERIES}: give fewer values"
+        )
+
+    axes = ax or new_figure(5.4, 4.0 + 0.07 * count).subplots()
+    along, whole = edges[x].values, PARAMETERS[x].whole
+    handles: list[Artist] = []
+    lines: set[tuple[float, ...]] = set()
+    for number, values in enumerate(product(*(edges[name].values for name in others))):
+        one = edges.sel(dict(zip(others, values, strict=True)))
+        group, shade = divmod(number, len(SERIES_COLOURS))
+        style: Style = {"color": SERIES_COLOURS[shade], "linewidth": 1.1, "markersize": 3}
+        # Curves can coincide exactly, and a dashed one lets the one below show through.
+        style["linestyle"] = "-" if number < count / 2 or count < 3 else (0, (5, 1.5))
+        style |= {"marker": _MARKERS[group] or ("." if whole else ""), "markevery": None if whole else 0.1}
+        label = ", ".join(map(setting, others, values)) or "band edges"
+        axes.fill_between(
+            along, one["p_lower"], one["p_upper"], color=style["color"], alpha=0.25, linewidth=0
+        )
+        axes.plot(along, one["p_lower"], **style)
+        handles += axes.plot(along, one["p_upper"], label=label, **style)
+        lines.add(tuple(np.broadcast_to(1 - one["mu2"].values / one["mu1"].values, along.shape)))
+    for line in lines:
+        handles += axes.plot(along, line, **PAPER_LINE)
+
+    if whole:
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    elif looks_logarithmic(along):
+        use_log_scale(axes.xaxis, along[0], along[-1])
+    axes.set(
+        xlabel=symbol(x), ylabel="$p$  ($Q_2$ priority below, $Q_1$ above)", xlim=along[[0, -1]], ylim=(0, 1)
+    )
+    axes.tick_params(labelsize=9)
+    fixed = [name for name in boundary_parameters(edges) if name not in sizes]
+    axes.set_title(",   ".join(setting(name, edges[name]) for name in fixed), fontsize=9)
+    add_legend(figure_of(axes), ax, handles)
+    return figure_of(axes)

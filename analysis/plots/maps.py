@@ -1,0 +1,140 @@
+"""Maps over two parameters: the phase diagram, and makespan or regret."""
+
+from __future__ import annotations
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
+from matplotlib.ticker import PercentFormatter
+
+from ...kernels.common import Phase, Status
+from ...sweep.schema import InputError, shown, suggestion
+from ..queries import Source, dataset_of
+from .overlays import draw_boundaries, draw_paper_line
+from .panels import View, lay_out
+from .scales import Limits
+from .style import CLASSES, UNSTABLE, add_legend, code_colours, figure_of, patch
+
+_TITLES = {
+    "makespan": "least expected makespan",
+    "makespan_q1": "expected makespan under $Q_1$ priority",
+    "makespan_q2": "expected makespan under $Q_2$ priority",
+    "regret_q1": "regret of $Q_1$ priority",
+    "regret_q2": "regret of $Q_2$ priority",
+    "error": "estimated relative error",
+}
+
+
+def phase_diagram(
+    source: Source,
+    x: str | None = None,
+    y: str | None = None,
+    *,
+    row: str | None = None,
+    col: str | None = None,
+    from_start: bool = False,
+    curves: bool = False,
+    zoom: bool = False,
+    xlim: Limits = None,
+    ylim: Limits = None,
+    ax: Axes | None = None,
+) -> Figure:
+    """Which policy is optimal, over two parameters.
+
+    Args:
+        source: A dataset from `run` or `open_sweep`, or a store's path.
+        x: The parameter across. By default it is p.
+        y: The parameter upward. By default it is the longest other axis.
+        row: A parameter or label that gets a row of panels for each value.
+        col: The same, for columns of panels.
+        from_start: Draw `phase_from_start` in place of `phase`.
+        curves: Add the exact boundaries.
+        zoom: Add those, and an inset on the state-dependent band.
+        xlim: The lowest and highest x to draw. By default, all.
+        ylim: The same for y.
+        ax: Your own axes to draw into, for a single panel. By default a new figure is made.
+    """
+    panels = lay_out(dataset_of(source), View(x, y, row, col, xlim, ylim), ax)
+    present: set[int] = set()
+    lines: list[Artist] = []
+    for panel in panels:
+        classes = panel.read("phase_from_start" if from_start else "phase")
+        if (classes == Phase.UNDEFINED).any():
+            classes = np.where(panel.read("status") == Status.UNSTABLE, UNSTABLE, classes)
+        panel.paint(classes, code_colours(CLASSES))
+        present.update(np.unique(classes).tolist())
+    for panel in panels:
+        if curves or zoom:
+            lines += draw_boundaries(panel, filled=True, from_start=from_start, zoom=zoom)
+        lines += draw_paper_line(panel)
+    figure = figure_of(panels[0].ax)
+    not_run_last = sorted(present, key=lambda code: code == Phase.UNDEFINED)
+    add_legend(figure, ax, [*(patch(*CLASSES[code]) for code in not_run_last), *lines])
+    return figure
+
+
+def value_map(
+    source: Source,
+    variable: str = "makespan",
+    x: str | None = None,
+    y: str | None = None,
+    *,
+    row: str | None = None,
+    col: str | None = None,
+    curves: bool = False,
+    xlim: Limits = None,
+    ylim: Limits = None,
+    ax: Axes | None = None,
+) -> Figure:
+    """A makespan, a regret or the error over two parameters. All panels share one colour scale.
+
+    Args:
+        source: A dataset from `run` or `open_sweep`, or a store's path.
+        variable: One of the makespans, `regret_q1`, `regret_q2` or `error`.
+        x: The parameter across. By default it is p.
+        y: The parameter upward. By default it is the longest other axis.
+        row: A parameter or label that gets a row of panels for each value.
+        col: The same, for columns of panels.
+        curves: Add the exact boundaries.
+        xlim: The lowest and highest x to draw. By default, all.
+        ylim: The same for y.
+        ax: Your own axes to draw into, for a single panel. By default a new figure is made.
+    """
+    if variable not in _TITLES:
+        raise InputError(
+            f"cannot map {shown(variable)}: {suggestion(variable, [*_TITLES, 'phase', 'phase_from_start'])}"
+        )
+    panels = lay_out(dataset_of(source), View(x, y, row, col, xlim, ylim), ax)
+    maps = [np.ma.masked_invalid(panel.read(variable)) for panel in panels]
+    finite = np.concatenate([values.compressed() for values in maps])
+    low, high = (finite.min(), finite.max()) if finite.size else (0, 1)
+    regret = variable.startswith("regret")
+    if regret:
+        norm = Normalize(0, high or 0.01)
+    else:
+        norm = LogNorm(low, high) if 0 < 50 * low < high else Normalize(low, high)
+    colours = mpl.colormaps["magma_r" if regret else "viridis"].with_extremes(bad=CLASSES[UNSTABLE].colour)
+    handles: list[Artist] = []
+    if any(np.ma.is_masked(values) for values in maps):
+        handles.append(patch(CLASSES[UNSTABLE].colour, "unstable or not run"))
+    painted = [
+        panel.paint(values, {"cmap": colours, "norm": norm})
+        for panel, values in zip(panels, maps, strict=True)
+    ]
+    for panel in panels:
+        lines = [*(draw_boundaries(panel, filled=False) if curves else []), *draw_paper_line(panel)]
+        for line in lines:  # a pale rim shows the line on dark colours too
+            line.set_path_effects([withStroke(linewidth=2, foreground="white", alpha=0.7)])
+        handles += lines
+    figure = figure_of(panels[0].ax)
+    ticks = PercentFormatter(1) if regret else None
+    bar = figure.colorbar(
+        painted[0], ax=[panel.ax for panel in panels], label=_TITLES[variable], format=ticks
+    )
+    bar.ax.tick_params(labelsize=9)
+    add_legend(figure, ax, handles)
+    return figure

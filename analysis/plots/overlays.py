@@ -1,0 +1,149 @@
+"""What is drawn over a map: the paper's line, the exact boundaries, and a zoom on the band."""
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from ...kernels.common import Phase
+from ...sweep.inputs import grid_spec
+from ...sweep.schema import InputError, has_arrivals
+from .. import boundary
+from .panels import Panel
+from .scales import Scale
+from .style import CLASSES, PAPER_LINE, Style, setting
+
+_BAND_COLOUR = CLASSES[Phase.STATE_DEPENDENT].colour
+_NARROWEST_BAND = 1e-9
+_INSET_CORNERS = [(0.64, 0.12), (0.16, 0.66), (0.64, 0.66), (0.16, 0.12)]
+_INSET_SIZE = 0.32, 0.3
+_ON_THE_LINE = {
+    "p": (("mu1", "mu2"), lambda mu1, mu2: 1 - mu2 / mu1),
+    "mu1": (("mu2", "p"), lambda mu2, p: mu2 / (1 - p)),
+    "mu2": (("mu1", "p"), lambda mu1, p: mu1 * (1 - p)),
+}
+
+
+def _plot(ax: Axes, on_x: bool, found: np.ndarray, places: np.ndarray, style: Style) -> list[Line2D]:
+    return ax.plot(*((found, places) if on_x else (places, found)), scalex=False, scaley=False, **style)
+
+
+def draw_paper_line(panel: Panel) -> list[Artist]:
+    """The line p = 1 − μ2/μ1, if the panel's axes can show it."""
+    for name, (needs, formula) in _ON_THE_LINE.items():
+        if name not in (panel.x, panel.y):
+            continue
+        on_x = name == panel.x
+        other = panel.y if on_x else panel.x
+        if panel.scales:
+            if panel.scales[not on_x].separate:
+                continue
+            values, vertices, places = panel.scales[on_x].trace(400)
+            values = values[vertices]
+        else:
+            values = places = np.linspace(*(panel.ax.get_ylim() if on_x else panel.ax.get_xlim()), 400)
+        if other in ("mu1", "mu2"):
+            values = np.where(values > 0, values, np.nan)
+        known = panel.fixed | {other: values}
+        if all(need in known for need in needs):
+            with np.errstate(divide="ignore"):
+                found = formula(*(np.asarray(known[need], float) for need in needs))
+            return [*_plot(panel.ax, on_x, np.broadcast_to(found, places.shape), places, PAPER_LINE)]
+    return []
+
+
+def _along(panel: Panel) -> tuple[bool, Scale]:
+    """Whether p is on x, and the other axis."""
+    if not panel.scales or "p" not in (panel.x, panel.y) or panel.scales[panel.y == "p"].separate:
+        raise InputError("exact boundaries are curves in p: draw a grid with p as x or y")
+    return panel.x == "p", panel.scales[panel.x == "p"]
+
+
+def _edges(panel: Panel, name: str, values: np.ndarray, from_start: bool) -> tuple[np.ndarray, np.ndarray]:
+    others = {key: value for key, value in panel.fixed.items() if key != "p"}
+    found = boundary.find_boundaries(grid_spec(others | {name: values}, sought=["p"]), from_start)
+    return found["p_lower"].values, found["p_upper"].values
+
+
+def _curve_points(panel: Panel) -> int:
+    return 40 if has_arrivals(panel.slab).any() else 300
+
+
+def draw_boundaries(panel: Panel, filled: bool, from_start: bool = False, zoom: bool = False) -> list[Artist]:
+    """A stroke has a width, so it shows a band that is thinner than a pixel."""
+    on_x, along = _along(panel)
+    values, vertices, places = along.trace(_curve_points(panel))
+    lower, upper = _edges(panel, along.name, values, from_start)
+    has_band = ~(upper - lower <= _NARROWEST_BAND)
+    handles: list[Artist] = []
+    for drawn, colour, label in (
+        (has_band, _BAND_COLOUR, "exact band edges"),
+        (~has_band, CLASSES[Phase.TIE].colour, "exact tie"),
+    ):
+        for edge in (lower, upper):
+            curve = np.where(drawn, edge, np.nan)[vertices]
+            if np.isfinite(curve).any():
+                handles += _plot(
+                    panel.ax, on_x, curve, places, {"color": colour, "linewidth": 1.1, "label": label}
+                )
+    if filled:
+        fill = panel.ax.fill_betweenx if on_x else panel.ax.fill_between
+        fill(places, lower[vertices], upper[vertices], color=_BAND_COLOUR, linewidth=0)
+    if zoom and (upper - lower > _NARROWEST_BAND).any():
+        _draw_zoom(panel, values, lower, upper, from_start)
+    return handles
+
+
+def _emptiest_corner(ax: Axes) -> tuple[float, float, float, float]:
+    """The place for an inset, with its tick labels, that hides the least of the curves."""
+    to_axes = ax.transData - ax.transAxes
+    x, y = to_axes.transform(np.concatenate([line.get_xydata() for line in ax.lines])).T
+
+    def hidden(corner: tuple[float, float]) -> int:
+        left, bottom = corner
+        return int(((abs(x - left - 0.1) < 0.24) & (abs(y - bottom - 0.12) < 0.2)).sum())
+
+    left, bottom = min(_INSET_CORNERS, key=hidden)
+    return left, bottom, *_INSET_SIZE
+
+
+def _draw_zoom(
+    panel: Panel, values: np.ndarray, lower: np.ndarray, upper: np.ndarray, from_start: bool
+) -> None:
+    """An inset a few band widths across, drawn from the exact edges and not from the grid."""
+    on_x, along = _along(panel)
+    banded = np.flatnonzero(upper - lower > _NARROWEST_BAND)
+    centre = banded[banded.size // 3]
+    width, middle = upper[centre] - lower[centre], (upper[centre] + lower[centre]) / 2
+    p_range = max(middle - 2 * width, 0), min(middle + 2 * width, 1)
+    if along.separate:
+        places = centre + np.array([-0.5, 0.5])
+        lower, upper = lower[[centre, centre]], upper[[centre, centre]]
+    else:
+        slope = np.nan_to_num(np.abs(np.gradient(lower, values))[centre])
+        reach = min(
+            1.2 * width / max(slope, 1e-300), (values[-1] - values[0]) / 10, values[centre] / 2 or np.inf
+        )
+        places = np.linspace(
+            max(values[centre] - reach, values[0]), min(values[centre] + reach, values[-1]), 15
+        )
+        lower, upper = _edges(panel, along.name, places, from_start)
+
+    inset = panel.ax.inset_axes(_emptiest_corner(panel.ax), zorder=6)
+    fill = inset.fill_betweenx if on_x else inset.fill_between
+    for phase, low, high in (
+        (Phase.Q2, 0, lower),
+        (Phase.STATE_DEPENDENT, lower, upper),
+        (Phase.Q1, upper, 1),
+    ):
+        fill(places, low, high, color=CLASSES[phase].colour, linewidth=0)
+    inset.set(xlim=p_range if on_x else places[[0, -1]], ylim=places[[0, -1]] if on_x else p_range)
+    for axis in (inset.xaxis, inset.yaxis):
+        axis.set_major_locator(MaxNLocator(2))
+    if along.separate:
+        (inset.yaxis if on_x else inset.xaxis).set_ticks([centre], [setting(along.name, values[centre])])
+    else:
+        inset.ticklabel_format(useOffset=False)
+    inset.tick_params(labelsize=6, length=2, pad=1)
+    panel.ax.indicate_inset_zoom(inset, edgecolor="black", linewidth=0.6, alpha=0.8)

@@ -1,0 +1,100 @@
+"""How one axis of a sweep is drawn: linear, logarithmic, or as separate whole numbers."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axis import Axis
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from ...sweep.schema import PARAMETERS, InputError
+from .style import symbol
+
+Limits = tuple[float, float] | None
+
+
+def looks_logarithmic(values: np.ndarray) -> bool:
+    """Whether rising values are far more evenly spaced by ratio than by difference."""
+    if values.size < 3 or values[0] <= 0:
+        return False
+    ratios, steps = np.diff(np.log(values)), np.diff(values)
+    return bool(2 * ratios.std() / ratios.mean() < steps.std() / steps.mean() - 1e-9)
+
+
+def use_log_scale(axis: Axis, low: float, high: float) -> None:
+    axis.axes.set(**{f"{axis.axis_name}scale": "log"})  # type: ignore[attr-defined]
+    if high / low <= 1000:
+        subs = (1, 2, 5) if high / low > 8 else tuple(range(1, 10))
+        axis.set_major_locator(LogLocator(subs=subs))
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axis.set_minor_formatter(NullFormatter())
+
+
+class Trace(NamedTuple):
+    """For a curve: the values to evaluate it at, which one each vertex takes, and where each vertex lies."""
+
+    values: np.ndarray
+    vertices: np.ndarray
+    places: np.ndarray
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The values that are drawn, rising, and their `indices` along the dataset's dimension."""
+
+    name: str
+    values: np.ndarray
+    indices: np.ndarray
+    log: bool
+
+    @classmethod
+    def of(cls, name: str, values: np.ndarray, limits: Limits, pixels: int) -> "Scale":
+        """At most one value for each pixel, so that a large store is read only as far as needed."""
+        indices = np.argsort(values)
+        log = not PARAMETERS[name].whole and looks_logarithmic(values[indices])
+        if limits is not None:
+            indices = indices[(values[indices] >= min(limits)) & (values[indices] <= max(limits))]
+        if not indices.size:
+            raise InputError(f"no value of {name} lies in the range asked for: widen it")
+        if indices.size > pixels:
+            places = np.log(values[indices]) if log else values[indices]
+            if PARAMETERS[name].whole:
+                places = np.arange(indices.size)
+            nearest = np.interp(np.linspace(places[0], places[-1], pixels), places, np.arange(indices.size))
+            indices = indices[np.unique(np.rint(nearest).astype(int))]
+        return cls(name, values[indices], indices, log)
+
+    @property
+    def separate(self) -> bool:
+        """Each value gets a cell and a label of its own: nothing lies between them."""
+        return PARAMETERS[self.name].whole or self.values.size == 1
+
+    @property
+    def edges(self) -> np.ndarray:
+        if self.separate:
+            return np.arange(self.values.size + 1) - 0.5
+        places = np.log(self.values) if self.log else self.values
+        middles = (places[1:] + places[:-1]) / 2
+        edges = np.concatenate([[2 * places[0] - middles[0]], middles, [2 * places[-1] - middles[-1]]])
+        parameter = PARAMETERS[self.name]
+        return np.clip(np.exp(edges) if self.log else edges, parameter.least, parameter.most)
+
+    def trace(self, count: int) -> Trace:
+        if self.separate:
+            return Trace(
+                self.values, np.repeat(np.arange(self.values.size), 2), np.repeat(self.edges, 2)[1:-1]
+            )
+        values = (np.geomspace if self.log else np.linspace)(self.values[0], self.values[-1], count)
+        return Trace(values, np.arange(count), values)
+
+    def apply(self, axis: Axis) -> None:
+        edges = self.edges
+        if self.log and not self.separate:
+            use_log_scale(axis, edges[0], edges[-1])
+        if self.separate:
+            step = -(-self.values.size // 10)
+            axis.set_ticks(
+                np.arange(0, self.values.size, step), [f"{value:g}" for value in self.values[::step]]
+            )
+        axis.axes.set(**{f"{axis.axis_name}lim": (edges[0], edges[-1])})  # type: ignore[attr-defined]
+        axis.set_label_text(symbol(self.name))

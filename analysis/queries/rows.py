@@ -1,0 +1,76 @@
+"""Rows and counts, read out of core."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import psutil
+
+from ...sweep.inputs import parse_whole
+from ...sweep.schema import DERIVED, InputError
+from .columns import Source, dataset_of, label_names, parameter_names, variable_names
+from .matching import Names, condition_of, matching_rows, named_frame, picked_columns, resolved_columns
+from .sorting import Order, sorted_pages
+
+
+def query_pages(
+    source: Source, where: str | None, columns: Names, sort: Names, limit: int | None
+) -> Iterator[pd.DataFrame]:
+    """`query` as a stream. There is always a first page, even if it is empty."""
+    dataset = dataset_of(source)
+    condition, order = condition_of(dataset, where), Order(dataset, sort)
+    remaining = dataset["status"].size if limit is None else parse_whole("limit", limit, 0, 2**53)
+    asked_about = [name for name in (*condition.columns, *order.signs) if name in DERIVED]
+    usual = [*label_names(dataset), *parameter_names(dataset), *variable_names(dataset), *asked_about]
+    names = resolved_columns(dataset, columns) or list(dict.fromkeys(usual))
+
+    def in_store_order(remaining: int) -> Iterator[dict[str, np.ndarray]]:
+        for slab, positions in matching_rows(dataset, condition) if remaining else ():
+            yield picked_columns(slab, positions[:remaining], names)
+            if (remaining := remaining - positions.size) <= 0:
+                return
+
+    if order.signs:
+        pages = sorted_pages(dataset, condition, names, order, remaining)
+    else:
+        pages = in_store_order(remaining)
+    yield named_frame(next(pages, dict.fromkeys(names, np.zeros(0, int))))
+    yield from map(named_frame, pages)
+
+
+def query(
+    source: Source,
+    where: str | None = None,
+    *,
+    columns: Names = None,
+    sort: Names = None,
+    limit: int | None = None,
+) -> pd.DataFrame:
+    """The rows of a store or dataset that meet a condition, with codes as names.
+
+    Args:
+        source: A dataset from `run` or `open_sweep`, or a store's path.
+        where: A condition, such as "phase == 'q2' and mu1/mu2 > 3". By default every row meets it.
+        columns: The columns to give, as a list or joined by commas. By default, all that are stored.
+        sort: The columns to sort by, likewise. One with a leading `-` falls.
+        limit: The most rows to give.
+    """
+    pages, room = [], psutil.virtual_memory().available / 2.5  # joining the pages copies them
+    for page in query_pages(source, where, columns, sort, limit):
+        pages.append(page)
+        if (room := room - page.memory_usage().sum()) < 0:
+            raise InputError("the matching rows do not fit in memory: narrow the condition, or give a limit")
+    return pd.concat(pages, ignore_index=True)
+
+
+def count(source: Source, where: str | None = None) -> int:
+    """How many rows meet a condition.
+
+    Args:
+        source: A dataset from `run` or `open_sweep`, or a store's path.
+        where: A condition, such as "phase == 'q2' and mu1/mu2 > 3". By default every row meets it.
+    """
+    dataset = dataset_of(source)
+    return sum(positions.size for _, positions in matching_rows(dataset, condition_of(dataset, where)))

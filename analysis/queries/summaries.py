@@ -1,0 +1,56 @@
+"""Shares of each phase, and counts of each code."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ...sweep.schema import VARIABLES, InputError
+from .columns import Source, dataset_of, slabs
+from .matching import Names, condition_of, matching_rows, named_frame, picked_columns, resolved_columns
+
+_MOST_GROUPS = 1_000_000
+
+
+def summary(source: Source, where: str | None = None, *, by: Names = None) -> pd.DataFrame:
+    """Each phase's share and each rule's worst regret, overall or in groups.
+
+    Args:
+        source: A dataset from `run` or `open_sweep`, or a store's path.
+        where: A condition, such as "phase == 'q2' and mu1/mu2 > 3". By default every row meets it.
+        by: Columns, as a list or joined by commas. Each combination of their values is a group.
+    """
+    dataset = dataset_of(source)
+    keys, phases = resolved_columns(dataset, by), VARIABLES["phase"].code_names
+    shares, regrets = [f"share_{name}" for name in phases], ["regret_q1", "regret_q2"]
+    measures = dict.fromkeys(["count", *shares], "sum") | {f"worst_{name}": "max" for name in regrets}
+
+    def grouped(frame: pd.DataFrame) -> pd.DataFrame:
+        groups = frame.groupby(keys or np.zeros(len(frame)), dropna=False, observed=True)
+        return groups.agg(measures).reset_index(drop=not keys)
+
+    total = None
+    for slab, positions in matching_rows(dataset, condition_of(dataset, where)):
+        phase = slab.pick("phase", positions)
+        columns = picked_columns(slab, positions, keys) | {"count": np.ones(positions.size, int)}
+        columns |= {share: phase == code for code, share in enumerate(shares)}
+        part = grouped(
+            named_frame(columns | {f"worst_{name}": slab.pick(name, positions) for name in regrets})
+        )
+        total = part if total is None else grouped(pd.concat([total, part]))
+        if len(total) > _MOST_GROUPS:
+            raise InputError(f"that makes more than {_MOST_GROUPS:,} groups: group by fewer columns")
+    if total is None:
+        return pd.DataFrame(columns=[*keys, *measures])
+    return total.assign(**{share: total[share] / total["count"] for share in shares})
+
+
+def code_counts(dataset: xr.Dataset) -> dict[str, dict[str, int]]:
+    """How many instances have each status, and each phase."""
+    totals = {name: dict.fromkeys(VARIABLES[name].code_names, 0) for name in ("status", "phase")}
+    for slab in slabs(dataset):
+        for name, counts in totals.items():
+            for code, meaning in enumerate(counts):
+                counts[meaning] += int(np.count_nonzero(slab[name] == code))
+    return totals

@@ -1,0 +1,100 @@
+"""One instance's answer in words: the rule and the time first, and then what stands behind them."""
+
+from __future__ import annotations
+
+from decimal import Decimal
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..sweep.schema import Spec, Values, meets_assumptions, side_of_line
+from .output import default_fields, print_fields
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Answer = dict[str, Any]  # JSON's fields: numbers, fractions and names
+_VERDICTS = {
+    "q1": "Q1 priority (g*) is optimal in every state.",
+    "q2": "Q2 priority is optimal in every state.",
+    "state_dependent": "The optimal policy depends on the state: neither priority rule is always optimal.",
+    "tie": "Both priority rules are optimal: they tie.",
+    "undefined": "The system is unstable: work arrives at least as fast as the machines can do it.",
+}
+_FROM_START = {"q1": "Q1 priority is optimal", "q2": "Q2 priority is optimal", "tie": "the two rules tie"}
+_MAP_ROWS, _MAP_COLUMNS = 13, 31
+_MAP_MARKS = {".": "no choice", "1": "Q1 first", "2": "Q2 first", "?": "gap too small to tell", "=": "either"}
+_HYPOTHESES = {"D": "H1", "F": "H2", "G": "H3"}
+
+
+def number_text(value: float | Fraction) -> str:
+    if not isinstance(value, Fraction):
+        return f"{value:.10g}"
+    # Decimal prints integers of any length, where `str` refuses long ones.
+    return f"{Decimal(value.numerator)}/{Decimal(value.denominator)}".removesuffix("/1")
+
+
+def _coverage(values: Values) -> str:
+    line = f"p = 1 - mu2/mu1 = {1 - values['mu2'] / values['mu1']:.6g}"
+    if not meets_assumptions(values):
+        broken = "m >= 2" if values["m"] < 2 else "a load below 1 even at p = 1 (Condition 1)"
+        return f"The answer is computed directly, and does not rest on the paper, which assumes {broken}."
+    if side_of_line(values) >= 0:
+        return f"The paper's Theorem 1 covers this case too: p is on or above the line {line}."
+    if values["k"] == 1:
+        return f"The paper's Theorem 3 covers this case too: k = 1, and p is below the line {line}."
+    return f"The answer is computed directly. It is in the paper's open case: k > 1 below the line {line}."
+
+
+def print_policy(one: xr.Dataset) -> None:
+    from ..sweep.instance import actions
+
+    chosen, marks = actions(one.isel(x1=slice(_MAP_ROWS), x2=slice(_MAP_COLUMNS))), list(_MAP_MARKS)
+    rows, width = chosen.shape
+    key = ", ".join(f"{marks[code]} {_MAP_MARKS[marks[code]]}" for code in np.unique(chosen))
+    print(f"\nPolicy{' near the origin' if chosen.shape != one['g1'].shape else ''} ({key}):")
+    for x1 in reversed(range(rows)):
+        label = "x1" if x1 == rows - 1 else ""
+        print(f"{label:2} {x1:2} | {' '.join(marks[code] for code in chosen[x1])}")
+    ticks = "".join(f"{x2:<10}" for x2 in range(0, width, 5))
+    print(f"{'x2':>5}   {ticks.rstrip()}")
+
+
+def print_answer(answer: Answer, spec: Spec) -> None:
+    best, stable = answer["makespan"], answer["status"] != "unstable"
+    print(_VERDICTS[answer["phase"]])
+    if answer["phase_from_start"] != answer["phase"]:
+        print(f"In the states that this start leads to, {_FROM_START[answer['phase_from_start']]}.")
+    fields = [(f"Least expected makespan from ({answer['n1']}, {answer['n2']})", number_text(best))]
+    for rule in ("1", "2"):
+        cost = answer[f"makespan_q{rule}"]
+        extra = "" if cost == best else f"  (+{100 * float(cost / best - 1):.3g}%)"
+        fields.append((f"Under Q{rule} priority", number_text(cost) + extra))
+    if answer["load"]:
+        fields.append(("Load", f"{answer['load']:.6g}  (lam = {answer['lam']:.6g})"))
+    if stable and not isinstance(best, Fraction):
+        missed = "  (not converged: this misses tol)" if answer["status"] == "not_converged" else ""
+        fields.append(("Relative error", f"{answer['error']:.1e}{missed}"))
+    print_fields([*fields, *default_fields(spec, "Defaults used")])
+    print(f"\n{_coverage(spec.values)}")
+
+
+def print_stage(stage: xr.Dataset, spec: Spec) -> None:
+    n, rate, start = stage.attrs["stages"], stage.attrs["rate"], (int(stage["n1"]), int(stage["n2"]))
+    print(f"Stage {n} of the paper's uniformized iteration, at rate R = {rate:.10g}.\n")
+    fields = [(f"V_{n}{start}", number_text(stage["V"].values[start]))]
+    for name, hypothesis in _HYPOTHESES.items():
+        values = stage[name].values
+        if np.isfinite(values).any():
+            x1, x2 = np.unravel_index(np.nanargmax(values), values.shape)
+            largest = values[x1, x2] + 0  # adding zero turns −0 into 0
+            rounding = 1e-14 * n * (1 if name == "D" else 1 / rate)
+            verdict = "holds" if largest <= rounding else "fails"
+            fields.append(
+                (
+                    f"Largest {name}_{n}",
+                    f"{largest:.6g} at ({x1}, {x2}), so {hypothesis} {verdict} in this window",
+                )
+            )
+    print_fields([*fields, *default_fields(spec, "Defaults used")])

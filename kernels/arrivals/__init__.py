@@ -1,0 +1,14 @@
+"""The paper's problem with arrivals: first-passage matrices, and boxes for the band."""
+
+from typing import TYPE_CHECKING
+
+from ..common import lazy_exports
+
+if TYPE_CHECKING:
+    from .lattice import Instance
+    from .rules import Corner
+    from .solver import solve_box, solve_rules
+else:
+    __getattr__, __dir__ = lazy_exports(__name__)
+
+__all__ = ["Corner", "Instance", "solve_box", "solve_rules"]

@@ -1,0 +1,41 @@
+"""Array helpers shared by the kernels: precision checks, and rows of instances."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+Index = int | Array  # a whole number, static or traced
+
+
+def as_float64(**inputs: ArrayLike) -> list[Array]:
+    """The inputs broadcast together, refusing any that JAX has rounded or would round."""
+    if jax.dtypes.canonicalize_dtype(np.float64) != np.float64:
+        raise TypeError(
+            "makespan.kernels needs 64-bit mode: call it inside `with jax.enable_x64(True):`, "
+            "or set jax_enable_x64"
+        )
+    arrays = {name: jnp.asarray(value) for name, value in inputs.items()}
+    for name, array in arrays.items():
+        if jnp.issubdtype(array.dtype, jnp.inexact) and array.dtype != np.float64:
+            raise TypeError(f"{name} is {array.dtype}, so it is already rounded: pass float64")
+    shape = np.broadcast_shapes(*(array.shape for array in arrays.values()))
+    return [jnp.broadcast_to(real(array), shape) for array in arrays.values()]
+
+
+def real(value: ArrayLike) -> Array:
+    return jnp.asarray(value, jnp.float64)
+
+
+def at(rows: Array, index: Index) -> Array:
+    return lax.dynamic_index_in_dim(rows, index, 0, keepdims=False, allow_negative_indices=False)
+
+
+def put(rows: Array, index: Index, value: Array) -> Array:
+    return lax.dynamic_update_index_in_dim(rows, value, index, 0, allow_negative_indices=False)
+
+
+def edge_idle(count: Index, m: Index) -> Array:
+    """Idle machines per busy one, when one queue holds `count` jobs and the other none."""
+    return real(jnp.maximum(m - count, 0)) / real(jnp.minimum(count, m))

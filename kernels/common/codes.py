@@ -1,0 +1,25 @@
+"""The codes of a result, and the limits of float64."""
+
+from enum import IntEnum
+
+EPSILON = 2.0**-52
+UNDERFLOW = 1e-280  # below this, terms flush to zero without showing in an error bound
+
+
+class Phase(IntEnum):
+    """Which policy is optimal."""
+
+    UNDEFINED = 0
+    Q1 = 1
+    Q2 = 2
+    STATE_DEPENDENT = 3
+    TIE = 4
+
+
+class Status(IntEnum):
+    """Whether an instance's numbers can be used."""
+
+    NOT_RUN = 0
+    OK = 1
+    UNSTABLE = 2
+    NOT_CONVERGED = 3

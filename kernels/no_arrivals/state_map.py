@@ -1,0 +1,59 @@
+"""One instance without arrivals, state by state: the difference form with every cell kept."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ..common import EPSILON, UNDERFLOW, edge_idle, real
+from .difference import choice_at, slope, slope_error, update_cell
+
+
+class Differences(NamedTuple):
+    """Over [x1, x2 − 1]. A gap that rounding or underflow could have produced is zero."""
+
+    b: Array
+    gap: Array
+
+
+class _Bounded(NamedTuple):
+    value: Array
+    error: Array
+
+
+def differences(instance: Array, k: int, rows: int, width: int) -> Differences:
+    """b and the gap D for x1 < rows and 1 ≤ x2 ≤ width. `instance` holds ρ, p and m."""
+    rho, p, m = instance[0], instance[1], instance[2].astype(jnp.int64)
+    x2 = jnp.arange(1, width + k * rows + 1)
+
+    def next_row(above: _Bounded, x1: Array) -> tuple[_Bounded, Differences]:
+        def step(a: _Bounded, here: tuple[Array, _Bounded, _Bounded]) -> tuple[_Bounded, tuple]:
+            x2, fed, unfed = here
+            s = slope(rho, p, a.value, fed.value, unfed.value)
+            s_error = slope_error(rho, p, a.error, fed.error, unfed.error, unfed.value)
+            cell = update_cell(rho, s, s_error, choice_at(x1, x2, m))
+            gap = cell.a - cell.b
+            known = jnp.abs(gap) > cell.a_error + cell.b_error + UNDERFLOW
+            return _Bounded(cell.a, cell.a_error), (_Bounded(cell.b, cell.b_error), jnp.where(known, gap, 0))
+
+        edge = edge_idle(x1, m)
+        fed = _Bounded(jnp.roll(above.value, -k), jnp.roll(above.error, -k))
+        _, (b, gap) = lax.scan(step, _Bounded(-edge, 4 * EPSILON * edge), (x2, fed, above))
+        return b, Differences(b.value[:width], gap[:width] / real(m))
+
+    first = -edge_idle(x2, m)
+    _, rest = lax.scan(next_row, _Bounded(first, -4 * EPSILON * first), jnp.arange(1, rows))
+    return Differences(
+        jnp.concatenate([first[None, :width], rest.b]),
+        jnp.concatenate([jnp.full((1, width), jnp.nan), rest.gap]),
+    )
+
+
+def summed_values(b: np.ndarray, rho: float, p: float, k: int, m: int) -> np.ndarray:
+    """V over [x1, x2], from b over rows of at least k entries."""
+    rise = np.pad(np.cumsum(-b, axis=1), ((0, 0), (1, 0)))  # I(x1, x2) − I(x1, 0)
+    x1, x2 = np.arange(len(rise))[:, None], np.arange(rise.shape[1])
+    edge_steps = p * rise[:-1, k, None] + np.maximum(m - x1[1:], 0) / np.minimum(x1[1:], m) / rho
+    idle = np.pad(np.cumsum(edge_steps, axis=0), ((1, 0), (0, 0))) + rise
+    return (x1 * (1 / rho + p * k) + x2 + idle) / m

@@ -1,0 +1,23 @@
+"""Solvers for one instance, without JAX: exact answers, maps, and the second method of `verify`."""
+
+from typing import TYPE_CHECKING
+
+from ..common import lazy_exports
+
+if TYPE_CHECKING:
+    from .opinions import Opinion, decimal_opinion, sparse_opinion
+    from .scalar import ScalarSolution, solve_scalar
+    from .sparse import Model, StateMap, solve_states
+else:
+    __getattr__, __dir__ = lazy_exports(__name__)
+
+__all__ = [
+    "Model",
+    "Opinion",
+    "ScalarSolution",
+    "StateMap",
+    "decimal_opinion",
+    "solve_scalar",
+    "solve_states",
+    "sparse_opinion",
+]

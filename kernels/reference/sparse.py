@@ -1,0 +1,120 @@
+"""One instance with arrivals, state by state, by sparse policy iteration on a box.
+
+It draws policy maps, and is the second method with which a store is verified: it shares no code with
+the batched kernels. It too solves for the idle time I, stopped at a hub (see `arrivals/lattice.py`).
+Above the deciding states, gaps come from an identity whose weights are not negative, so nothing cancels:
+
+    (λ + ρ·g1 + g2)·D = λ·T+ D + ρ·T1 (g1·D) + T2 (g2·D)
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+_MOST_STATES = 400_000
+_MOST_IMPROVEMENTS = 40
+_IDLE, _AT_HUB, _AT_EMPTY = range(3)
+
+
+class Model(NamedTuple):
+    """An instance in units of 1/μ2."""
+
+    rho: float
+    p: float
+    load: float
+    k: int
+    m: int
+
+
+class StateMap(NamedTuple):
+    """V and D over [x1, x2], and V's estimated relative error."""
+
+    value: np.ndarray
+    gap: np.ndarray
+    error: float
+
+
+def _solve(matrix: sparse.sparray, right: np.ndarray) -> np.ndarray:
+    # Pivots stay on the diagonal, so tiny entries of the answer keep their relative accuracy.
+    return splu(matrix.tocsc(), diag_pivot_thresh=0, options={"SymmetricMode": True}).solve(right)
+
+
+class _Box:
+    def __init__(self, model: Model, rows: int, width: int) -> None:
+        self.model, self.shape = model, (rows, width)
+        self.x1, self.x2 = (x.ravel() for x in np.indices(self.shape))
+        self.q1_work = 1 / model.rho + model.p * model.k
+        self.lam = model.load * model.m / self.q1_work
+        self.busy = np.minimum(self.x1 + self.x2, model.m)
+        self.arrive, self.serve_q1, self.serve_q2 = self._steps(keep_inside=True)
+
+    def _steps(self, keep_inside: bool) -> list[sparse.sparray]:
+        """T+, T1 and T2. A step out of the box goes to the nearest state inside, or is dropped."""
+        rows, width = self.shape
+        size, p, k = self.x1.size, self.model.p, self.model.k
+
+        def step(by_x1: int, by_x2: int) -> sparse.sparray:
+            x1, x2 = self.x1 + by_x1, self.x2 + by_x2
+            kept = keep_inside | ((x1 < rows) & (x2 < width))
+            target = np.ravel_multi_index((x1, x2), self.shape, mode="clip")
+            return sparse.csr_array((kept * 1.0, (np.arange(size), target)), shape=(size, size))
+
+        return [step(1, 0), p * step(-1, k) + (1 - p) * step(-1, 0), step(0, -1)]
+
+    def evaluate(self, q1_first: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """V and D under a policy."""
+        rho, p, load, k, m = self.model
+        x1, x2 = self.x1, self.x2
+        g1 = np.where(q1_first, np.minimum(x1, self.busy), self.busy - np.minimum(x2, self.busy))
+        q1_rate, q2_rate = (sparse.diags_array(x, dtype=float) for x in (rho * g1, self.busy - g1))
+        total = sparse.diags_array(self.lam + rho * g1 + self.busy - g1)
+        rates = (self.lam * self.arrive + q1_rate @ self.serve_q1 + q2_rate @ self.serve_q2).tocsr()
+
+        hub = int(self.lam / rho) * self.shape[1] + int(self.lam * p * k) or self.shape[1]
+        free = np.setdiff1d(np.arange(x1.size), [0, hub])
+        table = np.zeros((x1.size, 3))
+        table[hub, _AT_HUB] = table[0, _AT_EMPTY] = 1
+        gains = rates @ table + np.outer(m - self.busy, [1, 0, 0])
+        table[free] = _solve((total - rates)[free][:, free], gains[free])
+        trip = (rates[[hub]] @ table)[0]
+        from_hub = (m - self.busy[hub] + trip[_IDLE]) / trip[_AT_EMPTY]
+        idle = table[:, _IDLE] + table[:, _AT_HUB] * from_hub
+        relative = table[:, _IDLE] - table[:, _AT_EMPTY] * from_hub
+
+        gap = rho * (self.serve_q1 @ relative - relative) - (self.serve_q2 @ relative - relative)
+        inner = (x1 > 0) & (x2 > 0)
+        far = np.flatnonzero(inner & (x1 + x2 > m + 1))
+        # With D = 0 outside, no column's weights exceed its total, so any policy's system is solvable.
+        arrive, serve_q1, serve_q2 = self._steps(keep_inside=False)
+        weights = (self.lam * arrive + serve_q1 @ q1_rate + serve_q2 @ q2_rate).tocsr()
+        deciding = np.where(inner & (x1 + x2 == m + 1), gap, 0)
+        gap[far] = _solve((total - weights)[far][:, far], (weights @ deciding)[far])
+        spare = m * (1 - load)
+        return (x1 * self.q1_work + x2 + idle) / spare, np.where(inner, gap / spare, np.nan)
+
+
+def solve_states(model: Model, rows: int, width: int, q1_first: bool | None, tol: float) -> StateMap:
+    """The map for x1 < rows and x2 < width under a priority rule, or under the optimum if that is None."""
+    margin, before, error = 12, None, np.inf
+    policy = np.full((1, 1), q1_first is not False)
+    while True:
+        box = _Box(model, max(rows, model.m) + margin, max(width, model.m) + model.k + 2 * margin)
+        grown = [(0, new - old) for new, old in zip(box.shape, policy.shape, strict=True)]
+        policy = np.pad(policy, grown, "edge")
+        for _ in range(_MOST_IMPROVEMENTS):
+            value, gap = (x.reshape(box.shape) for x in box.evaluate(policy.ravel()))
+            if q1_first is not None:
+                break
+            better = ~(gap > 0)
+            settled = (better == policy)[: rows + margin // 2, : width + margin].all()
+            policy = better
+            if settled:
+                break
+        value = value[:rows, :width]
+        if before is not None:
+            error = float(np.abs(before.ravel()[1:] / value.ravel()[1:] - 1).max(initial=0))
+        if error <= tol or (before is not None and 3 * box.x1.size > _MOST_STATES):
+            return StateMap(value, gap[:rows, :width], error)
+        margin, before = 2 * margin, value

@@ -1,0 +1,12 @@
+"""Monte Carlo of the real system."""
+
+from typing import TYPE_CHECKING
+
+from ..common import lazy_exports
+
+if TYPE_CHECKING:
+    from .sampling import System, sample_makespans
+else:
+    __getattr__, __dir__ = lazy_exports(__name__)
+
+__all__ = ["System", "sample_makespans"]

@@ -1,0 +1,23 @@
+"""Keywords, TOML and tables in, a checked `Spec` out."""
+
+from typing import TYPE_CHECKING
+
+from ...kernels.common import lazy_exports
+
+if TYPE_CHECKING:
+    from .axes import parse_axis, parse_number, parse_whole
+    from .grids import grid_spec, single_spec
+    from .request import build_spec
+    from .text_files import guard_cell
+else:
+    __getattr__, __dir__ = lazy_exports(__name__)
+
+__all__ = [
+    "build_spec",
+    "grid_spec",
+    "guard_cell",
+    "parse_axis",
+    "parse_number",
+    "parse_whole",
+    "single_spec",
+]

@@ -1,0 +1,60 @@
+"""Parameters as they were typed, made into a grid: defaults are filled in, and limits checked."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from ..schema import ARRIVALS, PARAMETERS, TOL, InputError, Spec, Values, by_plain_name
+from ..solving import first_past_limit
+from .axes import parse_axis, parse_single
+
+_MOST_INSTANCES = 10**11
+
+
+def with_defaults(values: Values, sought: Collection[str] = ()) -> dict[str, np.ndarray]:
+    """Every parameter of a dataset, in its order, except those that the caller is to find."""
+    left_out = {*sought, *(PARAMETERS[name].replaces for name in values)}
+    complete, missing = {}, []
+    for name, parameter in PARAMETERS.items():
+        if name in values:
+            complete[name] = values[name]
+        elif parameter.optional or name in left_out:
+            continue
+        elif parameter.required:
+            missing.append(f"{name} ({parameter.meaning})")
+        else:
+            complete[name] = np.array(parameter.default, parameter.dtype)
+    if missing:
+        raise InputError(f"give a value for {', '.join(missing)}")
+    return complete
+
+
+def split_settings(given: Mapping[str, object]) -> tuple[dict[str, object], float]:
+    """The parameters as they were typed, and `tol`."""
+    named = by_plain_name(given)
+    if all(name in named for name in ARRIVALS):
+        raise InputError("give lam or load, not both: each one fixes the other")
+    return named, float(parse_single(named.pop(TOL.name, TOL.default), TOL))
+
+
+def grid_spec(given: Mapping[str, object], sought: Collection[str] = ()) -> Spec:
+    named, tol = split_settings(given)
+    axes = {name: parse_axis(value, PARAMETERS[name]) for name, value in named.items()}
+    values = with_defaults(axes, sought)
+    spec = Spec(values, tol, defaults=frozenset(values.keys() - axes.keys()))
+    if spec.count > _MOST_INSTANCES:
+        raise InputError(
+            f"the grid has {spec.count:,} instances, past the limit of {_MOST_INSTANCES:,}: split it"
+        )
+    if past := first_past_limit(spec.largest):
+        raise InputError(past.reason)
+    return spec
+
+
+def single_spec(given: Mapping[str, object]) -> Spec:
+    spec = grid_spec(given)
+    for name, values in spec.values.items():
+        if values.size > 1:
+            raise InputError(f"{name} takes one value here, not {values.size:,}: use a sweep for several")
+    return replace(spec, values={name: values.reshape(()) for name, values in spec.values.items()})

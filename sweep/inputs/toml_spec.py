@@ -1,0 +1,52 @@
+"""A specification in TOML. What people leave unquoted, such as `μ1 = 3/7`, is quoted for them."""
+
+import re
+import tomllib
+
+import numpy as np
+
+from ..schema import PARAMETERS, TOL, InputError, Location, by_plain_name
+from .axes import parse_axis
+from .text_files import decode_text, read_bytes
+
+_MOST_BYTES = 10**7
+_TOKEN = re.compile(
+    r"""("[^"\n]*"|'[^'\n]*'|#[^\n]*)|[^\s=,\[\]{}"'#]+(?:[ \t]{0,9}(?:%|/[ \t]{0,9}[0-9.]+))?"""
+)
+_PLAIN_TOML = re.compile(r"[A-Za-z_][\w.-]*|[+-]?(0|[1-9][0-9_]*)(\.[0-9_]+)?([eE][+-]?[0-9]+)?", re.ASCII)
+_TYPOGRAPHY = str.maketrans("“”„‘’\u00a0\u202f", '"""\'\'  ')
+
+
+def _quoted(token: re.Match[str]) -> str:
+    return token[0] if token[1] or _PLAIN_TOML.fullmatch(token[0]) else f"'{token[0]}'"
+
+
+def _place(path: Location, text: str, key: str) -> str:
+    found = re.search(rf"""^[ \t\[]*["']?{re.escape(key)}["']?[ \t]*[=\].]""", text, re.MULTILINE)
+    if not found:
+        return str(path)
+    line = text.count("\n", 0, found.start()) + 1
+    return f"{path}, line {line}"
+
+
+def read_toml(path: Location) -> dict[str, np.ndarray]:
+    """The file's parameters and `tol`, each checked and under its own name."""
+    text = decode_text(read_bytes(path, _MOST_BYTES), path, keeps_text=False).translate(_TYPOGRAPHY)
+    try:
+        document = tomllib.loads(_TOKEN.sub(_quoted, text))
+    except (ValueError, RecursionError) as error:
+        cause = "it is nested too deeply" if isinstance(error, RecursionError) else str(error)[:150]
+        raise InputError(
+            f"{path} is not valid TOML: {cause}. Write one name = value to a line, "
+            "with lists in brackets, decimals with a point, and # before other text"
+        ) from None
+    found: dict[str, np.ndarray] = {}
+    for key, value in document.items():
+        try:
+            (name,) = by_plain_name({key: value})
+            if name in found:
+                raise InputError(f"{name} is given twice: keep one")
+            found[name] = parse_axis(value, PARAMETERS.get(name, TOL))
+        except InputError as error:
+            raise InputError(f"{_place(path, text, key)}: {error}") from None
+    return found

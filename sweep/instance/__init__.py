@@ -1,0 +1,25 @@
+"""One instance in depth: `solve`, `simulate` and their kin."""
+
+from typing import TYPE_CHECKING
+
+from ...kernels.common import lazy_exports
+
+if TYPE_CHECKING:
+    from .exact import solve_exact
+    from .policies import Action, actions
+    from .simulating import simulate
+    from .solving import solve, solve_spec, solve_variables
+    from .staging import solve_stage
+else:
+    __getattr__, __dir__ = lazy_exports(__name__)
+
+__all__ = [
+    "Action",
+    "actions",
+    "simulate",
+    "solve",
+    "solve_exact",
+    "solve_spec",
+    "solve_stage",
+    "solve_variables",
+]

@@ -1,0 +1,80 @@
+"""`solve_exact`: one instance in rational arithmetic."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from math import log10
+
+import numpy as np
+
+from ...kernels.common import Shape, window_states
+from ...kernels.reference import ScalarSolution, solve_scalar
+from ..inputs import parse_number, single_spec
+from ..schema import PARAMETERS, InputError, Number, any_spelling, has_arrivals, parameters_among
+from ..solving import OneInstance
+
+_MOST_WORK = 1e11
+
+
+def _as_fraction(value: object, name: str) -> Fraction:
+    """A float stands for the decimal that prints it."""
+    if isinstance(value, Fraction):
+        return value
+    text = value if isinstance(value, str) else repr(float(np.asarray(value).item()))
+    return parse_number(text, PARAMETERS[name])
+
+
+def _digits(fraction: Fraction) -> float:
+    return log10(max(fraction.numerator, fraction.denominator))
+
+
+def _check_work(rho: Fraction, p: Fraction, shape: Shape) -> None:
+    """Fractions gain digits along every path through the window, and reducing them takes quadratic time."""
+    k, m, n1, n2 = shape
+    rows, states = max(n1, m), window_states(shape)
+    digits_per_rate = _digits(rho) + log10(m + 1)
+    digits = (n2 + k * rows) * min(rows, m) * digits_per_rate / 2 + rows * _digits(p)
+    if states * (digits + 500) ** 2 > _MOST_WORK:
+        raise InputError(
+            f"exact arithmetic on {states:,} states of about {digits:,.0f} digits is "
+            "past the limit: lower n1, n2, k or m, or use simpler fractions"
+        )
+
+
+@any_spelling()
+def solve_exact(
+    *,
+    mu1: Number,
+    mu2: Number = 1,
+    p: Number,
+    k: Number,
+    m: Number,
+    n1: Number = 20,
+    n2: Number = 20,
+    lam: Number | None = None,
+    load: Number | None = None,
+    tol: Number = 1e-8,
+) -> ScalarSolution[Fraction]:
+    """One instance without arrivals, in rational arithmetic: both phases, and the makespans as fractions.
+
+    A float stands for the decimal that prints it. `lam` and `load` must be 0, and `tol` plays no part.
+
+    Args:
+        mu1: Service rate in Q1, in jobs per unit of time.
+        mu2: Service rate in Q2, in jobs per unit of time. Default 1.
+        p: Chance that a Q1 job feeds Q2.
+        k: Q2 jobs that a Q1 job creates.
+        m: Machines.
+        n1: Jobs in Q1 at the start. Default 20.
+        n2: Jobs in Q2 at the start. Default 20.
+        lam: Arrival rate, in jobs per unit of time. Default 0.
+        load: Load that arrivals cause, in shares of the machines' capacity. Give it in place of lam.
+        tol: Relative error to reach with arrivals. Default 1e-08.
+    """
+    spec = single_spec(parameters_among(locals()))
+    if has_arrivals(spec.values):
+        raise InputError("exact answers need a finite window, so no arrivals: leave out lam and load")
+    mu1, mu2, p = _as_fraction(mu1, "mu1"), _as_fraction(mu2, "mu2"), _as_fraction(p, "p")
+    shape = OneInstance.of(spec.values).shape
+    _check_work(mu1 / mu2, p, shape)
+    return solve_scalar(mu1, mu2, p, shape, noise=Fraction(0))

@@ -1,0 +1,75 @@
+"""`solve`: one instance's variables, and its maps state by state."""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+
+from ...kernels.common import Phase
+from ..inputs import single_spec
+from ..running import Options, execute
+from ..schema import Number, Spec, any_spelling, parameters_among
+from ..solving import OneInstance, methods_for
+from .policies import best_allocation
+
+STATE = ("x1", "x2")
+
+
+def solve_variables(spec: Spec, device: str) -> xr.Dataset:
+    """One instance, without the maps."""
+    dataset, _ = execute(spec, Options(device=device, progress=False))
+    return dataset
+
+
+def solve_spec(spec: Spec, device: str = "auto") -> xr.Dataset:
+    """`solve` for a checked specification."""
+    found, one = solve_variables(spec, device), OneInstance.of(spec.values)
+    phase = Phase(int(found["phase"]))
+    state_map = next(method.state_map for method in methods_for(spec.values) if method.state_map)
+    value, gap, error = state_map(one, phase, spec.tol)
+    if np.isnan(error):
+        error = float(found["error"])
+    g1 = best_allocation(gap, one.shape.m, phase)
+    maps = {
+        "value": (STATE, value / one.mu2, {"long_name": "least expected makespan", "error": error}),
+        "gap": (STATE, gap, {"long_name": "gap D: below zero favours Q1, above zero Q2"}),
+        "g1": (STATE, g1, {"long_name": "machines on Q1, or -1 if unresolved"}),
+    }
+    rows, width = value.shape
+    return found.assign(maps).assign_coords(x1=np.arange(rows), x2=np.arange(width))
+
+
+@any_spelling()
+def solve(
+    *,
+    mu1: Number,
+    mu2: Number = 1,
+    p: Number,
+    k: Number,
+    m: Number,
+    n1: Number = 20,
+    n2: Number = 20,
+    lam: Number | None = None,
+    load: Number | None = None,
+    tol: Number = 1e-8,
+    device: str = "auto",
+) -> xr.Dataset:
+    """One instance: the dataset's variables, and `value`, `gap` and `g1` over `(x1, x2)`.
+
+    The maps cover the start's window, or its corner if it is very large. A gap too small to resolve is
+    0. Inside the state-dependent band, `g1` is −1 there.
+
+    Args:
+        mu1: Service rate in Q1, in jobs per unit of time.
+        mu2: Service rate in Q2, in jobs per unit of time. Default 1.
+        p: Chance that a Q1 job feeds Q2.
+        k: Q2 jobs that a Q1 job creates.
+        m: Machines.
+        n1: Jobs in Q1 at the start. Default 20.
+        n2: Jobs in Q2 at the start. Default 20.
+        lam: Arrival rate, in jobs per unit of time. Default 0.
+        load: Load that arrivals cause, in shares of the machines' capacity. Give it in place of lam.
+        tol: Relative error to reach with arrivals. Default 1e-08.
+        device: "auto", "cpu" or "gpu".
+    """
+    return solve_spec(single_spec(parameters_among(locals())), device)

@@ -1,0 +1,16 @@
+"""`run`: plans, executors, progress and estimates."""
+
+from typing import TYPE_CHECKING
+
+from ...kernels.common import lazy_exports
+
+if TYPE_CHECKING:
+    from .estimates import Estimate
+    from .executors import connect
+    from .options import Options
+    from .runner import dry_run, execute, run, run_blocks
+    from .work import Job
+else:
+    __getattr__, __dir__ = lazy_exports(__name__)
+
+__all__ = ["Estimate", "Job", "Options", "connect", "dry_run", "execute", "run", "run_blocks"]

@@ -1,0 +1,84 @@
+"""How to run a specification, and the checks on that. None of it changes a result."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from math import ceil
+from typing import Any
+
+import psutil
+
+from ..inputs import parse_whole
+from ..schema import InputError, Location, Spec, bytes_per_instance, shown
+from ..store import LARGEST_BLOCK, Folder, OldResults, Plan, default_block_size, plan_blocks
+from .estimates import seconds_per_instance
+
+_MOST_BLOCKS = 10**6
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments of `run` that are not parameters."""
+
+    store: Location | None = None
+    overwrite: bool = False
+    reuse: Location | None = None
+    part: str | None = None
+    device: str = "auto"
+    client: Any = None  # dask is optional
+    block_size: int | str | None = None
+    storage_options: Mapping[str, object] | None = None
+    progress: bool = True
+
+    def share(self) -> slice:
+        """Every Nth block. Parts may be counted from 0 or from 1, as job arrays are."""
+        if self.part is None:
+            return slice(None)
+        if match := re.fullmatch(r"\s*([0-9]{1,9})\s*/\s*([0-9]{1,9})\s*", str(self.part)):
+            number, parts = map(int, match.groups())
+            if parts > 0 and number <= parts:
+                return slice((number - 1) % parts, None, parts)
+        raise InputError(f"part must be I/N with I from 1 to N, such as 3/8, not {shown(self.part)}")
+
+
+def plan_for(spec: Spec, options: Options, threads: int | None = None) -> Plan:
+    """`threads` is for results in memory. A store's plan does not depend on the machine."""
+    if options.block_size is not None:
+        size = parse_whole("block_size", options.block_size, 1, 8 * LARGEST_BLOCK)
+    else:
+        size = default_block_size(spec.count, seconds_per_instance(spec))
+        if threads:  # with no files to pay for, finer blocks keep every thread busy to the end
+            size = min(size, max(size // 8, ceil(spec.count / (2 * threads))))
+    plan = plan_blocks(spec.shape, size)
+    if len(plan) > _MOST_BLOCKS:
+        raise InputError(
+            f"that makes {len(plan):,} blocks, past the limit of {_MOST_BLOCKS:,}: raise block_size"
+        )
+    return plan
+
+
+def open_folders(options: Options) -> tuple[Folder | None, OldResults | None]:
+    """The store to write and the one to reuse, once the options are known to agree."""
+    options.share()
+    if options.part is not None and options.overwrite:
+        raise InputError(
+            "overwrite with part would let each part delete the others' work: overwrite once, first"
+        )
+    old = None if options.reuse is None else OldResults(Folder(options.reuse, options.storage_options))
+    if options.store is None:
+        return None, old
+    folder = Folder(options.store, options.storage_options)
+    if old and f"{folder.address}/".startswith(f"{old.store.folder.address}/"):
+        raise InputError("the store to reuse is never changed: write to a different one")
+    return folder, old
+
+
+def check_in_memory(spec: Spec, options: Options) -> None:
+    if options.part is not None or options.client is not None:
+        raise InputError("part and client need a store that every process writes to: give store")
+    needed, free = spec.count * bytes_per_instance(spec.variables), psutil.virtual_memory().available
+    if needed > 0.8 * free:
+        raise InputError(
+            f"{spec.count:,} instances need {needed / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB "
+            "is free: give store, to stream them to disk"
+        )

@@ -1,0 +1,134 @@
+"""`run`: from a request to a dataset. Everything is checked before any file is touched."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from math import prod
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from ..inputs import build_spec
+from ..schema import Axis, Location, Number, Spec, any_spelling, empty_results, parameters_among
+from ..solving import device_name, local_devices, thread_count
+from ..store import OldResults, as_dataset, attributes_of, existing_store, lazy_dataset, prepare_store
+from .estimates import Estimate, estimate
+from .executors import run_locally, run_on_cluster
+from .options import Options, check_in_memory, open_folders, plan_for
+from .progress import progress_bar
+from .work import Job, Tally
+
+
+def dry_run(spec: Spec, options: Options) -> Estimate:
+    folder, _ = open_folders(options)
+    threads = thread_count(local_devices(options.device))
+    store = existing_store(folder, attributes_of(spec, ""), options.overwrite) if folder else None
+    plan = store.plan if store and not options.overwrite else plan_for(spec, options)
+    return estimate(spec, plan, threads)
+
+
+def run_blocks(job: Job, blocks: Sequence[int], options: Options) -> Tally:
+    if options.client is None:
+        tallies = run_locally(job, blocks, local_devices(options.device))
+    else:
+        tallies = run_on_cluster(job, blocks, options.client, options.device)
+    count = job.spec.count
+    if len(blocks) < len(job.plan):
+        count = sum(prod(job.plan.block_shape(block)) for block in blocks)
+    total = Tally()
+    with closing(tallies), progress_bar(count, options.progress) as bar:
+        for tally in tallies:
+            total = total.plus(tally)
+            bar.update(sum(tally))
+    return total
+
+
+def _in_memory(spec: Spec, options: Options, old: OldResults | None) -> tuple[xr.Dataset, Tally]:
+    check_in_memory(spec, options)
+    devices = local_devices(options.device)
+    plan = plan_for(spec, options, thread_count(devices))
+    results = empty_results(spec.variables, spec.count)
+    tally = run_blocks(Job(spec, plan, results, old), range(len(plan)), options)
+    arrays = {name: values.reshape(spec.shape) for name, values in results.items()}
+    return as_dataset(spec, arrays, attributes_of(spec, device_name(devices))), tally
+
+
+def execute(spec: Spec, options: Options) -> tuple[xr.Dataset, Tally]:
+    folder, old = open_folders(options)
+    if folder is None:
+        return _in_memory(spec, options, old)
+    if options.client is None:
+        device = device_name(local_devices(options.device))
+    else:
+        device = f"dask workers ({options.device})"
+    store = prepare_store(
+        folder, spec, plan_for(spec, options), attributes_of(spec, device), options.overwrite
+    )
+    blocks = range(len(store.plan))[options.share()]
+    tally = run_blocks(Job(spec, store.plan, store, old), blocks, options)
+    store.mark_if_complete()
+    return lazy_dataset(store), tally
+
+
+@any_spelling()
+def run(
+    spec: Location | None = None,
+    *,
+    mu1: Axis | None = None,
+    mu2: Axis | None = None,
+    p: Axis | None = None,
+    k: Axis | None = None,
+    m: Axis | None = None,
+    n1: Axis | None = None,
+    n2: Axis | None = None,
+    lam: Axis | None = None,
+    load: Axis | None = None,
+    tol: Number | None = None,
+    points: Location | pd.DataFrame | None = None,
+    store: Location | None = None,
+    overwrite: bool = False,
+    reuse: Location | None = None,
+    part: str | None = None,
+    device: str = "auto",
+    client: Any = None,
+    block_size: int | None = None,
+    storage_options: Mapping[str, object] | None = None,
+    progress: bool = True,
+) -> xr.Dataset:
+    """Solve a grid or a table of instances.
+
+    Each parameter is a number or an axis: a list, an array, or text such as "1,2,4", "2..8", "0:1:201" or
+    "0.1:10:50:log". `mu1`, `p`, `k` and `m` are required, from a keyword, `spec` or `points`.
+
+    Args:
+        spec: A TOML file of parameters. Keywords override it.
+        mu1: Service rate in Q1, in jobs per unit of time.
+        mu2: Service rate in Q2, in jobs per unit of time. Default 1.
+        p: Chance that a Q1 job feeds Q2.
+        k: Q2 jobs that a Q1 job creates.
+        m: Machines.
+        n1: Jobs in Q1 at the start. Default 20.
+        n2: Jobs in Q2 at the start. Default 20.
+        lam: Arrival rate, in jobs per unit of time. Default 0.
+        load: Load that arrivals cause, in shares of the machines' capacity. Give it in place of lam.
+        tol: Relative error to reach with arrivals. Default 1e-08.
+        points: A CSV, TSV or xlsx file, or a DataFrame, with one instance to a row.
+        store: A folder or `s3://` URL to stream into, or to resume. Without it, results stay in memory.
+        overwrite: Replace the makespan store that is already there.
+        reuse: An older store, from which matching points are copied.
+        part: "I/N", to run one of N disjoint shares.
+        device: "auto", "cpu" or "gpu".
+        client: A `dask.distributed.Client`, whose workers solve and write the blocks.
+        block_size: The most instances in a block of a new store.
+        storage_options: Passed to s3fs.
+        progress: Show a bar, if standard error is a terminal.
+
+    Raises:
+        InputError: The request is wrong or past a limit.
+    """
+    request = build_spec(spec, points, parameters_among(locals()))
+    options = Options(store, overwrite, reuse, part, device, client, block_size, storage_options, progress)
+    dataset, _ = execute(request, options)
+    return dataset

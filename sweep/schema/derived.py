@@ -1,0 +1,58 @@
+"""Columns that are worked out from parameters and variables, and never stored."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .parameters import Values, lam_of, load_of
+
+
+def side_of_line(values: Values) -> np.ndarray:
+    """1 above the paper's line p = 1 − μ2/μ1, −1 below it, and 0 on it to within rounding."""
+    ratio = values["mu2"] / values["mu1"]
+    distance = values["p"] - 1 + ratio
+    return np.where(np.abs(distance) <= 2.0**-52 * np.maximum(values["p"], ratio), 0, np.sign(distance))
+
+
+def meets_assumptions(values: Values) -> np.ndarray:
+    """The paper's standing assumptions: m ≥ 2, and Condition 1, which is a load below 1 at p = 1."""
+    worst = {name: values[name] for name in ("mu1", "mu2", "k", "m")} | {
+        "lam": lam_of(values),
+        "p": np.ones(()),
+    }
+    return (values["m"] >= 2) & (load_of(worst) < 1)
+
+
+def covered(values: Values) -> np.ndarray:
+    return meets_assumptions(values) & ((side_of_line(values) >= 0) | (values["k"] == 1))
+
+
+def _regret(rule: str) -> Callable[[Values], np.ndarray]:
+    def regret(values: Values) -> np.ndarray:
+        best = values["makespan"]
+        with np.errstate(invalid="ignore"):  # undefined where the system is unstable
+            return np.where(best == 0, 0, (values[rule] - best) / best)
+
+    return regret
+
+
+class Derived(NamedTuple):
+    meaning: str
+    compute: Callable[[Values], np.ndarray]
+    from_results: bool = False
+    dtype: type = np.float64
+
+
+DERIVED = {
+    "lam": Derived("arrival rate", lam_of),
+    "load": Derived("load that arrivals cause", load_of),
+    "mu1/mu2": Derived("ratio of the service rates", lambda values: values["mu1"] / values["mu2"]),
+    "regret_q1": Derived(
+        "relative cost of Q1 priority over the optimum", _regret("makespan_q1"), from_results=True
+    ),
+    "regret_q2": Derived(
+        "relative cost of Q2 priority over the optimum", _regret("makespan_q2"), from_results=True
+    ),
+    "covered": Derived("whether the paper's theorems cover the point", covered, dtype=np.bool_),
+}

@@ -1,0 +1,50 @@
+"""Parameters as keywords: named and typed in each signature, and still accepted in any spelling."""
+
+import inspect
+import os
+from collections.abc import Callable, Iterable, Mapping
+from functools import wraps
+from typing import ParamSpec, SupportsFloat, TypeVar, cast
+
+from .errors import InputError
+from .parameters import PARAMETERS, TOL, by_plain_name
+
+Number = SupportsFloat | str
+Axis = Number | Iterable[Number]
+Location = str | os.PathLike[str]
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+
+def _is_parameter(name: str) -> bool:
+    return name in PARAMETERS or name == TOL.name
+
+
+def any_spelling(**refused: str) -> Callable[[Callable[Arguments, Result]], Callable[Arguments, Result]]:
+    """Let a function take `MU_1=` or `μ1=` for `mu1=`, and None for a parameter that is not given.
+
+    `refused` says why the function does not take some parameters.
+    """
+
+    def decorate(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+        declared = inspect.signature(function).parameters
+        settings = {name for name in declared if not _is_parameter(name)}
+        # A missing parameter arrives as None, so that it gets our message and not Python's.
+        unset = {name: None for name, x in declared.items() if _is_parameter(name) and x.default is x.empty}
+
+        @wraps(function)
+        def call(*positional: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+            named = {name: keywords.pop(name) for name in settings & keywords.keys()}
+            given = by_plain_name(keywords)
+            for name in given.keys() - declared.keys():
+                raise InputError(f"{refused[name]}: leave it out")
+            return cast(Callable[..., Result], function)(*positional, **named, **unset | given)
+
+        return call
+
+    return decorate
+
+
+def parameters_among(arguments: Mapping[str, object]) -> dict[str, object]:
+    """The parameters and `tol` that were given, from a function's `locals()`."""
+    return {name: value for name, value in arguments.items() if _is_parameter(name) and value is not None}

@@ -1,0 +1,138 @@
+"""Each parameter, declared once: its meaning, default, range and spellings."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...kernels.common import Shape
+from .errors import InputError, shown, suggestion
+
+Values = Mapping[str, np.ndarray]  # columns by name, as arrays that broadcast together
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """An `optional` one appears in a dataset only if it was given, and then hides the one it `replaces`."""
+
+    name: str
+    meaning: str
+    symbol: str
+    least: float
+    most: float
+    unit: str = ""
+    default: float | None = None
+    whole: bool = False
+    percent: bool = False
+    optional: bool = False
+    replaces: str | None = None
+
+    @property
+    def dtype(self) -> type:
+        return np.int64 if self.whole else np.float64
+
+    @property
+    def rule(self) -> str:
+        if self.whole:
+            return f"a whole number from {self.least:,.0f} to {self.most:,.0f}"
+        return f"a number from {self.least:g} to {self.most:g}"
+
+    @property
+    def required(self) -> bool:
+        return self.default is None and not self.optional
+
+    @property
+    def explanation(self) -> str:
+        """For docstrings and `--help`."""
+        text = self.meaning[0].upper() + self.meaning[1:]
+        if self.unit:
+            text += f", in {self.unit}"
+        if self.replaces:
+            return f"{text}. Give it in place of {self.replaces}."
+        return f"{text}." if self.default is None else f"{text}. Default {self.default:g}."
+
+    def breaks_rule(self, values: np.ndarray) -> np.ndarray:
+        inside = (values >= self.least) & (values <= self.most)
+        return ~(inside & (values == np.floor(values))) if self.whole else ~inside
+
+    def complaint(self, value: float) -> str:
+        return f"{self.name} must be {self.rule}, not {repr(float(value)).removesuffix('.0')}"
+
+
+_RATE = "jobs per unit of time"
+# In the order of a dataset's dimensions. Whole numbers lead, so that neighbours share a window.
+PARAMETERS = {
+    parameter.name: parameter
+    for parameter in (
+        Parameter("k", "Q2 jobs that a Q1 job creates", "k", 1, 1_000, whole=True),
+        Parameter("m", "machines", "m", 1, 1_024, whole=True),
+        Parameter("n1", "jobs in Q1 at the start", "n_1", 0, 20_000, default=20, whole=True),
+        Parameter("n2", "jobs in Q2 at the start", "n_2", 0, 1_000_000, default=20, whole=True),
+        Parameter("lam", "arrival rate", r"\lambda", 0, 1e30, unit=_RATE, default=0),
+        Parameter(
+            "load", "load that arrivals cause", r"\mathrm{load}", 0, 1e30,
+            unit="shares of the machines' capacity", percent=True, optional=True, replaces="lam",
+        ),
+        Parameter("mu1", "service rate in Q1", r"\mu_1", 1e-30, 1e30, unit=_RATE),
+        Parameter("mu2", "service rate in Q2", r"\mu_2", 1e-30, 1e30, unit=_RATE, default=1),
+        Parameter("p", "chance that a Q1 job feeds Q2", "p", 0, 1, percent=True),
+    )
+}  # fmt: skip
+TOL = Parameter("tol", "relative error to reach with arrivals", r"\mathrm{tol}", 1e-16, 0.1, default=1e-8)
+ARRIVALS = ("lam", "load")
+
+
+def as_written() -> list[Parameter]:
+    """The parameters with the rates first, as people write them."""
+    return sorted(PARAMETERS.values(), key=lambda parameter: parameter.whole)
+
+
+def plain_name(text: str) -> str:
+    """A name without its case, spacing or Greek: `μ_1` and `MU 1` are both `mu1`."""
+    name = re.sub(r"[\s_\-\u200b\ufeff]", "", unicodedata.normalize("NFKC", text).casefold())
+    name = name.replace("μ", "mu")
+    return "lam" if name in ("λ", "lambda") else name
+
+
+def by_plain_name(given: Mapping[str, object]) -> dict[str, object]:
+    """Parameters and `tol` under their own names, without those that are None."""
+    named: dict[str, object] = {}
+    for key, value in given.items():
+        name = plain_name(key)
+        if name not in PARAMETERS and name != TOL.name:
+            raise InputError(f"unknown parameter {shown(key)}: {suggestion(name, [*PARAMETERS, TOL.name])}")
+        if name in named:
+            raise InputError(f"{name} is given twice, once as {shown(key)}: keep one")
+        if value is not None:
+            named[name] = value
+    return named
+
+
+def shape_of(values: Values) -> Shape:
+    return Shape(*(values[name] for name in Shape._fields))
+
+
+def has_arrivals(values: Values) -> np.ndarray:
+    """Whether jobs arrive, whichever of `load` and `lam` the values hold."""
+    return np.asarray(values["load" if "load" in values else "lam"] > 0)
+
+
+def _work_per_machine(values: Values) -> np.ndarray:
+    return (1 / values["mu1"] + values["p"] * values["k"] / values["mu2"]) / values["m"]
+
+
+def load_of(values: Values) -> np.ndarray:
+    """The load, whichever of `load` and `lam` the values hold."""
+    if "load" in values:
+        return np.asarray(values["load"])
+    if not has_arrivals(values).any():
+        return np.zeros(())
+    load = values["lam"] * _work_per_machine(values)
+    # A rate typed to give load 1 must not become stable by rounding.
+    return np.where(np.abs(load - 1) < 1e-15, 1.0, load)
+
+
+def lam_of(values: Values) -> np.ndarray:
+    return np.asarray(values["lam"] if "lam" in values else values["load"] / _work_per_machine(values))

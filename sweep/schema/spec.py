@@ -1,0 +1,82 @@
+"""What a sweep is to solve: a grid of axes, or a table of points."""
+
+from dataclasses import dataclass, field
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+
+from .parameters import PARAMETERS
+from .variables import Variable, variables_for
+
+POINT = "point"
+Region = tuple[slice, ...]
+
+
+class Coordinate(NamedTuple):
+    dims: tuple[str, ...]
+    values: np.ndarray
+    attributes: dict[str, str]
+
+
+@dataclass(frozen=True, eq=False)
+class Spec:
+    """`values` holds each parameter as a 0-d or 1-d array. `rows` is None for a grid.
+
+    `defaults` names the parameters that nobody gave.
+    """
+
+    values: dict[str, np.ndarray]
+    tol: float
+    rows: int | None = None
+    labels: dict[str, np.ndarray] = field(default_factory=dict)
+    defaults: frozenset[str] = frozenset()
+
+    @property
+    def dims(self) -> tuple[str, ...]:
+        return (POINT,) if self.rows else tuple(name for name, values in self.values.items() if values.ndim)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (self.rows,) if self.rows else tuple(self.values[name].size for name in self.dims)
+
+    @property
+    def count(self) -> int:
+        return prod(self.shape)
+
+    @property
+    def variables(self) -> dict[str, Variable]:
+        return variables_for(self.values)
+
+    @property
+    def largest(self) -> dict[str, np.ndarray]:
+        """Each parameter's largest value. Together they bound the size of every instance."""
+        return {name: values.max() for name, values in self.values.items()}
+
+    def coordinates(self) -> dict[str, Coordinate]:
+        found = {}
+        for name, values in (self.values | self.labels).items():
+            attributes = {"long_name": PARAMETERS[name].meaning if name in self.values else name}
+            if self.rows:
+                found[name] = Coordinate(self.dims, np.broadcast_to(values, self.shape), attributes)
+            else:
+                found[name] = Coordinate((name,) * values.ndim, values, attributes)
+        return found
+
+    def columns(self, region: Region) -> dict[str, np.ndarray]:
+        """The parameters over a region, as arrays that broadcast to its shape."""
+        dims, found = self.dims, dict(self.values)
+        for name, values in self.values.items():
+            if values.ndim:
+                axis = dims.index(POINT if self.rows else name)
+                found[name] = values[region[axis]].reshape(-1, *[1] * (len(dims) - 1 - axis))
+        return found
+
+    def at(self, positions: np.ndarray) -> dict[str, np.ndarray]:
+        """The parameters of the instances at some flat positions."""
+        index = dict(zip(self.dims, np.unravel_index(positions, self.shape or 1), strict=False))
+        found = {}
+        for name, values in self.values.items():
+            dim = POINT if self.rows else name
+            found[name] = values[index[dim]] if values.ndim else np.full(positions.size, values)
+        return found

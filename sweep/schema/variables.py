@@ -1,0 +1,70 @@
+"""Each dataset variable, declared once: its type, fill value and attributes."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from ...kernels.common import Phase, Status
+
+Results = dict[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Variable:
+    """One that comes `with_parameter` appears only in the datasets that were given that parameter."""
+
+    name: str
+    dtype: type
+    meaning: str
+    codes: type[IntEnum] | None = None
+    with_parameter: str | None = None
+
+    @property
+    def fill(self) -> float:
+        """What was not computed must not read as a plausible answer."""
+        return np.nan if np.dtype(self.dtype).kind == "f" else 0
+
+    @property
+    def code_names(self) -> list[str]:
+        return [code.name.lower() for code in self.codes or ()]
+
+    @property
+    def attributes(self) -> dict[str, object]:
+        attributes: dict[str, object] = {"long_name": self.meaning}
+        if names := self.code_names:
+            attributes |= {"flag_values": list(range(len(names))), "flag_meanings": " ".join(names)}
+        return attributes
+
+
+# `status` comes last, because writing it marks a block as complete.
+VARIABLES = {
+    variable.name: variable
+    for variable in (
+        Variable("phase", np.int8, "optimal policy over all states", Phase),
+        Variable("phase_from_start", np.int8, "optimal policy over the start's window", Phase),
+        Variable("makespan", np.float64, "least expected makespan"),
+        Variable("makespan_q1", np.float64, "expected makespan under Q1 priority"),
+        Variable("makespan_q2", np.float64, "expected makespan under Q2 priority"),
+        Variable("error", np.float32, "estimated relative error of the makespans"),
+        Variable("status", np.int8, "outcome of the solve", Status),
+    )
+}
+MAKESPANS = ("makespan", "makespan_q1", "makespan_q2")
+Variables = Mapping[str, Variable]
+
+
+def variables_for(parameters: Collection[str]) -> dict[str, Variable]:
+    """The variables of a dataset that was given these parameters."""
+    return {
+        name: x for name, x in VARIABLES.items() if x.with_parameter is None or x.with_parameter in parameters
+    }
+
+
+def bytes_per_instance(variables: Variables) -> int:
+    return sum(np.dtype(variable.dtype).itemsize for variable in variables.values())
+
+
+def empty_results(variables: Variables, count: int) -> Results:
+    return {name: np.empty(count, variable.dtype) for name, variable in variables.items()}

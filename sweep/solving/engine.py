@@ -1,0 +1,102 @@
+"""Put the table of methods to work on any mix of instances."""
+
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, nullcontext
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ...kernels import common
+from ...kernels.common import Phase, Status
+from ..schema import MAKESPANS, Results, Values
+from .devices import Solver, one_blas_thread
+from .instances import Instances, Positions
+from .methods import METHODS, Method
+
+if TYPE_CHECKING:
+    from ...kernels.common import RuleGaps
+
+
+class Excess(NamedTuple):
+    """An instance that is too large, and why."""
+
+    position: int
+    reason: str
+
+
+def first_past_limit(values: Values) -> Excess | None:
+    for method in METHODS:
+        for limit in method.limits:
+            sizes = np.ravel(limit.size(values))
+            past = np.flatnonzero(sizes > limit.most)
+            if past.size:
+                cause = limit.cause.format(sizes[past[0]])
+                return Excess(past[0], f"{cause}, past the limit of {limit.most:,}: {limit.fix}")
+    return None
+
+
+def _served(instances: Instances, wanted: np.ndarray | None = None) -> Iterator[tuple[Method, Positions]]:
+    """Each method that has work among the wanted instances, and where. All of them are a slice."""
+    for method in METHODS:
+        suits = method.serves(instances) if wanted is None else method.serves(instances) & wanted
+        if suits.all():
+            yield method, slice(None)
+        elif suits.any():
+            yield method, np.flatnonzero(suits)
+
+
+def methods_for(values: Values) -> list[Method]:
+    """The methods that serve one instance."""
+    return [method for method, _ in _served(Instances.of(values, (1,)))]
+
+
+def total_seconds(instances: Instances) -> float:
+    return sum(method.seconds(instances.take(members).shapes).sum() for method, members in _served(instances))
+
+
+def threads_limited(largest: Values) -> AbstractContextManager[object]:
+    """What must hold while several threads solve a sweep with these largest values."""
+    return one_blas_thread() if any(method.uses_lapack(largest) for method in METHODS) else nullcontext()
+
+
+def _apply(method: Method, results: Results, instances: Instances, tol: float, solver: Solver) -> None:
+    for positions, found in method.solve(instances, tol, solver):
+        for name in found.keys() & results.keys():
+            results[name][positions] = found[name]
+    if method.band:
+        band = np.flatnonzero(results["phase_from_start"] == Phase.STATE_DEPENDENT.value)
+        band = band[results["makespan"][band] > 0]
+        # The rules' error is added to the band's, so each has half of `tol`.
+        for positions, found in method.band(instances.take(band), tol / 2, solver) if band.size else ():
+            members = band[positions]
+            results["makespan"][members] = np.minimum(results["makespan"][members], found["makespan"])
+            results["error"][members] += found["error"]
+    if method.iterates:
+        finite = np.isfinite(sum(results[name] for name in MAKESPANS))
+        accurate = results["error"].astype(float) <= tol
+        results["status"][~(finite & accurate)] = Status.NOT_CONVERGED
+
+
+def solve_into(
+    results: Results, instances: Instances, tol: float, solver: Solver, wanted: np.ndarray | None = None
+) -> None:
+    """Fill `results`, or only its `wanted` entries."""
+    for method, members in _served(instances, wanted):
+        part = {name: values[members] for name, values in results.items()}  # a slice gives views
+        _apply(method, part, instances.take(members), tol, solver)
+        if not isinstance(members, slice):
+            for name, values in part.items():
+                results[name][members] = values
+
+
+def deciding_gaps(instances: Instances, solver: Solver) -> "RuleGaps":
+    """For stable instances, multiples of the gaps that judge each rule, over [instance, x1 − 1]."""
+    most = int(instances.shapes.m.max())
+    gaps = {name: np.full((instances.size, most), np.nan) for name in common.RuleGaps._fields}
+    for method, members in _served(instances):
+        places = np.arange(instances.size)[members]
+        for positions, found in method.gaps(instances.take(members), 0, solver) if method.gaps else ():
+            for name, target in gaps.items():
+                columns = found[name][:, :most]
+                target[places[positions], : columns.shape[1]] = columns
+    return common.RuleGaps._make(gaps.values())

@@ -1,0 +1,81 @@
+"""Results as xarray datasets. A store is read lazily, and every chunk is checked as it is read."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from itertools import pairwise, product
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from ..schema import Location, Spec
+from .folder import Folder
+from .lazy_arrays import lazy_variable
+from .store import Store
+
+
+def _as_run(positions: np.ndarray) -> slice | np.ndarray:
+    consecutive = positions[-1] - positions[0] + 1 == positions.size and (np.diff(positions) == 1).all()
+    return slice(positions[0], positions[-1] + 1) if consecutive else positions
+
+
+class _Piece(NamedTuple):
+    """Along one axis: a chunk's number, its run in the result, and the wanted positions inside it."""
+
+    chunk: int
+    run: slice
+    inside: slice | np.ndarray
+
+
+def _pieces(positions: np.ndarray, chunk_size: int) -> Iterator[_Piece]:
+    """Positions arrive sorted, so each chunk fills one run of the result."""
+    chunks, firsts = np.unique(positions // chunk_size, return_index=True)
+    for chunk, (first, stop) in zip(chunks, pairwise([*firsts, positions.size]), strict=True):
+        yield _Piece(chunk, slice(first, stop), _as_run(positions[first:stop] - chunk * chunk_size))
+
+
+def _read(store: Store, name: str, wanted: list[np.ndarray]) -> np.ndarray:
+    variable = store.variables[name]
+    result: np.ndarray = np.full([positions.size for positions in wanted], variable.fill, variable.dtype)
+    for pieces in product(*map(_pieces, wanted, store.plan.chunks)):
+        block = store.plan.block_at([piece.chunk for piece in pieces])
+        if found := store.read_block(block, [name]):
+            values = found[name]
+            for axis, piece in enumerate(pieces):
+                values = values[(slice(None),) * axis + (piece.inside,)]
+            result[tuple(piece.run for piece in pieces)] = values
+    return result
+
+
+def as_dataset(
+    spec: Spec, arrays: Mapping[str, np.ndarray | xr.Variable], attributes: Mapping[str, object]
+) -> xr.Dataset:
+    variables = {}
+    for name, array in arrays.items():
+        variables[name] = array if isinstance(array, xr.Variable) else xr.Variable(spec.dims, array)
+        variables[name].attrs = spec.variables[name].attributes
+    return xr.Dataset(variables, spec.coordinates(), attributes)
+
+
+def lazy_dataset(store: Store) -> xr.Dataset:
+    dims, arrays = store.spec.dims, {}
+    for name, variable in store.variables.items():
+        arrays[name] = lazy_variable(
+            dict(zip(dims, store.plan.shape, strict=True)), variable.dtype, partial(_read, store, name)
+        )
+        arrays[name].encoding["preferred_chunks"] = dict(zip(dims, store.plan.chunks, strict=True))
+    return as_dataset(store.spec, arrays, store.attributes)
+
+
+def open_sweep(store: Location, *, storage_options: Mapping[str, object] | None = None) -> xr.Dataset:
+    """A store as a lazy dataset, finished or not.
+
+    What has not run reads as 0 or NaN. Reading a missing, cut or altered chunk raises `DamagedStoreError`.
+
+    Args:
+        store: A folder or an `s3://` URL.
+        storage_options: Passed to s3fs.
+    """
+    return lazy_dataset(Store(Folder(store, storage_options)))

@@ -1,0 +1,67 @@
+"""Copy the results that an older store already holds. It is only ever read."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...kernels.common import Status
+from ..schema import DamagedStoreError, InputError, Results, lam_of, load_of
+from .folder import Folder
+from .provenance import METHOD
+from .store import Store
+
+
+class OldResults:
+    def __init__(self, folder: Folder) -> None:
+        self.store = Store(folder)
+        if self.store.attributes["method"] != METHOD:
+            raise InputError(f"{folder.name} was solved by another method, so it cannot be reused")
+        self.spec = self.store.spec
+
+    @cached_property
+    def _axes(self) -> dict[str, Any]:
+        return {name: pd.Index(np.atleast_1d(values)) for name, values in self.spec.values.items()}
+
+    @cached_property
+    def _rows(self) -> Any:
+        columns = np.broadcast_arrays(np.empty(self.spec.shape), *self.spec.values.values())[1:]
+        rows = pd.Series(np.arange(self.spec.count), pd.MultiIndex.from_arrays(columns))
+        return rows[~rows.index.duplicated()]
+
+    def _locate(self, columns: Mapping[str, np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
+        """Each instance's flat position in the old store, or −1."""
+        given = {**columns, "lam": lam_of(columns), "load": load_of(columns)}
+        if self.spec.rows:
+            wanted = [np.broadcast_to(given[name], shape).ravel() for name in self.spec.values]
+            rows = self._rows.index.get_indexer(pd.MultiIndex.from_arrays(wanted))
+            return np.where(rows < 0, -1, self._rows.to_numpy()[rows])
+        position, found = np.zeros((), np.int64), np.ones((), bool)
+        for name, axis in self._axes.items():
+            index = axis.get_indexer(given[name].ravel()).reshape(given[name].shape)
+            position, found = position * axis.size + index, found & (index >= 0)
+        return np.broadcast_to(np.where(found, position, -1), shape).ravel()
+
+    def copy_into(
+        self, results: Results, columns: Mapping[str, np.ndarray], shape: tuple[int, ...], tol: float
+    ) -> np.ndarray:
+        """Fill in what matches and is accurate enough, and say which entries those are."""
+        positions = self._locate(columns, shape)
+        matches = np.flatnonzero(positions >= 0)
+        blocks = self.store.plan.block_of(positions[matches])
+        results["status"][:], results["error"][:] = Status.NOT_RUN, np.nan
+        for block in np.unique(blocks).tolist():
+            try:
+                old = self.store.read_block(block, list(self.store.variables))
+            except DamagedStoreError:
+                continue  # solved afresh instead
+            members = matches[blocks == block]
+            inside = positions[members] - self.store.plan.span(block).start
+            for name, values in (old or {}).items():
+                results[name][members] = values.ravel()[inside]
+        accurate = (results["error"].astype(float) <= tol) | np.broadcast_to(
+            load_of(columns) == 0, shape
+        ).ravel()
+        return (results["status"] == Status.UNSTABLE) | ((results["status"] == Status.OK) & accurate)

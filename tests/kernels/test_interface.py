@@ -1,0 +1,112 @@
+import re
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from helpers import EXAMPLE
+from makespan.kernels import Status, arrivals, no_arrivals, solve_batch, solve_stages
+from makespan.kernels.arrivals import Corner, Instance
+from makespan.kernels.common import Rates, Shape, run_tiles
+from makespan.kernels.no_arrivals import differences
+from makespan.kernels.simulation import System, sample_makespans
+from makespan.sweep import run, solve
+from makespan.sweep.solving import devices
+from oracles import Rational
+
+example = partial(solve_batch, k=2, m=3, n1=2, n2=2)
+
+
+def test_works_under_jit_and_vmap(x64):
+    p = jnp.array([0, 0.3, 0.427, 1])
+    found = jax.jit(jax.vmap(lambda p: example(2.0, 1.0, p)))(p)
+    expected = run(p=np.array(p), **EXAMPLE)
+    for name, values in found._asdict().items():
+        np.testing.assert_allclose(values, expected[name], rtol=1e-6 if name == "error" else 1e-14)
+        assert values.dtype == expected[name].dtype
+
+
+def test_jacfwd_gives_the_exact_derivatives(x64):
+    slopes = jax.jit(jax.jacfwd(lambda x: jnp.stack(example(x[0], 1.0, x[1])[2:5])))
+    for p in (0.0, 0.3, 0.427, 1.0):
+        exact, step = Rational(2, 1, p, 2, 3), Rational(1e-30, 1, 0, 1, 1).mu1
+        moved = Rational(2 + step, 1, p, 2, 3), Rational(2, 1, exact.p + step, 2, 3)
+        expected = [
+            [float((a - b) / step) for a, b in zip(x.makespans(2, 2), exact.makespans(2, 2), strict=True)]
+            for x in moved
+        ]
+        np.testing.assert_allclose(slopes(jnp.array([2.0, p])).T, expected, rtol=1e-10)
+
+
+def test_impossible_values_are_data(x64):
+    found = example(np.array([2, 0, np.nan, 2]), 1.0, np.array([0.5, 0.5, 0.5, 1.2]))
+    assert found.status.tolist() == [Status.OK, 0, 0, 0]
+    assert np.isnan(found.makespan).tolist() == [False, True, True, True]
+
+
+def test_rounded_inputs_are_refused():
+    with pytest.raises(TypeError, match="64-bit mode"):
+        example(2.0, 1.0, 0.5)
+    with jax.enable_x64(True), pytest.raises(TypeError, match="p is float32"):
+        example(2.0, 1.0, np.float32(0.5))
+
+
+def test_global_settings_are_left_alone():
+    before = dict(jax.config.values)
+    solve(p=0.427, **EXAMPLE)
+    assert jax.config.values == before
+    assert jnp.ones(1).dtype == np.float32
+
+
+def test_new_shapes_and_short_batches_compile_nothing():
+    run(p=0.427, **EXAMPLE)
+    compilations = []
+
+    def listen(event, *_, **__):
+        compilations.extend([event] * ("compile" in event))
+
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    try:
+        run(mu1="1:9:7", p="0:1:37", k="1..8", m="1..8", n1=[0, 7, 20], n2=[0, 20])
+        assert not compilations
+        jax.jit(lambda x: x + 1)(1)
+        assert compilations
+    finally:
+        jax.monitoring.unregister_event_duration_listener(listen)
+
+
+def test_hints_to_xla_change_no_answer(monkeypatch):
+    request = {"mu1": "1:9:7", "p": "0:1:99", "k": 3, "m": 4}
+    tuned = run(**request)
+    monkeypatch.setenv("MAKESPAN_XLA_HINTS", "0")
+    monkeypatch.setattr(devices, "_programs", {})
+    plain = run(**request)
+    np.testing.assert_allclose(plain["makespan"], tuned["makespan"], rtol=1e-14)
+    assert (plain["phase"] == tuned["phase"]).all()
+
+
+TILES = Rates(*[np.ones((2, 64))] * 3), np.ones((2, 4), int), 1
+INSTANCES = (Instance(*[np.ones(4)] * 4, *[np.ones(4, int)] * 4),)
+SYSTEM = System(1.0, 1.0, 0.5, 0.1, Shape(2, 3, 2, 2), np.ones((1, 1), bool))
+KERNELS = {
+    "rules": (partial(run_tiles, no_arrivals.solve_rules, 256), TILES),
+    "window": (partial(run_tiles, no_arrivals.solve_window, 256), TILES),
+    "gaps": (partial(run_tiles, partial(no_arrivals.solve_gaps, count=8), 256), TILES),
+    "map": (partial(differences, k=2, rows=5, width=9), (np.ones(3),)),
+    "arrival rules": (jax.vmap(partial(arrivals.solve_rules, corner=Corner(17, 27))), INSTANCES),
+    "arrival box": (jax.vmap(partial(arrivals.solve_box, tol=1e-8, rows=18, width=36)), INSTANCES),
+    "stages": (partial(solve_stages, k=2, m=3, stages=5), (np.ones(3),) * 4),
+    "simulation": (lambda seed: sample_makespans(jax.random.key(seed), SYSTEM, 8, 2), (0,)),
+}
+
+
+@pytest.mark.parametrize("name", KERNELS)
+def test_every_kernel_lowers_for_cuda_without_the_host(name, x64):
+    kernel, arguments = KERNELS[name]
+    leaves, structure = jax.tree.flatten(arguments)
+    flat = jax.jit(lambda *leaves: jax.tree.leaves(kernel(*jax.tree.unflatten(structure, leaves))))
+    text = jax.export.export(flat, platforms=["cuda"])(*leaves).mlir_module()
+    assert "stablehlo.while" in text
+    assert all(target.startswith("cu") for target in re.findall(r"custom_call @(\w+)", text))
+    assert not re.search(r"stablehlo\.(infeed|outfeed|send|recv)", text)

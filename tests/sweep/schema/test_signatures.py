@@ -1,0 +1,65 @@
+import inspect
+import re
+import typing
+
+import pytest
+import xarray as xr
+from makespan import analysis, kernels, sweep
+from makespan.sweep import InputError
+from makespan.sweep.schema import PARAMETERS, TOL
+
+DECLARED = PARAMETERS | {TOL.name: TOL}
+PUBLIC = [getattr(package, name) for package in (kernels, sweep, analysis) for name in package.__all__]
+FUNCTIONS = [x for x in PUBLIC if inspect.isfunction(x)]
+LEFT_OUT = {
+    sweep.run: set(),
+    sweep.solve: set(),
+    sweep.solve_exact: set(),
+    sweep.solve_stage: set(),
+    sweep.simulate: set(),
+    analysis.boundaries: {"p"},
+}
+
+
+def explanations(function):
+    section = inspect.getdoc(function).partition("Args:\n")[2].partition("\n\n")[0]
+    return {
+        name: " ".join(text.split())
+        for name, text in re.findall(r"^    (\w+): (.*(?:\n        .*)*)", section, re.M)
+    }
+
+
+@pytest.mark.parametrize("function", FUNCTIONS)
+def test_every_argument_is_named_typed_and_explained(function):
+    names = list(inspect.signature(function).parameters)
+    assert list(explanations(function)) == names
+    assert set(typing.get_type_hints(function)) == {*names, "return"}
+
+
+@pytest.mark.parametrize("function", LEFT_OUT)
+def test_signatures_agree_with_the_declarations(function):
+    arguments = inspect.signature(function).parameters
+    assert DECLARED.keys() - arguments.keys() == LEFT_OUT[function]
+    for name in DECLARED.keys() & arguments.keys():
+        parameter = DECLARED[name]
+        assert explanations(function)[name] == parameter.explanation
+        # None is for what a file, or another parameter, may give instead.
+        if function is sweep.run or parameter.optional or name == "lam":
+            assert arguments[name].default is None
+        else:
+            assert arguments[name].default == (
+                inspect.Parameter.empty if parameter.required else parameter.default
+            )
+
+
+def test_any_spelling_works_at_run_time():
+    expected = sweep.solve(mu1=2, p=0.5, k=2, m=3)
+    xr.testing.assert_identical(sweep.solve(MU_1=2, P=0.5, k=2, m=3, n1=None, λ=0), expected)
+    assert sweep.run(μ1=2, p=0.5, k=2, m=3)["makespan"] == expected["makespan"]
+    for keywords, message in (
+        ({"mu1": 2, "MU1": 3}, "twice"),
+        ({"laod": 0.5}, "'load'"),
+        ({}, "value for mu1"),
+    ):
+        with pytest.raises(InputError, match=message):
+            sweep.solve(p=0.5, k=2, m=3, **keywords)

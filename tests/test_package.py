@@ -1,0 +1,71 @@
+import subprocess
+import sys
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+FOLDERS = [
+    ".".join(["makespan", *path.parent.relative_to(ROOT).parts])
+    for top in ("kernels", "sweep", "analysis", "cli")
+    for path in sorted((ROOT / top).rglob("__init__.py"))
+]
+RELEASED = {
+    "kernels": "Phase Solution Stage Status solve_batch solve_stages",
+    "sweep": "DamagedStoreError InputError open_sweep run simulate solve solve_exact solve_stage",
+    "analysis": "boundaries boundary_curves count phase_diagram policy_map query summary value_map verify",
+    "cli": "main",
+}
+
+
+@pytest.mark.parametrize("name", FOLDERS)
+def test_each_folder_is_installed_and_serves_what_it_lists(name):
+    folder = import_module(name)
+    assert folder.__doc__
+    assert [name for name in folder.__all__ if name not in dir(folder) or not hasattr(folder, name)] == []
+
+
+@pytest.mark.parametrize("name", RELEASED)
+def test_released_names_remain(name):
+    assert set(RELEASED[name].split()) <= set(import_module(f"makespan.{name}").__all__)
+
+
+@pytest.mark.parametrize(
+    ("line", "unused"),
+    [
+        ("sweep --help", "jax xarray pandas matplotlib scipy zarr"),
+        ("solve --mu1 x --p 0.5 --k 2 --m 3", "jax xarray pandas matplotlib scipy zarr"),
+        ("query {store} --count", "jax matplotlib"),
+        ("plot {store} --col k -o {store}.png", "jax"),
+        ("solve --mu1 2 --p 0.5 --k 2 --m 3", "matplotlib"),
+    ],
+)
+def test_heavy_libraries_load_only_when_used(line, unused, store):
+    script = "import sys; from makespan.cli import main; main(sys.argv[1:]); print(*sys.modules)"
+    arguments = [word.format(store=store) for word in line.split()]
+    done = subprocess.run(
+        [sys.executable, "-c", script, *arguments], capture_output=True, text=True, check=True
+    )
+    assert set(unused.split()) & set(done.stdout.splitlines()[-1].split()) == set()
+
+
+def test_a_type_checker_knows_the_parameters(tmp_path):
+    api = pytest.importorskip("mypy.api")
+    calls = [
+        "run(mu1=np.ones(3), p='0:1:9', k=[1, 2], m=range(1, 4), load=0.5)",
+        "solve(mu1=np.float64(2), p=Fraction(3, 7), k=2, m=3)",
+        "run(mu1=2, p=0.5, k=2, m=3, laod=0.5)",
+        "solve(mu1=2, k=2, m=3)",
+    ]
+    header = "import numpy as np; from fractions import Fraction; from makespan.sweep import run, solve"
+    settings = tmp_path / "mypy.ini"  # checking these libraries too would take a minute
+    settings.write_text(
+        "[mypy]\n[mypy-jax.*,xarray.*,zarr.*,matplotlib.*,distributed.*]\nfollow_imports = skip"
+    )
+    options = ["--config-file", str(settings), "--cache-dir", str(tmp_path), "--follow-imports=silent"]
+    report, _, _ = api.run([*options, "-c", "\n".join([header, *calls])])
+    errors = [line for line in report.splitlines() if ": error:" in line]
+    assert len(errors) == 2
+    assert 'Unexpected keyword argument "laod"' in errors[0]
+    assert 'Missing named argument "p"' in errors[1]
