@@ -6,18 +6,15 @@ Each command imports what it needs when it runs, so that `--help` loads neither 
 from __future__ import annotations
 
 import os
-import platform
 import sys
-import warnings
 from collections.abc import Sequence
-from pathlib import Path
 
 import click
 
-from ..sweep.schema import InputError
+from ..sweep.schema import InputError, notice
 from .demo import demo
 from .instance_commands import simulate, solve
-from .output import note
+from .program_cache import keep_compiled_programs
 from .result_commands import boundary, plot, query
 from .store_commands import info, sweep, verify
 
@@ -40,20 +37,8 @@ def makespan() -> None:
     """
 
 
-def _keep_compiled_programs() -> None:
-    """Let JAX cache programs on disk, unless another program is hosting this one."""
-    if "jax" in sys.modules:
-        return
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111 (never raises)
-    # A cluster's nodes share a home folder, but not always a processor.
-    os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(cache / "makespan" / platform.node()))
-    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.2")
-    # A cache that cannot be read or written only costs time.
-    warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
-
-
 def _fail(message: object, status: int) -> int:
-    note(f"makespan: {' '.join(str(message).split())}")
+    notice(f"makespan: {' '.join(str(message).split())}")
     return status
 
 
@@ -74,7 +59,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     Args:
         arguments: What follows `makespan`. By default, those of this process.
     """
-    _keep_compiled_programs()
+    keep_compiled_programs()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a terminal that lacks a character must not end the run
             stream.reconfigure(errors="backslashreplace")

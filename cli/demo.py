@@ -5,7 +5,8 @@ from pathlib import Path
 
 import click
 
-from .output import note, save_picture
+from ..sweep.schema import notice
+from .output import save_picture
 
 
 @click.command()
@@ -38,7 +39,7 @@ def demo(output: Path) -> None:
     print(f"  Q1 priority (g*) from p     {edges['p_upper'].item():.10f}  0.4285")
     print("  In between, the optimal policy depends on the state.", flush=True)
 
-    note("Sweeping mu1, p, k and m...")
+    notice("Sweeping mu1, p, k and m...")
     started, store = time.perf_counter(), output / "sweep.zarr"
     dataset = run(mu1="1:10:512", p="0:1:512", k=[1, 2, 4], m=[3, 8], store=store)
     print(

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..sweep.inputs import guard_cell
-from ..sweep.schema import PARAMETERS, InputError, Spec, as_written
+from ..sweep.schema import PARAMETERS, InputError, Spec, as_written, notice
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,10 +20,6 @@ if TYPE_CHECKING:
 
 _ROWS_AT_ONCE = 5000
 _PICTURES = (".png", ".pdf", ".svg")
-
-
-def note(message: str) -> None:
-    print(message, file=sys.stderr)
 
 
 def printable(text: object) -> str:
@@ -129,7 +125,7 @@ def save_picture(figure: Figure, path: Path) -> None:
         raise InputError(f"cannot write {path} ({error.strerror}): choose another place") from None
     with file:
         file.write(picture.getvalue())
-    note(f"Wrote {path}")
+    notice(f"Wrote {path}")
 
 
 def default_fields(
@@ -143,4 +139,4 @@ def default_fields(
 def note_default_start(spec: Spec) -> None:
     """For output that has no room for a field. The other defaults only set the unit and leave things out."""
     for title, text in default_fields(spec, "Defaults used", among=("n1", "n2")):
-        note(f"{title}: {text}.")
+        notice(f"{title}: {text}.")

@@ -8,9 +8,9 @@ import click
 from .. import analysis
 from ..analysis import queries
 from ..sweep.inputs import grid_spec
-from ..sweep.schema import InputError, parameters_among, shown
+from ..sweep.schema import InputError, notice, parameters_among, shown
 from . import options
-from .output import check_picture_path, note, note_default_start, print_table, save_picture
+from .output import check_picture_path, note_default_start, print_table, save_picture
 
 _EXTENTS = {
     "all_q1": "Q1 priority is optimal at every stable p",
@@ -145,4 +145,4 @@ def boundary(picture: Path | None, x: str | None, as_csv: bool, as_json: bool, *
     for remark, applies in remarks.items():
         if applies.any():
             place = f"In {applies.sum():,} of {len(table):,} rows" if len(table) > 1 else "Here"
-            note(f"{place}, {remark}.")
+            notice(f"{place}, {remark}.")

@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 import json
+import os
+import sys
 import time
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import click
+import numpy as np
 
 from .. import analysis
 from ..analysis import queries
 from ..sweep import running
 from ..sweep.inputs import build_spec
-from ..sweep.schema import InputError, parameters_among
+from ..sweep.schema import PARAMETERS, InputError, notice, parameters_among
+from ..sweep.solving import usable_cores
 from . import options
-from .output import default_fields, duration_text, note, print_fields, printable, size_text
+from .output import default_fields, duration_text, print_fields, printable, size_text
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -26,11 +30,33 @@ if TYPE_CHECKING:
 _MOST_FAULTS_SHOWN = 200
 
 
+def _size_xla_pool(threads: str | None) -> None:
+    """XLA starts threads of its own, one for each of the host's cores unless this says otherwise."""
+    cores = usable_cores()
+    if "jax" not in sys.modules:
+        os.environ.setdefault(
+            "PJRT_NPROC", str(min(running.Options(threads=threads).most_threads() or cores, cores))
+        )
+
+
 def _count_fields(dataset: xr.Dataset) -> list[tuple[str, str]]:
-    total, fields = dataset["status"].size, []
+    fields = []
     for name, counts in queries.code_counts(dataset).items():
+        total = sum(counts.values())
         shares = [f"{code} {n:,} ({100 * n / total:.3g}%)" for code, n in counts.items() if n]
         fields.append((name, ", ".join(shares)))
+    return fields
+
+
+def _coordinate_fields(dataset: xr.Dataset) -> list[tuple[str, str]]:
+    """From the coordinates themselves, since a copy's attributes describe the sweep that it was cut from."""
+    from ..sweep.store import summarize
+
+    fields = []
+    for name in (*(name for name in PARAMETERS if name in dataset.coords), *queries.label_names(dataset)):
+        values = dataset[name].values.ravel()
+        is_constant = name in PARAMETERS and name not in dataset.dims and np.unique(values).size == 1
+        fields.append((name, summarize(values[0, ...] if is_constant else values)))
     return fields
 
 
@@ -57,6 +83,7 @@ def _print_estimate(found: Estimate) -> None:
 @click.option("--part", metavar="I/N", help="Run one of N disjoint shares, for a job array.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on a dask cluster.")
 @click.option("--block-size", metavar="N", help="The most instances in a block of a new store.")
+@click.option("--threads", metavar="N", help="The most threads that solve.  [default: the usable cores]")
 @click.option("--dry-run", is_flag=True, help="Print count, disk, memory and time, and stop.")
 @options.device
 def sweep(toml: str | None, points: str | None, scheduler: str | None, dry_run: bool, **request: Any) -> None:
@@ -70,6 +97,7 @@ def sweep(toml: str | None, points: str | None, scheduler: str | None, dry_run: 
     """
     started, parameters = time.perf_counter(), parameters_among(request)
     spec = build_spec(toml, points, parameters)
+    _size_xla_pool(request["threads"])
     how = running.Options(
         **{name: x for name, x in request.items() if name not in parameters and x is not None}
     )
@@ -108,26 +136,23 @@ def info(store: str) -> None:
     Example:
       makespan info out.zarr
     """
-    from ..sweep.store import open_sweep
-
-    dataset = open_sweep(store)
-    attributes, status = dataset.attrs, dataset["status"]
-    described, versions = json.loads(attributes["specification"]), json.loads(attributes["library_versions"])
+    dataset = queries.dataset_of(store)
+    status, attributes = dataset["status"], dataset.attrs
     sizes = " x ".join(f"{name} {size:,}" for name, size in status.sizes.items())
-    print_fields(
-        [
-            ("store", f"{store} (format version {attributes['format_version']})"),
-            ("instances", f"{status.size:,}" + (f" = {sizes}" if sizes else "")),
-            *(
-                (name, entry["values"])
-                for name, entry in (described["parameters"] | described["labels"]).items()
-            ),
-            ("tol", f"{described['tol']:g}"),
-            *_count_fields(dataset),
-            ("method", attributes["method"]),
-            ("begun on", f"{attributes['device']}, with {', '.join(map(' '.join, versions.items()))}"),
-        ]
-    )
+    version = f" (format version {attributes['format_version']})" if "format_version" in attributes else ""
+    fields = [
+        ("store", store + version),
+        ("instances", f"{status.size:,}" + (f" = {sizes}" if sizes else "")),
+    ]
+    fields += _coordinate_fields(dataset)
+    if "specification" in attributes:
+        fields.append(("tol", f"{json.loads(attributes['specification'])['tol']:g}"))
+    fields += _count_fields(dataset)
+    if "method" in attributes:
+        libraries = ", ".join(map(" ".join, json.loads(attributes["library_versions"]).items()))
+        begun = f"{attributes['device']}, with {libraries or 'unknown libraries'}"
+        fields += [("method", attributes["method"]), ("begun on", begun)]
+    print_fields(fields)
 
 
 @click.command()
@@ -167,7 +192,7 @@ def verify(store: str, **request: Any) -> None:
     if report.ok:
         print(f"{'What has run' if report.not_run else 'The store'} is intact and right.")
         return
-    note(
+    notice(
         f'makespan: {store} is damaged. Recompute it with: makespan verify --repair "{store}"'
         if report.damage
         else f"makespan: {store} holds wrong results"

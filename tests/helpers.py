@@ -25,3 +25,21 @@ def files_of(folder):
     """Each file's contents and when it was written."""
     paths = (path for path in folder.rglob("*") if path.is_file())
     return {str(path.relative_to(folder)): (path.read_bytes(), path.stat().st_mtime_ns) for path in paths}
+
+
+def contents_of(folder):
+    return {name: data for name, (data, _) in files_of(folder).items()}
+
+
+def colours_at(ax, points):
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.colors import to_hex
+
+    canvas = FigureCanvasAgg(ax.figure)
+    canvas.draw()
+    pixels = np.asarray(canvas.buffer_rgba())[::-1]
+    return [to_hex(pixels[int(y), int(x)] / 255) for x, y in ax.transData.transform(points)]
+
+
+def legend_of(figure):
+    return [text.get_text() for text in figure.legends[0].get_texts()]

@@ -3,26 +3,32 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 from ...sweep.inputs import parse_whole
 from ...sweep.running import Job, Options, run_blocks
 from ...sweep.schema import DamagedStoreError, InputError, Location
-from ...sweep.store import METHOD, Folder, Store
+from ...sweep.store import METHOD, Store, layout_faults, mend_layout, open_folder, writable
 from .report import Report
 from .results import check_results
 
 
-def _find_damage(store: Store) -> tuple[list[str], list[int], list[int]]:
-    """The faults, the blocks that they are in, and the sound blocks."""
-    faults, damaged, sound, finished = store.layout_faults(), list[int](), list[int](), store.was_completed()
+class _Survey(NamedTuple):
+    faults: list[str]
+    damaged_blocks: list[int]
+    sound_blocks: list[int]
+
+
+def _survey(store: Store) -> _Survey:
+    survey = _Survey([str(fault) for fault in layout_faults(store)], [], [])
     for block in range(len(store.plan)):
-        found = store.block_faults(block)
-        if found is None and finished:
-            found = [store.lost_status(block)]
-        if found is not None:
-            faults += found
-            (damaged if found else sound).append(block)
-    return [*map(str, faults)], damaged, sound
+        faults = store.block_faults(block)
+        if faults:
+            survey.faults.extend(map(str, faults))
+            survey.damaged_blocks.append(block)
+        elif faults is not None:
+            survey.sound_blocks.append(block)
+    return survey
 
 
 def verify(
@@ -40,7 +46,7 @@ def verify(
     `damage`, `repaired` and `wrong` hold one sentence for each fault.
 
     Args:
-        store: A folder or an `s3://` URL.
+        store: A folder, a zip file or an `s3://` URL.
         repair: Recompute what is damaged.
         sample: How many instances to re-solve by a second method.
         seed: Fixes the sample, which is otherwise new each time.
@@ -49,8 +55,8 @@ def verify(
     """
     sample = parse_whole("sample", sample, 0, 100_000)
     seed = None if seed is None else parse_whole("seed", seed, 0, 2**53)
-    opened = Store(Folder(store, storage_options))
-    faults, damaged, sound = _find_damage(opened)
+    opened = Store(open_folder(store, storage_options))
+    faults, damaged, sound = _survey(opened)
     report = Report(
         blocks=len(opened.plan), not_run=len(opened.plan) - len(damaged) - len(sound), damage=faults
     )
@@ -61,12 +67,13 @@ def verify(
             raise
         return report
     if repair and faults:
+        writable(opened.folder)
         if opened.attributes["method"] != METHOD:
             raise InputError(f"{store} was solved by another method: sweep again into a new store")
-        opened.mend_layout(spec)
+        mend_layout(opened, spec)
         run_blocks(Job(spec, opened.plan, opened), damaged, Options(device=device))
         opened.mark_if_complete()
-        report.damage, _, sound = _find_damage(opened)
+        report.damage, _, sound = _survey(opened)
         report.repaired = [fault for fault in faults if fault not in report.damage]
     check_results(opened, sound, sample, seed, report)
     return report

@@ -13,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ...sweep.schema import PARAMETERS, InputError, plain_name, shown, suggestion
 from ..boundary import boundary_parameters
+from ..queries import missing_coordinate, with_parameters_as_coordinates
 from .scales import looks_logarithmic, use_log_scale
 from .style import PAPER_LINE, SERIES_COLOURS, Style, add_legend, figure_of, new_figure, setting, symbol
 
@@ -33,6 +34,14 @@ def boundary_curves(edges: xr.Dataset, x: str | None = None, *, ax: Axes | None 
     sizes = {str(name): size for name, size in edges.sizes.items() if size > 1}
     if "p_lower" not in edges or not sizes:
         raise InputError("curves need boundaries along an axis: give one, such as mu1 = 1:10:100")
+    edges = with_parameters_as_coordinates(edges)
+    for name in sizes:
+        if name not in PARAMETERS:
+            raise InputError(
+                f"{shown(name)} is not a parameter, so it cannot be drawn: select one value of it"
+            )
+        if name not in edges.coords:
+            raise missing_coordinate(name)
     x = plain_name(x) if x else max(sizes, key=lambda name: (not PARAMETERS[name].whole, sizes[name]))
     if x not in sizes:
         raise InputError(f"{shown(x)} is not an axis of these boundaries: {suggestion(x, sizes)}")
@@ -59,7 +68,8 @@ def boundary_curves(edges: xr.Dataset, x: str | None = None, *, ax: Axes | None 
         )
         axes.plot(along, one["p_lower"], **style)
         handles += axes.plot(along, one["p_upper"], label=label, **style)
-        lines.add(tuple(np.broadcast_to(1 - one["mu2"].values / one["mu1"].values, along.shape)))
+        if "mu1" in one.coords and "mu2" in one.coords:
+            lines.add(tuple(np.broadcast_to(1 - one["mu2"].values / one["mu1"].values, along.shape)))
     for line in lines:
         handles += axes.plot(along, line, **PAPER_LINE)
 
@@ -71,7 +81,7 @@ def boundary_curves(edges: xr.Dataset, x: str | None = None, *, ax: Axes | None 
         xlabel=symbol(x), ylabel="$p$  ($Q_2$ priority below, $Q_1$ above)", xlim=along[[0, -1]], ylim=(0, 1)
     )
     axes.tick_params(labelsize=9)
-    fixed = [name for name in boundary_parameters(edges) if name not in sizes]
+    fixed = [name for name in boundary_parameters(edges) if not edges[name].ndim]
     axes.set_title(",   ".join(setting(name, edges[name]) for name in fixed), fontsize=9)
     add_legend(figure_of(axes), ax, handles)
     return figure_of(axes)

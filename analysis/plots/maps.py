@@ -66,7 +66,7 @@ def phase_diagram(
         if (classes == Phase.UNDEFINED).any():
             classes = np.where(panel.read("status") == Status.UNSTABLE, UNSTABLE, classes)
         panel.paint(classes, code_colours(CLASSES))
-        present.update(np.unique(classes).tolist())
+        present.update(np.unique(classes[panel.present]).tolist())
     for panel in panels:
         if curves or zoom:
             lines += draw_boundaries(panel, filled=True, from_start=from_start, zoom=zoom)
@@ -109,7 +109,7 @@ def value_map(
             f"cannot map {shown(variable)}: {suggestion(variable, [*_TITLES, 'phase', 'phase_from_start'])}"
         )
     panels = lay_out(dataset_of(source), View(x, y, row, col, xlim, ylim), ax)
-    maps = [np.ma.masked_invalid(panel.read(variable)) for panel in panels]
+    maps = [np.ma.masked_invalid(np.where(panel.present, panel.read(variable), np.nan)) for panel in panels]
     finite = np.concatenate([values.compressed() for values in maps])
     low, high = (finite.min(), finite.max()) if finite.size else (0, 1)
     regret = variable.startswith("regret")
@@ -119,7 +119,7 @@ def value_map(
         norm = LogNorm(low, high) if 0 < 50 * low < high else Normalize(low, high)
     colours = mpl.colormaps["magma_r" if regret else "viridis"].with_extremes(bad=CLASSES[UNSTABLE].colour)
     handles: list[Artist] = []
-    if any(np.ma.is_masked(values) for values in maps):
+    if any(np.ma.is_masked(values[panel.present]) for panel, values in zip(panels, maps, strict=True)):
         handles.append(patch(CLASSES[UNSTABLE].colour, "unstable or not run"))
     painted = [
         panel.paint(values, {"cmap": colours, "norm": norm})

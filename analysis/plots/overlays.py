@@ -8,8 +8,9 @@ from matplotlib.ticker import MaxNLocator
 
 from ...kernels.common import Phase
 from ...sweep.inputs import grid_spec
-from ...sweep.schema import InputError, has_arrivals
+from ...sweep.schema import InputError
 from .. import boundary
+from ..queries import first_missing, require_parameters
 from .panels import Panel
 from .scales import Scale
 from .style import CLASSES, PAPER_LINE, Style, setting
@@ -62,12 +63,18 @@ def _along(panel: Panel) -> tuple[bool, Scale]:
 
 def _edges(panel: Panel, name: str, values: np.ndarray, from_start: bool) -> tuple[np.ndarray, np.ndarray]:
     others = {key: value for key, value in panel.fixed.items() if key != "p"}
+    unneeded = ("p",) if from_start else ("p", "n1", "n2")
+    require_parameters(panel.slab.dataset, unneeded)
+    if varying := first_missing([*others, name], unneeded):
+        raise InputError(
+            f"{varying} varies within a panel, so it has no one boundary: select one value of it"
+        )
     found = boundary.find_boundaries(grid_spec(others | {name: values}, sought=["p"]), from_start)
     return found["p_lower"].values, found["p_upper"].values
 
 
 def _curve_points(panel: Panel) -> int:
-    return 40 if has_arrivals(panel.slab).any() else 300
+    return 40 if panel.slab["load"].any() else 300
 
 
 def draw_boundaries(panel: Panel, filled: bool, from_start: bool = False, zoom: bool = False) -> list[Artist]:

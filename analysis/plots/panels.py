@@ -11,7 +11,7 @@ from matplotlib.collections import Collection
 from matplotlib.ticker import MaxNLocator
 
 from ...sweep.schema import PARAMETERS, POINT, InputError, plain_name, shown, suggestion
-from ..queries import Slab, column_name, label_names, parameter_names
+from ..queries import Slab, column_name, is_text, missing_coordinate, parameter_names
 from .scales import Limits, Scale, use_log_scale
 from .style import DPI, Style, figure_of, new_figure, setting, symbol
 
@@ -46,14 +46,23 @@ class Panel:
 
     def read(self, name: str) -> np.ndarray:
         """A column over [y, x], or over the points."""
-        values = np.broadcast_to(self.slab[name], self.slab.shape)
+        return self._arranged(self.slab[name])
+
+    def _arranged(self, values: np.ndarray) -> np.ndarray:
+        values = np.broadcast_to(values, self.slab.shape)
         return values.T if self.scales and self.slab.dims[0] == self.x else values
 
+    @property
+    def present(self) -> np.ndarray:
+        """Where there is an instance, which after `where` or a merge is not everywhere."""
+        return self._arranged(np.ones((), bool) if self.slab.absent is None else ~self.slab.absent)
+
     def paint(self, values: np.ndarray, colours: Style) -> Collection:
+        """Absent instances are left blank."""
         if self.scales:
-            return self.ax.pcolormesh(
-                self.scales[0].edges, self.scales[1].edges, values, rasterized=True, **colours
-            )
+            edges = [scale.edges for scale in self.scales]
+            opacity: Style = {} if self.present.all() else {"alpha": self.present.astype(float)}
+            return self.ax.pcolormesh(*edges, values, rasterized=True, **opacity, **colours)
         few = values.size <= 2000
         marks: Style = {
             "s": 28 if few else 2,
@@ -66,37 +75,76 @@ class Panel:
         )
 
 
-def _grid_roles(dataset: xr.Dataset, view: View) -> tuple[xr.Dataset, View]:
-    """The dataset with exactly the dimensions that are drawn, and the view with x and y filled in."""
-    stored = parameter_names(dataset)
-    roles = [name and plain_name(name) for name in view.roles]
-    for typed, name in zip(view.roles, roles, strict=True):
-        if name is not None and name not in stored:
-            raise InputError(f"{shown(typed)} is not a parameter of this sweep: {suggestion(name, stored)}")
-        if name is not None and roles.count(name) > 1:
-            raise InputError(f"{name} is asked for twice: use it for only one of x, y, row and col")
-    sizes = {str(name): size for name, size in dataset["status"].sizes.items()}
+def _drawable_parameters(dataset: xr.Dataset) -> list[str]:
+    """Those that are an axis or one value, with the best for x and y first."""
+    sizes = dataset["status"].sizes
 
     def unsuitability(name: str) -> tuple[int, ...]:
         """Axes come before single values, p before other axes, and then the longest."""
         size = sizes.get(name, 1)
         return size == 1, name != "p", -size, name != "mu1"
 
-    preferred = sorted(stored, key=unsuitability)
-    for slot in (0, 1):
-        roles[slot] = roles[slot] or next(name for name in preferred if name not in roles)
+    for dim in sizes:
+        if dim in PARAMETERS and dim not in dataset.coords:
+            raise missing_coordinate(str(dim))
+        if dim in dataset.indexes and not dataset.indexes[dim].is_unique:
+            raise InputError(
+                f"{dim} repeats a value, so two instances share a place: use drop_duplicates({dim!r})"
+            )
+    return sorted(
+        (name for name in parameter_names(dataset) if dataset[name].dims in ((), (name,))), key=unsuitability
+    )
+
+
+def _grid_role(dataset: xr.Dataset, typed: str | None, allowed: list[str]) -> str | None:
+    if typed is None or typed in allowed:
+        return typed
+    name = plain_name(typed)
+    if name in allowed:
+        return name
+    if name in parameter_names(dataset):
+        raise InputError(f"{name} runs along {dataset[name].dims[0]}: make it the dimension with swap_dims")
+    raise InputError(f"{shown(typed)} is not a parameter of this sweep: {suggestion(name, allowed)}")
+
+
+def _grid_roles(dataset: xr.Dataset, view: View) -> tuple[xr.Dataset, View]:
+    """The dataset with exactly the dimensions that are drawn, and the view with x and y filled in."""
+    sizes = {str(name): size for name, size in dataset["status"].sizes.items()}
+    drawable = _drawable_parameters(dataset)
+    facets = list(dict.fromkeys([*drawable, *sizes]))  # `concat` can add a dimension that is no parameter
+    x, y = _grid_role(dataset, view.x, drawable), _grid_role(dataset, view.y, drawable)
+    row, col = _grid_role(dataset, view.row, facets), _grid_role(dataset, view.col, facets)
+    spare = (name for name in drawable if name not in (x, y, row, col))
+    view = view._replace(x=x or next(spare, None), y=y or next(spare, None), row=row, col=col)
+    if view.y is None:
+        raise missing_coordinate("mu1" if view.x == "p" else "p")
+    for name in filter(None, view.roles):
+        if view.roles.count(name) > 1:
+            raise InputError(f"{name} is asked for twice: use it for only one of x, y, row and col")
     for name, size in sizes.items():
-        if name not in roles and size > 1:
-            value = dataset[name].values[0].item()
+        if name not in view.roles and size > 1:
+            value = dataset[name].values[:1].tolist()[0]
+            typed = f"{value:g}" if name in PARAMETERS else repr(value)
             raise InputError(
                 f"{name} is left over, with {size:,} values: facet it with --row {name} or --col {name} "
-                f"(row= or col=), or fix it with --sel {name}={value:g} (ds.sel({name}={value:g}))"
+                f"(row= or col=), or fix it with --sel {name}={typed} (ds.sel({name}={typed}))"
             )
-    dataset = dataset.isel({name: 0 for name in sizes if name not in roles})
+    dataset = dataset.isel({name: 0 for name in sizes if name not in view.roles})
     # Some versions of xarray read everything in `expand_dims`, even when it adds nothing.
-    scalars = [name for name in roles if name and name not in sizes]
-    x, y, row, col = roles
-    return dataset.expand_dims(scalars) if scalars else dataset, view._replace(x=x, y=y, row=row, col=col)
+    scalars = [name for name in view.roles if name and name not in sizes]
+    return dataset.expand_dims(scalars) if scalars else dataset, view
+
+
+def _as_points(dataset: xr.Dataset) -> xr.Dataset:
+    """Stacking, renaming and picking out points all leave one dimension that is not a parameter."""
+    dims = dataset["status"].dims
+    if len(dims) != 1 or dims[0] in PARAMETERS:
+        return dataset
+    if dims[0] in dataset.indexes:
+        dataset = dataset.reset_index(dims[0])
+    dataset = dataset if dims[0] == POINT else dataset.rename_dims({dims[0]: POINT})
+    absent = Slab(dataset, {}).absent
+    return dataset if absent is None else dataset.isel({POINT: ~absent})
 
 
 def _facet_values(dataset: xr.Dataset, name: str | None) -> list[object]:
@@ -125,7 +173,7 @@ def _point_roles(dataset: xr.Dataset, view: View) -> View:
         return typed and column_name(dataset, typed)
 
     x, y, row, col = column(view.x or "p"), column(view.y or "mu1"), column(view.row), column(view.col)
-    if {x, y} & set(label_names(dataset)) or not {row, col} <= {None, *dataset.coords}:
+    if any(is_text(dataset, str(name)) for name in (x, y)) or not {row, col} <= {None, *dataset.coords}:
         raise InputError("x and y must be numbers, and row and col must be parameters or labels")
     return view._replace(x=x, y=y, row=row, col=col)
 
@@ -163,9 +211,11 @@ def _points_panel(ax: Axes, dataset: xr.Dataset, facets: dict[str, object], view
 
 def lay_out(dataset: xr.Dataset, view: View, ax: Axes | None) -> list[Panel]:
     """Labelled, empty panels, each with its share of the dataset, of which nothing is read yet."""
+    dataset = _as_points(dataset)
     if not dataset["status"].size:
         raise InputError("the selection holds no instance: widen it")
-    if POINT in dataset.dims:
+    is_table = dataset["status"].dims == (POINT,)
+    if is_table:
         view = _point_roles(dataset, view)
     else:
         dataset, view = _grid_roles(dataset, view)
@@ -174,7 +224,7 @@ def lay_out(dataset: xr.Dataset, view: View, ax: Axes | None) -> list[Panel]:
     figure = figure_of(axes[0])
 
     scales = None
-    if POINT not in dataset.dims:
+    if not is_table:
         pixels = figure.get_size_inches() * max(figure.dpi, DPI) / (len(cols), len(rows))
         width, height = np.maximum(pixels, 2).astype(int)
         x, y = str(view.x), str(view.y)

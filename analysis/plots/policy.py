@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from ...kernels.common import Phase
 from ...sweep.instance import Action, actions
 from ...sweep.schema import InputError
-from ..queries import parameter_names
+from ..queries import missing_coordinate, parameter_names, with_parameters_as_coordinates
 from .style import CLASSES, Look, Style, add_legend, code_colours, figure_of, new_figure, patch, setting
 
 _LOOKS: dict[int, Look] = {
@@ -32,6 +32,13 @@ def policy_map(one: xr.Dataset, *, ax: Axes | None = None) -> Figure:
     """
     if "g1" not in one:
         raise InputError("a policy map needs one instance: pass the result of solve")
+    one = with_parameters_as_coordinates(one)
+    for name in ("m", "x1", "x2"):
+        if name not in one.coords:
+            raise missing_coordinate(name)
+    if set(one["g1"].dims) != {"x1", "x2"} or one["g1"].isnull().any():
+        raise InputError("a policy map needs every state of a rectangle: select with slices of x1 and x2")
+    one = one.transpose("x1", "x2", ...).sortby(["x1", "x2"])
     if (one["g1"] < 0).all():
         raise InputError("the system is unstable, so it has no optimal policy to draw: lower lam or load")
     axes, chosen = ax or new_figure(5.4, 4.2).subplots(), actions(one)

@@ -6,8 +6,21 @@ from ...kernels.common import lazy_exports
 
 if TYPE_CHECKING:
     from .annotating import annotated
-    from .columns import Slab, Source, column_name, dataset_of, label_names, parameter_names, select
+    from .columns import (
+        Source,
+        column_name,
+        dataset_of,
+        first_missing,
+        is_text,
+        label_names,
+        missing_coordinate,
+        parameter_names,
+        require_parameters,
+        select,
+        with_parameters_as_coordinates,
+    )
     from .rows import count, query, query_pages
+    from .slabs import Slab
     from .summaries import code_counts, summary
 else:
     __getattr__, __dir__ = lazy_exports(__name__)
@@ -20,10 +33,15 @@ __all__ = [
     "column_name",
     "count",
     "dataset_of",
+    "first_missing",
+    "is_text",
     "label_names",
+    "missing_coordinate",
     "parameter_names",
     "query",
     "query_pages",
+    "require_parameters",
     "select",
     "summary",
+    "with_parameters_as_coordinates",
 ]

@@ -10,7 +10,8 @@ import xarray as xr
 
 from ...sweep.schema import DERIVED, VARIABLES
 from ...sweep.store import lazy_variable
-from .columns import Slab, Source, dataset_of, variable_names
+from .columns import Source, dataset_of, require_parameters, variable_names
+from .slabs import Slab
 
 Column = Callable[[Slab], np.ndarray]
 
@@ -20,7 +21,8 @@ def _derived(name: str, slab: Slab) -> np.ndarray:
 
 
 def _code_names(name: str, slab: Slab) -> np.ndarray:
-    return np.array(VARIABLES[name].code_names, object)[slab[name]]
+    names = np.array(VARIABLES[name].code_names, object)[slab[name]]
+    return names if slab.absent is None else np.where(slab.absent, np.array(np.nan, object), names)
 
 
 def _read(dataset: xr.Dataset, column: Column, dtype: type, positions: list[np.ndarray]) -> np.ndarray:
@@ -47,6 +49,7 @@ def annotated(source: Source) -> xr.Dataset:
         lazy.attrs["long_name"] = meaning
         return lazy if on_disk else lazy.load()
 
+    require_parameters(dataset)  # now, and not at some later read
     added = {}
     for name, derived in DERIVED.items():
         if name not in dataset.variables:

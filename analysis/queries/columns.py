@@ -1,13 +1,14 @@
-"""A dataset as named columns, read one slab at a time so that memory does not grow with it."""
+"""A dataset as named columns, whatever xarray work it has been through."""
 
-from collections.abc import Hashable, Iterator, Mapping
-from math import prod
+from collections.abc import Collection, Hashable, Iterable
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ...sweep.inputs import parse_axis
 from ...sweep.schema import (
+    ARRIVALS,
     DERIVED,
     PARAMETERS,
     VARIABLES,
@@ -16,33 +17,67 @@ from ...sweep.schema import (
     as_written,
     plain_name,
     shown,
+    stored_value,
     suggestion,
     variables_for,
 )
-from ...sweep.solving import Positions
-from ...sweep.store import open_sweep, plan_blocks
+from ...sweep.store import open_sweep
 
 Source = xr.Dataset | Location
-_SLAB = 2**18
+
+
+def with_parameters_as_coordinates(dataset: xr.Dataset) -> xr.Dataset:
+    """Undo `reset_coords`. A `lam` or `load` that was derived from the other stays a variable."""
+    has_rate = any(name in dataset.coords for name in ARRIVALS)
+    moved = [name for name in PARAMETERS if name in dataset.data_vars and not (has_rate and name in ARRIVALS)]
+    return dataset.set_coords(moved) if moved else dataset
 
 
 def dataset_of(source: Source) -> xr.Dataset:
-    if not isinstance(source, xr.Dataset):
-        return open_sweep(source)
-    if missing := [name for name in variables_for(()) if name not in source]:
-        raise InputError(
-            f"the dataset has no {missing[0]}: pass one from run or open_sweep, with all its variables"
-        )
-    return source
+    if isinstance(source, xr.DataArray):
+        raise InputError("this needs the whole dataset, not one of its variables")
+    dataset = source if isinstance(source, xr.Dataset) else open_sweep(source)
+    for name in reversed(variables_for(())):  # status first
+        if name not in dataset.variables:
+            raise InputError(
+                f"the dataset has no {name}: pass one from run or open_sweep, with all its variables"
+            )
+        if extra := set(dataset[name].dims) - set(dataset["status"].dims):
+            raise InputError(
+                f"{name} runs along {extra.pop()}, and status does not: select from the whole dataset"
+            )
+    return with_parameters_as_coordinates(dataset)
+
+
+def missing_coordinate(name: str) -> InputError:
+    return InputError(
+        f"this needs {name}, which the dataset has lost: select without drop=True, "
+        f"or put it back with assign_coords({name}=...)"
+    )
+
+
+def is_coded(dataset: xr.Dataset, name: str) -> bool:
+    return name in VARIABLES and VARIABLES[name].codes is not None and name in dataset.variables
 
 
 def variable_names(dataset: xr.Dataset) -> list[str]:
-    return [name for name in VARIABLES if name in dataset.data_vars]
+    return [name for name in VARIABLES if name in dataset.data_vars or name in variables_for(())]
+
+
+def _along_instances(dataset: xr.Dataset, names: Iterable[Hashable]) -> list[str]:
+    dims = set(dataset["status"].dims)
+    return [name for name in names if isinstance(name, str) and set(dataset.variables[name].dims) <= dims]
 
 
 def label_names(dataset: xr.Dataset) -> list[str]:
-    dims = set(dataset["status"].dims)
-    return [str(name) for name, x in dataset.coords.items() if name not in PARAMETERS and set(x.dims) <= dims]
+    """The coordinates that are not parameters. A stacked dimension's own only repeats its levels."""
+    stacked = [name for name in dataset.dims if isinstance(dataset.indexes.get(name), pd.MultiIndex)]
+    names = _along_instances(dataset, dataset.coords)
+    return [name for name in names if name not in (*PARAMETERS, *variables_for(()), *stacked)]
+
+
+def is_text(dataset: xr.Dataset, name: str) -> bool:
+    return name in dataset.variables and dataset.variables[name].dtype.kind not in "biuf"
 
 
 def parameter_names(dataset: xr.Dataset) -> list[str]:
@@ -55,25 +90,31 @@ def is_result(name: str) -> bool:
 
 
 def column_name(dataset: xr.Dataset, typed: str) -> str:
+    own = _along_instances(dataset, dataset.data_vars)  # with any that the user has added
     known = list(
-        dict.fromkeys([*parameter_names(dataset), *variable_names(dataset), *DERIVED, *label_names(dataset)])
+        dict.fromkeys(
+            [*parameter_names(dataset), *own, *variable_names(dataset), *DERIVED, *label_names(dataset)]
+        )
     )
     if typed in known:
         return typed
     for name in known:
         if plain_name(name) == plain_name(typed):
             return name
+    if plain_name(typed) in PARAMETERS and not PARAMETERS[plain_name(typed)].optional:
+        raise missing_coordinate(plain_name(typed))
     raise InputError(f"there is no column {shown(typed)}: {suggestion(typed, known)}")
 
 
 def _matching(held: np.ndarray, name: str, text: str) -> np.ndarray:
     if name not in PARAMETERS:
+        held = held.astype(str)
         if text not in held:
-            raise InputError(f"{name} is never {shown(text)} here: {suggestion(text, set(held))}")
+            raise InputError(f"{name} is never {shown(text)} here: {suggestion(text, set(held.tolist()))}")
         return held == text
     keep = np.zeros(held.size, bool)
     for value in np.ravel(parse_axis(text, PARAMETERS[name])).tolist():
-        matches = np.isclose(held, value, rtol=1e-15, atol=0)
+        matches = np.isclose(held, stored_value(held, value), rtol=1e-15, atol=0)
         if not matches.any():
             nearest = held[np.abs(held - value).argmin()]
             raise InputError(f"{name} is never {shown(value)} here: the nearest is {nearest}")
@@ -90,50 +131,12 @@ def select(dataset: xr.Dataset, typed: str, text: str) -> xr.Dataset:
     return dataset.isel(dict.fromkeys(dataset[name].dims, keep))
 
 
-class Slab(Mapping[str, np.ndarray]):
-    """Columns over one region, as arrays that broadcast to `shape`. Each is read when first asked for.
-
-    Only stored columns count as `in` it, which is how `lam` and `load` are derived from each other.
-    """
-
-    def __init__(self, dataset: xr.Dataset, region: Mapping[Hashable, Positions], start: int = 0) -> None:
-        self.dataset, self.region, self.start = dataset, region, start
-        status = dataset["status"].variable.isel(region)
-        self.dims, self.shape = status.dims, status.shape
-        self._read: dict[str, np.ndarray] = {}
-
-    def __getitem__(self, name: str) -> np.ndarray:
-        if name not in self._read:
-            if name in self:
-                part = self.dataset.variables[name].isel(self.region, missing_dims="ignore")
-                self._read[name] = part.compute().set_dims(self.dims).values
-            else:
-                self._read[name] = np.asarray(DERIVED[name].compute(self))
-        return self._read[name]
-
-    def __contains__(self, name: object) -> bool:
-        return name in self.dataset.variables
-
-    def __iter__(self) -> Iterator[str]:
-        return map(str, self.dataset.variables)
-
-    def __len__(self) -> int:
-        return len(self.dataset.variables)
-
-    def flat(self, values: np.ndarray) -> np.ndarray:
-        return np.broadcast_to(values, self.shape).reshape(-1)
-
-    def pick(self, name: str, positions: np.ndarray) -> np.ndarray:
-        return self.flat(self[name])[positions]
+def require_parameters(dataset: xr.Dataset, unneeded: Collection[str] = ("n1", "n2")) -> None:
+    """A coordinate that was dropped must never fall back on its default."""
+    if name := first_missing(parameter_names(dataset), unneeded):
+        raise missing_coordinate(name)
 
 
-def slabs(dataset: xr.Dataset) -> Iterator[Slab]:
-    """The dataset in its own order, in slabs that follow the store's blocks."""
-    status = dataset["status"]
-    if not status.size:
-        return
-    chunks = status.encoding.get("preferred_chunks", {})
-    block = prod(min(chunks.get(dim, 1), size) for dim, size in status.sizes.items())
-    plan = plan_blocks(status.shape, block * max(_SLAB // block, 1))
-    for number in range(len(plan)):
-        yield Slab(dataset, dict(zip(status.dims, plan.region(number), strict=True)), plan.span(number).start)
+def first_missing(given: Collection[str], unneeded: Collection[str]) -> str | None:
+    covered = {*given, *unneeded, *(PARAMETERS[name].replaces for name in given)}
+    return next((name for name, x in PARAMETERS.items() if not x.optional and name not in covered), None)

@@ -14,8 +14,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...sweep.schema import DERIVED, VARIABLES, InputError, shown, suggestion
-from .columns import Slab, column_name, is_result, label_names
+from ...sweep.schema import DERIVED, VARIABLES, InputError, shown, stored_value, suggestion
+from .columns import column_name, is_coded, is_result, is_text, parameter_names
+from .slabs import Slab
 
 Operation = Callable[..., np.ndarray]
 _LONGEST, _DEEPEST = 10_000, 60
@@ -56,6 +57,8 @@ class Term(NamedTuple):
     evaluate: Callable[[Slab], np.ndarray]
     text: str = ""
     from_results: bool = False
+    typed: float | None = None  # a number's value
+    held: np.ndarray | None = None  # a parameter's values
 
 
 def _constant(kind: str, value: float | str, text: str) -> Term:
@@ -98,10 +101,22 @@ def _as_code(term: Term, other: Term) -> Term:
     return _constant(other.kind, names.index(term.text.lower()), term.text)
 
 
+def _as_stored(term: Term, other: Term) -> Term:
+    if term.typed is None or other.held is None:
+        return term
+    return _constant("number", stored_value(other.held, term.typed), term.text)
+
+
+def _label_texts(labels: np.ndarray) -> np.ndarray:
+    """A merge can leave NaN among the labels, which has no place in an order of texts."""
+    return np.where(pd.isna(labels), "", labels.astype(object))
+
+
 def _compared(ordering: Operation, left: Term, right: Term) -> Term:
     left, right = _as_code(left, right), _as_code(right, left)
+    left, right = _as_stored(left, right), _as_stored(right, left)
     if {left.kind, right.kind} <= {"text", "label"}:
-        return _combined("truth", ordering, left, right)
+        return _combined("truth", lambda a, b: ordering(_label_texts(a), _label_texts(b)), left, right)
     left, right = _as_number(left), _as_number(right)
     if left.from_results or right.from_results:
         return _combined("truth", ordering, left, right)
@@ -137,7 +152,7 @@ class Condition:
 
     def holds(self, slab: Slab) -> np.ndarray:
         with np.errstate(all="ignore"):
-            return slab.flat(self._term.evaluate(slab))
+            return np.asarray(self._term.evaluate(slab))
 
     def _with_placeholders(self, text: str) -> str:
         pieces, position = [], 0
@@ -159,7 +174,8 @@ class Condition:
         if group == "text":
             return _constant("text", text[1:-1], text[1:-1])
         if group == "number":
-            return _constant("number", float(text.rstrip("%")) / (100 if text.endswith("%") else 1), text)
+            value = float(text.rstrip("%")) / (100 if text.endswith("%") else 1)
+            return _constant("number", value, text)._replace(typed=value)
         try:
             name = column_name(self._dataset, text)
         except InputError:
@@ -171,14 +187,16 @@ class Condition:
                 return _constant("text", text, text)
             raise
         self.columns.append(name)
-        return Term(self._kind_of(name), lambda slab: slab[name], name, is_result(name))
+        held = self._dataset[name].values if name in parameter_names(self._dataset) else None
+        return Term(self._kind_of(name), lambda slab: slab[name], name, is_result(name), held=held)
 
     def _kind_of(self, column: str) -> str:
-        if column in label_names(self._dataset):
+        if is_text(self._dataset, column):
             return "label"
-        if column in VARIABLES and VARIABLES[column].codes:
+        if is_coded(self._dataset, column):
             return column
-        return "truth" if column in DERIVED and DERIVED[column].dtype is np.bool_ else "number"
+        source = DERIVED.get(column) or self._dataset[column]
+        return "truth" if np.dtype(source.dtype) == bool else "number"
 
     def _build(self, node: ast.AST, depth: int) -> Term:
         if depth > _DEEPEST:

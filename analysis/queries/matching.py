@@ -7,8 +7,9 @@ import pandas as pd
 import xarray as xr
 
 from ...sweep.schema import VARIABLES, Values
-from .columns import Slab, column_name, slabs
+from .columns import column_name
 from .expressions import Condition
+from .slabs import Slab, slabs_of
 
 Names = str | Sequence[str] | None
 
@@ -27,8 +28,8 @@ def condition_of(dataset: xr.Dataset, where: str | None) -> Condition:
 
 
 def matching_rows(dataset: xr.Dataset, condition: Condition) -> Iterator[tuple[Slab, np.ndarray]]:
-    for slab in slabs(dataset):
-        positions = np.flatnonzero(condition.holds(slab))
+    for slab in slabs_of(dataset):
+        positions = slab.where(condition.holds(slab))
         if positions.size:
             yield slab, positions
 

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-import psutil
 
 from ...sweep.inputs import parse_whole
 from ...sweep.schema import DERIVED, InputError
+from ...sweep.solving import free_memory
 from .columns import Source, dataset_of, label_names, parameter_names, variable_names
 from .matching import Names, condition_of, matching_rows, named_frame, picked_columns, resolved_columns
 from .sorting import Order, sorted_pages
@@ -57,7 +57,7 @@ def query(
         sort: The columns to sort by, likewise. One with a leading `-` falls.
         limit: The most rows to give.
     """
-    pages, room = [], psutil.virtual_memory().available / 2.5  # joining the pages copies them
+    pages, room = [], free_memory() / 2.5  # joining the pages copies them
     for page in query_pages(source, where, columns, sort, limit):
         pages.append(page)
         if (room := room - page.memory_usage().sum()) < 0:

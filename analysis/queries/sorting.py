@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .columns import Slab, column_name, label_names
+from .columns import column_name, is_text
 from .expressions import Condition
 from .matching import Names, listed_names, matching_rows, picked_columns
+from .slabs import Slab
 
 _PAGE = 500_000
 
@@ -20,7 +21,7 @@ class Order:
         self.signs = {
             column_name(dataset, key.lstrip("+-")): -1 if key[0] == "-" else 1 for key in listed_names(sort)
         }
-        labels = set(label_names(dataset)) & set(self.signs)
+        labels = [name for name in self.signs if is_text(dataset, name)]
         self._ranks = {name: pd.Index(dataset[name].values.ravel()).unique().sort_values() for name in labels}
 
     def keys(self, slab: Slab, positions: np.ndarray) -> np.ndarray:

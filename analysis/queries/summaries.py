@@ -7,8 +7,9 @@ import pandas as pd
 import xarray as xr
 
 from ...sweep.schema import VARIABLES, InputError
-from .columns import Source, dataset_of, slabs
+from .columns import Source, dataset_of
 from .matching import Names, condition_of, matching_rows, named_frame, picked_columns, resolved_columns
+from .slabs import slabs_of
 
 _MOST_GROUPS = 1_000_000
 
@@ -49,8 +50,9 @@ def summary(source: Source, where: str | None = None, *, by: Names = None) -> pd
 def code_counts(dataset: xr.Dataset) -> dict[str, dict[str, int]]:
     """How many instances have each status, and each phase."""
     totals = {name: dict.fromkeys(VARIABLES[name].code_names, 0) for name in ("status", "phase")}
-    for slab in slabs(dataset):
+    for slab in slabs_of(dataset):
         for name, counts in totals.items():
+            codes = slab[name] if slab.absent is None else slab[name][~slab.absent]
             for code, meaning in enumerate(counts):
-                counts[meaning] += int(np.count_nonzero(slab[name] == code))
+                counts[meaning] += int(np.count_nonzero(codes == code))
     return totals

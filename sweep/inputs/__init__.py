@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from .grids import grid_spec, single_spec
     from .request import build_spec
     from .text_files import guard_cell
+    from .workbooks import unescaped
 else:
     __getattr__, __dir__ = lazy_exports(__name__)
 
@@ -20,4 +21,5 @@ __all__ = [
     "parse_number",
     "parse_whole",
     "single_spec",
+    "unescaped",
 ]

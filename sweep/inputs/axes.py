@@ -8,7 +8,7 @@ from numbers import Real
 
 import numpy as np
 
-from ..schema import InputError, Parameter, shown
+from ..schema import InputError, Parameter, as_decimals, shown, within_rule
 
 LONGEST_AXIS = 10_000_000
 _LONGEST_TEXT = 1_000_000
@@ -37,6 +37,7 @@ def nearest_float(value: Fraction | Real | Decimal) -> float:
 
 
 def _checked(values: np.ndarray, parameter: Parameter) -> np.ndarray:
+    values = within_rule(values, parameter)
     wrong = parameter.breaks_rule(values)
     if wrong.any():
         raise InputError(parameter.complaint(values[wrong].flat[0]))
@@ -120,7 +121,7 @@ def _one_number(value: object, parameter: Parameter) -> float:
         return nearest_float(parse_number(value, parameter))
     if isinstance(value, bool) or not isinstance(value, Real | Decimal):
         raise InputError(f"{parameter.name} must be {parameter.rule}, not {shown(value)}")
-    return nearest_float(value)
+    return float(as_decimals(np.asarray(value))) if isinstance(value, np.floating) else nearest_float(value)
 
 
 def _is_too_long(value: object) -> bool:
@@ -134,6 +135,8 @@ def _parse_value(value: object, parameter: Parameter) -> np.ndarray:
     if isinstance(value, str):
         return _parse_text(value, parameter)
     if hasattr(value, "__array__"):
+        if np.ma.is_masked(value):
+            raise InputError(f"{parameter.name} has masked values: leave them out, as with .compressed()")
         array = np.asarray(value)
         if array.ndim > 1:
             raise InputError(f"{parameter.name} has {array.ndim} dimensions: give a number or a flat list")
@@ -141,7 +144,7 @@ def _parse_value(value: object, parameter: Parameter) -> np.ndarray:
     if _is_too_long(value):
         raise InputError(f"{parameter.name} is past the limit of {LONGEST_AXIS:,} values on an axis")
     if isinstance(value, np.ndarray):
-        return value.astype(float)
+        return as_decimals(value)
     if isinstance(value, list | tuple | range):
         return np.array([_one_number(item, parameter) for item in value], float)
     return np.array(_one_number(value, parameter))

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping
-from contextlib import suppress
 from difflib import get_close_matches
 
 import numpy as np
@@ -16,21 +15,20 @@ from ..schema import (
     VARIABLES,
     InputError,
     Location,
-    Parameter,
     Spec,
     load_of,
     plain_name,
     shown,
 )
 from ..solving import first_past_limit
-from .axes import nearest_float, parse_number, parse_single
+from .axes import parse_single
+from .cells import Column, Table
 from .grids import split_settings, with_defaults
-from .tables import Column, Table, read_table
+from .numbers import read_numbers
+from .tables import read_table
 from .text_files import unguard_cell
 
 _RESULTS = {plain_name(name): name for name in (*VARIABLES, *DERIVED) if name not in PARAMETERS}
-_GROUPED = r"[+-]?[1-9][0-9]{0,2}%s[0-9]{3}"  # a thousands separator, or three decimals
-_COMMA_GROUPED, _POINT_GROUPED = re.compile(_GROUPED % ","), re.compile(_GROUPED % r"\.")
 
 
 def _near_miss(name: str) -> str | None:
@@ -48,7 +46,7 @@ def _near_miss(name: str) -> str | None:
 def _texts(column: Column) -> list[str]:
     if isinstance(column, np.ndarray):
         return ["" if value != value else str(value) for value in column.tolist()]
-    return [cell.strip() for cell in column]
+    return [str(cell).strip() for cell in column]
 
 
 def _holds_results(name: str, column: Column) -> bool:
@@ -89,53 +87,6 @@ def _sort_columns(table: Table) -> tuple[dict[str, int], dict[str, int]]:
     return parameters, labels
 
 
-def _has_decimal_commas(columns: list[Column]) -> bool:
-    """Whether some cell's comma can only be a decimal mark."""
-    with_commas = (x for x in columns if not isinstance(x, np.ndarray) and "," in "".join(x))
-    texts = (cell for column in with_commas for cell in column)
-    return any("," in cell and not _COMMA_GROUPED.fullmatch(cell.strip()) for cell in texts)
-
-
-def _cell_value(cell: str, parameter: Parameter, decimal_commas: bool) -> float:
-    cell = cell.strip()
-    if not cell:
-        raise InputError(f"the cell is empty: give a value for {parameter.name}")
-    doubtful_comma = _COMMA_GROUPED.fullmatch(cell) and (cell.endswith(",000") or not decimal_commas)
-    if doubtful_comma or (decimal_commas and _POINT_GROUPED.fullmatch(cell)):
-        whole, decimal = re.sub("[.,]", "", cell), cell.replace(",", ".")
-        raise InputError(f"{shown(cell)} is ambiguous: write {whole}, or {decimal}0 for the decimal")
-    if re.search(r"[0-9][\s',.][0-9]{3}[,.]|[0-9][\s'][0-9]{3}", cell):
-        raise InputError(f"{shown(cell)} has a thousands separator: remove it")
-    pointed = re.sub(r"(?<=[0-9]),(?=[0-9])", ".", cell)
-    return nearest_float(parse_number(pointed, parameter))
-
-
-def _numbers(table: Table, index: int, parameter: Parameter, decimal_commas: bool) -> np.ndarray:
-    column, values = table.columns[index], None
-    if isinstance(column, np.ndarray):
-        values = column.astype(float, copy=False)
-    elif not decimal_commas and not re.search(r"[^0-9.eE+\- ]", "".join(column)):
-        with suppress(ValueError):  # the slower way below finds the cell to blame
-            values = np.fromiter(map(float, column), float, len(column))
-    if values is None:
-        codes, cells = pd.factorize(np.array(column, object))
-        distinct = np.empty(len(cells))
-        for code, cell in enumerate(cells):
-            try:
-                distinct[code] = _cell_value(cell, parameter, decimal_commas)
-            except InputError as error:
-                raise InputError(f"{table.place(int(np.argmax(codes == code)), index)}: {error}") from None
-        values = distinct[codes]
-    # Keeping a constant column as one number makes it the same specification as a flag.
-    values = values[:1] if (values == values[0]).all() else values
-    wrong = parameter.breaks_rule(values)
-    if wrong.any():
-        row = int(np.argmax(wrong))
-        cause = "the cell is empty or NaN" if np.isnan(values[row]) else parameter.complaint(values[row])
-        raise InputError(f"{table.place(row, index)}: {cause}")
-    return np.asarray(values + 0.0, parameter.dtype).squeeze()
-
-
 def _check_arrivals_agree(table: Table, values: dict[str, np.ndarray], column: int) -> None:
     implied = load_of({name: x for name, x in values.items() if name != "load"})
     implied, load = np.broadcast_arrays(np.atleast_1d(implied), values["load"])
@@ -162,8 +113,7 @@ def points_spec(points: Location | pd.DataFrame, given: Mapping[str, object]) ->
                     f"{table.source} has a column for {rival}, so {name} cannot be given as well"
                 )
 
-    commas = _has_decimal_commas([table.columns[index] for index in columns.values()])
-    found = {name: _numbers(table, index, PARAMETERS[name], commas) for name, index in columns.items()}
+    found = read_numbers(table, columns)
     found |= {name: parse_single(value, PARAMETERS[name]) for name, value in named.items()}
     try:
         values = with_defaults(found)
@@ -178,5 +128,5 @@ def points_spec(points: Location | pd.DataFrame, given: Mapping[str, object]) ->
     labels = {}
     for name, index in label_columns.items():
         texts = _texts(table.columns[index])
-        labels[name] = np.array([*map(unguard_cell, texts)] if table.from_csv else texts, object)
+        labels[name] = np.array([*map(unguard_cell, texts)] if table.delimiter else texts, object)
     return Spec(values, tol, len(table.rows), labels, frozenset(values.keys() - found.keys()))

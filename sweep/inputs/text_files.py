@@ -1,10 +1,12 @@
 """Read a user's file, whatever wrote it, and keep users' text as text in CSV."""
 
 import codecs
+import os
 import re
 from pathlib import Path
 
-from ..schema import InputError, Location
+from ..schema import InputError, Location, notice, shown
+from .code_pages import first_foreign_line
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -13,20 +15,41 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-# Windows-1252 decodes nearly anything. These bytes are UTF-8, or a whole word in another alphabet.
-_NOT_WESTERN = re.compile(rb"[\xc2\xc3\xce][\x80-\xbf]|\xe2\x80[\x80-\xbf]|[\xa1-\xff]{4}")
+_PIECE = 2**24
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
 def read_bytes(path: Location, most: int) -> bytes:
+    pieces, size = [], 0
     try:
         with Path(path).expanduser().open("rb") as file:
-            data = file.read(most + 1)
+            too_large = os.fstat(file.fileno()).st_size > most
+            # A pipe has no size, and one read of `most` bytes would reserve that much memory.
+            while not too_large and (piece := file.read(_PIECE)):
+                pieces.append(piece)
+                size += len(piece)
+                too_large = size > most
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
-    if len(data) > most:
+    if too_large:
         raise InputError(f"{path} is past the limit of {most // 10**6:,} MB: split it")
-    return data
+    return b"".join(pieces)
+
+
+def plain_newlines(text: str) -> str:
+    return re.sub(r"\r\r?\n|\r", "\n", text)
+
+
+def _check_windows_1252(text: str, path: Location) -> None:
+    if line := first_foreign_line(text):
+        raise InputError(
+            f"{path}, line {line}: the text is in another code page, or in two: save it as UTF-8"
+        )
+    if example := re.search(r"[A-Za-z]{0,20}[^\x00-\x7f]\w{0,20}", text):
+        notice(
+            f"{path} is not UTF-8, so it is read as Windows-1252. "
+            f"If {shown(example[0])} is wrong, save it as UTF-8."
+        )
 
 
 def decode_text(data: bytes, path: Location, keeps_text: bool) -> str:
@@ -42,13 +65,11 @@ def decode_text(data: bytes, path: Location, keeps_text: bool) -> str:
             text = data.decode(encoding)
         except UnicodeError:
             continue
-        if keeps_text and encoding == "cp1252" and (odd := _NOT_WESTERN.search(data)):
-            line = len((data[: odd.start()] + b".").splitlines())
-            raise InputError(
-                f"{path}, line {line}: the text is in another code page, or in two: save it as UTF-8"
-            )
         if "\0" not in text:
-            return re.sub(r"\r\r?\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a")
+            text = plain_newlines(text).lstrip("\ufeff").rstrip("\x1a")
+            if keeps_text and encoding == "cp1252":
+                _check_windows_1252(text, path)
+            return text
     raise InputError(f"{path} is not text in UTF-8, UTF-16 or Windows-1252: save it as UTF-8")
 
 

@@ -2,26 +2,27 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from fractions import Fraction
 from math import log10
-
-import numpy as np
 
 from ...kernels.common import Shape, window_states
 from ...kernels.reference import ScalarSolution, solve_scalar
 from ..inputs import parse_number, single_spec
-from ..schema import PARAMETERS, InputError, Number, any_spelling, has_arrivals, parameters_among
+from ..schema import PARAMETERS, InputError, Number, Spec, any_spelling, has_arrivals, parameters_among
 from ..solving import OneInstance
 
 _MOST_WORK = 1e11
 
 
-def _as_fraction(value: object, name: str) -> Fraction:
+def _as_fraction(typed: object, name: str, spec: Spec) -> Fraction:
     """A float stands for the decimal that prints it."""
-    if isinstance(value, Fraction):
-        return value
-    text = value if isinstance(value, str) else repr(float(np.asarray(value).item()))
-    return parse_number(text, PARAMETERS[name])
+    checked = spec.values[name].item()
+    with suppress(InputError):
+        exact = typed if isinstance(typed, Fraction) else parse_number(str(typed), PARAMETERS[name])
+        if float(exact) == checked:
+            return exact
+    return Fraction(repr(checked))
 
 
 def _digits(fraction: Fraction) -> float:
@@ -74,7 +75,7 @@ def solve_exact(
     spec = single_spec(parameters_among(locals()))
     if has_arrivals(spec.values):
         raise InputError("exact answers need a finite window, so no arrivals: leave out lam and load")
-    mu1, mu2, p = _as_fraction(mu1, "mu1"), _as_fraction(mu2, "mu2"), _as_fraction(p, "p")
+    mu1, mu2, p = _as_fraction(mu1, "mu1", spec), _as_fraction(mu2, "mu2", spec), _as_fraction(p, "p", spec)
     shape = OneInstance.of(spec.values).shape
     _check_work(mu1 / mu2, p, shape)
     return solve_scalar(mu1, mu2, p, shape, noise=Fraction(0))

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 from ...kernels.common import lazy_exports
 
 if TYPE_CHECKING:
+    from .cluster import connect
     from .estimates import Estimate
-    from .executors import connect
     from .options import Options
     from .runner import dry_run, execute, run, run_blocks
     from .work import Job

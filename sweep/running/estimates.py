@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..schema import Spec, bytes_per_instance
-from ..solving import Instances, total_seconds
+from ..solving import Instances, free_memory, total_seconds
 from ..store import Plan
 
 _SAMPLE = 256
@@ -30,8 +30,14 @@ def seconds_per_instance(spec: Spec) -> float:
     return total_seconds(Instances.of(sample, (_SAMPLE,))) / _SAMPLE
 
 
+def affordable_threads(plan: Plan, wanted: int) -> int:
+    """As many as there are blocks for, and memory."""
+    bytes_each = prod(plan.chunks) * _WORKING_BYTES_PER_INSTANCE
+    return max(min(wanted, len(plan), free_memory() // bytes_each), 1)
+
+
 def estimate(spec: Spec, plan: Plan, threads: int) -> Estimate:
-    threads = min(threads, len(plan))
+    threads = affordable_threads(plan, threads)
     floats = {name: x for name, x in spec.variables.items() if not x.codes}  # the codes compress to nothing
     return Estimate(
         instances=spec.count,

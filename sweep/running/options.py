@@ -6,11 +6,10 @@ from dataclasses import dataclass
 from math import ceil
 from typing import Any
 
-import psutil
-
 from ..inputs import parse_whole
 from ..schema import InputError, Location, Spec, bytes_per_instance, shown
-from ..store import LARGEST_BLOCK, Folder, OldResults, Plan, default_block_size, plan_blocks
+from ..solving import free_memory
+from ..store import LARGEST_BLOCK, Folder, OldResults, Plan, default_block_size, open_folder, plan_blocks
 from .estimates import seconds_per_instance
 
 _MOST_BLOCKS = 10**6
@@ -29,6 +28,10 @@ class Options:
     block_size: int | str | None = None
     storage_options: Mapping[str, object] | None = None
     progress: bool = True
+    threads: int | str | None = None
+
+    def most_threads(self) -> int | None:
+        return None if self.threads is None else parse_whole("threads", self.threads, 1, 10**6)
 
     def share(self) -> slice:
         """Every Nth block. Parts may be counted from 0 or from 1, as job arrays are."""
@@ -60,14 +63,18 @@ def plan_for(spec: Spec, options: Options, threads: int | None = None) -> Plan:
 def open_folders(options: Options) -> tuple[Folder | None, OldResults | None]:
     """The store to write and the one to reuse, once the options are known to agree."""
     options.share()
+    if options.most_threads() and options.client is not None:
+        raise InputError(
+            "threads caps this process, but dask's workers do the solving: set their own threads"
+        )
     if options.part is not None and options.overwrite:
         raise InputError(
             "overwrite with part would let each part delete the others' work: overwrite once, first"
         )
-    old = None if options.reuse is None else OldResults(Folder(options.reuse, options.storage_options))
+    old = None if options.reuse is None else OldResults(open_folder(options.reuse, options.storage_options))
     if options.store is None:
         return None, old
-    folder = Folder(options.store, options.storage_options)
+    folder = open_folder(options.store, options.storage_options)
     if old and f"{folder.address}/".startswith(f"{old.store.folder.address}/"):
         raise InputError("the store to reuse is never changed: write to a different one")
     return folder, old
@@ -76,7 +83,7 @@ def open_folders(options: Options) -> tuple[Folder | None, OldResults | None]:
 def check_in_memory(spec: Spec, options: Options) -> None:
     if options.part is not None or options.client is not None:
         raise InputError("part and client need a store that every process writes to: give store")
-    needed, free = spec.count * bytes_per_instance(spec.variables), psutil.virtual_memory().available
+    needed, free = spec.count * bytes_per_instance(spec.variables), free_memory()
     if needed > 0.8 * free:
         raise InputError(
             f"{spec.count:,} instances need {needed / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB "

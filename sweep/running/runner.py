@@ -13,25 +13,29 @@ import xarray as xr
 from ..inputs import build_spec
 from ..schema import Axis, Location, Number, Spec, any_spelling, empty_results, parameters_among
 from ..solving import device_name, local_devices, thread_count
-from ..store import OldResults, as_dataset, attributes_of, existing_store, lazy_dataset, prepare_store
-from .estimates import Estimate, estimate
-from .executors import run_locally, run_on_cluster
+from ..store import OldResults, Record, as_dataset, attributes_of, lazy_dataset, prepare_store
+from .cluster import run_on_cluster
+from .estimates import Estimate, affordable_threads, estimate
+from .local import run_locally
 from .options import Options, check_in_memory, open_folders, plan_for
 from .progress import progress_bar
+from .resuming import store_to_use
 from .work import Job, Tally
 
 
 def dry_run(spec: Spec, options: Options) -> Estimate:
     folder, _ = open_folders(options)
-    threads = thread_count(local_devices(options.device))
-    store = existing_store(folder, attributes_of(spec, ""), options.overwrite) if folder else None
+    threads = thread_count(local_devices(options.device), options.most_threads())
+    store, _ = store_to_use(folder, spec, options.overwrite) if folder else (None, spec)
     plan = store.plan if store and not options.overwrite else plan_for(spec, options)
     return estimate(spec, plan, threads)
 
 
 def run_blocks(job: Job, blocks: Sequence[int], options: Options) -> Tally:
     if options.client is None:
-        tallies = run_locally(job, blocks, local_devices(options.device))
+        devices = local_devices(options.device)
+        threads = thread_count(devices, options.most_threads())
+        tallies = run_locally(job, blocks, devices, affordable_threads(job.plan, threads))
     else:
         tallies = run_on_cluster(job, blocks, options.client, options.device)
     count = job.spec.count
@@ -48,7 +52,7 @@ def run_blocks(job: Job, blocks: Sequence[int], options: Options) -> Tally:
 def _in_memory(spec: Spec, options: Options, old: OldResults | None) -> tuple[xr.Dataset, Tally]:
     check_in_memory(spec, options)
     devices = local_devices(options.device)
-    plan = plan_for(spec, options, thread_count(devices))
+    plan = plan_for(spec, options, thread_count(devices, options.most_threads()))
     results = empty_results(spec.variables, spec.count)
     tally = run_blocks(Job(spec, plan, results, old), range(len(plan)), options)
     arrays = {name: values.reshape(spec.shape) for name, values in results.items()}
@@ -63,9 +67,9 @@ def execute(spec: Spec, options: Options) -> tuple[xr.Dataset, Tally]:
         device = device_name(local_devices(options.device))
     else:
         device = f"dask workers ({options.device})"
-    store = prepare_store(
-        folder, spec, plan_for(spec, options), attributes_of(spec, device), options.overwrite
-    )
+    existing, spec = store_to_use(folder, spec, options.overwrite)
+    record = Record(attributes_of(spec, device), plan_for(spec, options).chunks)
+    store = prepare_store(folder, existing, spec, record, options.overwrite)
     blocks = range(len(store.plan))[options.share()]
     tally = run_blocks(Job(spec, store.plan, store, old), blocks, options)
     store.mark_if_complete()
@@ -92,6 +96,7 @@ def run(
     reuse: Location | None = None,
     part: str | None = None,
     device: str = "auto",
+    threads: int | None = None,
     client: Any = None,
     block_size: int | None = None,
     storage_options: Mapping[str, object] | None = None,
@@ -120,6 +125,7 @@ def run(
         reuse: An older store, from which matching points are copied.
         part: "I/N", to run one of N disjoint shares.
         device: "auto", "cpu" or "gpu".
+        threads: The most threads that solve. By default, one for each core that this process may use.
         client: A `dask.distributed.Client`, whose workers solve and write the blocks.
         block_size: The most instances in a block of a new store.
         storage_options: Passed to s3fs.
@@ -129,6 +135,8 @@ def run(
         InputError: The request is wrong or past a limit.
     """
     request = build_spec(spec, points, parameters_among(locals()))
-    options = Options(store, overwrite, reuse, part, device, client, block_size, storage_options, progress)
+    options = Options(
+        store, overwrite, reuse, part, device, client, block_size, storage_options, progress, threads
+    )
     dataset, _ = execute(request, options)
     return dataset

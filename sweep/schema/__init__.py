@@ -6,7 +6,7 @@ from ...kernels.common import lazy_exports
 
 if TYPE_CHECKING:
     from .derived import DERIVED, meets_assumptions, side_of_line
-    from .errors import DamagedStoreError, InputError, shown, suggestion
+    from .errors import DamagedStoreError, InputError, notice, shown, suggestion
     from .keywords import Axis, Location, Number, any_spelling, parameters_among
     from .parameters import (
         ARRIVALS,
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
         plain_name,
         shape_of,
     )
+    from .rounding import as_decimals, stored_value, within_rule
     from .spec import POINT, Region, Spec
     from .variables import (
         MAKESPANS,
@@ -55,6 +56,7 @@ __all__ = [
     "Values",
     "Variable",
     "any_spelling",
+    "as_decimals",
     "as_written",
     "by_plain_name",
     "bytes_per_instance",
@@ -63,11 +65,14 @@ __all__ = [
     "lam_of",
     "load_of",
     "meets_assumptions",
+    "notice",
     "parameters_among",
     "plain_name",
     "shape_of",
     "shown",
     "side_of_line",
+    "stored_value",
     "suggestion",
     "variables_for",
+    "within_rule",
 ]

@@ -1,5 +1,6 @@
-"""The two ways in which a request fails. Each message names the cause and the fix."""
+"""The two ways in which a request fails, and how users are told. Each message names the cause and the fix."""
 
+import sys
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -10,6 +11,11 @@ class InputError(ValueError):
 
 class DamagedStoreError(OSError):
     """Part of a store is missing, cut or altered."""
+
+
+def notice(message: str) -> None:
+    """Tell the user something that does not stop the work. Results alone go to standard output."""
+    print(message, file=sys.stderr)
 
 
 def shown(text: object) -> str:

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
         total_seconds,
     )
     from .instances import Instances, OneInstance, Positions
+    from .resources import free_memory, usable_cores
 else:
     __getattr__, __dir__ = lazy_exports(__name__)
 
@@ -26,10 +27,12 @@ __all__ = [
     "deciding_gaps",
     "device_name",
     "first_past_limit",
+    "free_memory",
     "local_devices",
     "methods_for",
     "solve_into",
     "thread_count",
     "threads_limited",
     "total_seconds",
+    "usable_cores",
 ]

@@ -1,6 +1,5 @@
 """Which devices solve, and how many threads keep them busy. JAX is loaded only when one is asked for."""
 
-import os
 import threading
 from collections.abc import Callable, Hashable
 from contextlib import AbstractContextManager
@@ -8,6 +7,8 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
 from ..schema import InputError, shown
+from .forks import refuse_if_forked
+from .resources import usable_cores
 
 if TYPE_CHECKING:
     from jax import Device
@@ -75,6 +76,7 @@ class Solver:
 def local_devices(kind: str) -> list["Device"]:
     if kind not in ("auto", "cpu", "gpu"):
         raise InputError(f"device must be auto, cpu or gpu, not {shown(kind)}")
+    refuse_if_forked()
     import jax
 
     try:
@@ -88,11 +90,12 @@ def local_devices(kind: str) -> list["Device"]:
         ) from None
 
 
-def thread_count(devices: list["Device"]) -> int:
-    if devices[0].platform != "cpu":
-        return _THREADS_PER_GPU * len(devices)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return max(cores, len(devices))
+def thread_count(devices: list["Device"], most: int | None = None) -> int:
+    if devices[0].platform == "cpu":
+        wanted = max(usable_cores(), len(devices))
+    else:
+        wanted = _THREADS_PER_GPU * len(devices)
+    return min(wanted, most or wanted)
 
 
 def one_blas_thread() -> AbstractContextManager[object]:

@@ -5,51 +5,94 @@ two creators, and everything else follows from it.
 """
 
 import errno
-from typing import Any
 
-from ..schema import InputError, Spec
-from .blocks import Plan
+from ..schema import InputError, Spec, shown
 from .folder import Folder
-from .layout import ROOT, root_metadata
-from .provenance import differences
+from .layout import ROOT, read_nodes
+from .locations import writable
+from .recognition import LostRecordError, check_not_reshaped, chunks_by_vote
+from .record import FORMAT_VERSION, Json, Record, disagreements
 from .store import Store
+from .upkeep import added_nodes, delete_contents, mend_layout, root_file
 
 
-def existing_store(folder: Folder, attributes: dict[str, Any], overwrite: bool) -> Store | None:
-    """The store already there, if the request may use it. Writes nothing."""
-    if not folder.entries():
+def _is_proved_by_its_files(store: Store) -> bool:
+    """Whether the seals were made for this record or, before any block, the coordinates were."""
+    written = [block for block, present in enumerate(store.blocks_written()) if present]
+    if written:
+        return any(store.block_faults(block) == [] for block in written)
+    copies = {name: store.coordinate_keys(name)[-1] for name in store.record.coordinates}
+    return all(store.coordinate(name, *store.folder.read(key)) is not None for name, key in copies.items())
+
+
+def _restored(folder: Folder, attributes: Json) -> Store:
+    """A store that has lost its record, if it holds the sweep that these attributes describe."""
+    root = read_nodes(folder, [""])[""] or {}
+    chunks = chunks_by_vote(folder, root)
+    for version in range(1, FORMAT_VERSION + 1) if chunks is not None else ():
+        forgotten = {"format_version": version, "library_versions": "{}", "device": "unknown"}
+        record = Record(attributes | forgotten, chunks or ())
+        if len(record.sizes) == len(record.chunks) and _is_proved_by_its_files(Store(folder, record)):
+            check_not_reshaped(folder, root, record)
+            return Store(folder, record)
+    raise InputError(
+        f"{folder.name} has lost its attributes, and does not hold this sweep: restore it with the command "
+        "that made it, or choose another path"
+    )
+
+
+def existing_store(folder: Folder, attributes: Json) -> Store | None:
+    """The store already there. Writes nothing."""
+    if not writable(folder).entries():
         return None
-    store = Store(folder)
-    if not overwrite and (found := differences(store.attributes, attributes)):
+    try:
+        return Store(folder)
+    except LostRecordError:
+        return _restored(folder, attributes)
+
+
+def check_same_sweep(store: Store, attributes: Json) -> None:
+    if found := disagreements(store.attributes, attributes):
         raise InputError(
-            f"{folder.name} holds a different sweep ({'; '.join(found)}): "
+            f"{store.folder.name} holds a different sweep ({'; '.join(found)}): "
             "choose another store, or replace this one with --overwrite"
         )
-    return store
 
 
-def _write_root(folder: Folder, root: bytes, replace: bool) -> None:
+def _check_replaceable(old: Store, record: Record) -> None:
+    name = old.folder.name
+    theirs = {entry.casefold(): entry for entry in old.folder.entries() if entry not in old.record.top_names}
+    for array in record.top_names:
+        if in_the_way := theirs.get(array.casefold()):
+            raise InputError(
+                f"{name} holds your own {shown(in_the_way)}, and this sweep needs that name: move it first"
+            )
+    if record.coordinates != old.record.coordinates:
+        for array, node in added_nodes(old).items():
+            if "/" not in array and old.record.sizes.keys() & set(node.get("dimension_names") or ()):
+                raise InputError(
+                    f"{name} holds your own array {shown(array)}, which would not match the new coordinates: "
+                    "move it out first, or choose another path"
+                )
+
+
+def _replace(old: Store, record: Record) -> None:
+    _check_replaceable(old, record)
+    delete_contents(old)
+    writable(old.folder).write({ROOT: root_file(record, added_nodes(old), read_nodes(old.folder, [""]))})
+
+
+def prepare_store(folder: Folder, old: Store | None, spec: Spec, record: Record, overwrite: bool) -> Store:
+    """The store for a sweep, given what `existing_store` found. `record` serves if a new one is needed."""
     try:
-        folder.write({ROOT: root}, replace)
-    except OSError as error:
-        if error.errno not in (errno.EPERM, errno.ENOTSUP, errno.ENOSYS):
-            raise
-        folder.write({ROOT: root})  # an exclusive write needs hard links, which some file systems lack
-
-
-def prepare_store(
-    folder: Folder, spec: Spec, plan: Plan, attributes: dict[str, Any], overwrite: bool
-) -> Store:
-    try:
-        old = existing_store(folder, attributes, overwrite)
-        if old is None or overwrite:
-            root = root_metadata(spec, plan, attributes)
-            if old:
-                old.delete_contents()
-            _write_root(folder, root, replace=old is not None)
-        store = existing_store(folder, attributes, overwrite=False)  # a rival may have come first
-        assert store is not None
-        store.mend_layout(spec)
+        if old is None:
+            writable(folder).create(ROOT, root_file(record, {}, {}))
+        elif overwrite:
+            _replace(old, record)
+        store = old if old and not overwrite else Store(folder)
+        check_same_sweep(store, record.attributes)  # a rival may have come first
+        store.spec = spec
+        mend_layout(store, spec)
     except OSError as error:
         if error.errno in (None, errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO):
             raise

@@ -1,19 +1,19 @@
-"""The files of a store that do not depend on results: metadata and coordinates. See docs/dataset.md."""
+"""Where a store's files are, and what its metadata says. See docs/dataset.md.
+
+The metadata is spelled out here, because what zarr would write depends on its version and its settings.
+"""
 
 import json
-import re
-import warnings
-from typing import Any
+from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
-import zarr
 
-from ..schema import VARIABLES, Spec, Variable
-from .blocks import Plan
-from .chunks import declared_codecs
+from ..schema import PARAMETERS, Variable
+from .chunks import ZSTD_LEVEL
+from .folder import Folder
+from .record import INTEGRITY, Json, Record
 
 ROOT = "zarr.json"
-INTEGRITY = "integrity"
 CHECKSUMS = f"{INTEGRITY}/checksums"
 COMPLETE = f"{INTEGRITY}/complete"
 
@@ -27,77 +27,85 @@ def is_compressed(variable: Variable) -> bool:
     return variable.codes is not None
 
 
-def array_names(parameters: list[str], labels: list[str]) -> dict[str, str]:
-    """Each coordinate's array. A label keeps its name unless that is unsafe as a file's."""
-    names = {name: name for name in parameters}
-    taken = {*parameters, *VARIABLES, INTEGRITY, "checksums", "complete"}
-    for number, label in enumerate(labels, 1):
-        safe = re.fullmatch(r"[^\W_][\w -]{0,60}", label) and not re.fullmatch(r"label_\d+", label.lower())
-        names[label] = label if safe and label.lower() not in taken else f"label_{number}"
-        taken.add(label.lower())
-    return names
+def group_node(attributes: Json) -> Json:
+    return {"attributes": attributes, "zarr_format": 3, "node_type": "group"}
 
 
-def root_metadata(spec: Spec, plan: Plan, attributes: dict[str, Any]) -> bytes:
-    """The root's `zarr.json`, with every other node's metadata consolidated into it."""
-    files: dict[str, Any] = {}
-    group = zarr.create_group(files, attributes=attributes)
-
-    def declare(name: str, shape: Any, chunks: Any, dtype: Any, compressed: bool, **options: Any) -> None:
-        group.create_array(
-            name, shape=shape, chunks=chunks, dtype=dtype, compressors=declared_codecs(compressed), **options
-        )
-
-    names, coordinates = array_names(list(spec.values), list(spec.labels)), spec.coordinates()
-    beside = " ".join(names[name] for name in coordinates if name not in spec.dims and " " not in names[name])
-    for name, variable in spec.variables.items():
-        declare(
-            name,
-            plan.shape,
-            plan.chunks,
-            variable.dtype,
-            is_compressed(variable),
-            fill_value=variable.fill,
-            dimension_names=spec.dims,
-            attributes=variable.attributes | {"coordinates": beside},
-        )
-    for name, (dims, values, notes) in coordinates.items():
-        dtype = str if values.dtype == object else values.dtype
-        fill = np.nan if values.dtype.kind == "f" else None
-        declare(
-            names[name],
-            values.shape,
-            values.shape,
-            dtype,
-            True,
-            fill_value=fill,
-            dimension_names=dims,
-            attributes=notes,
-        )
-    group.create_group(INTEGRITY)
-    declare(
-        CHECKSUMS,
-        (len(plan), len(spec.variables)),
-        (1, len(spec.variables)),
-        "u4",
-        False,
-        dimension_names=("block", "variable"),
-    )
-    declare(COMPLETE, (), (), "u1", False, dimension_names=())
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
-        zarr.consolidate_metadata(files)
-
-    root = json.loads(files[ROOT].to_bytes())
-    nodes = root["consolidated_metadata"]["metadata"]
-    for name in names.values():  # a second copy, from which a damaged coordinate is repaired
-        nodes[f"{INTEGRITY}/{name}"] = nodes[name]
-    return json.dumps(root).encode()
-
-
-def node_metadata(root: dict[str, Any]) -> dict[str, dict[str, Any]]:
-    """What each node's own `zarr.json` should hold."""
+def _array_node(
+    sizes: Mapping[str, int], chunks: Iterable[int], dtype: type, compressed: bool, attributes: Json
+) -> Json:
+    kind = np.dtype(dtype)
+    if dtype is object:
+        codecs: list[Json] = [{"name": "vlen-utf8", "configuration": {}}]
+    elif kind.itemsize > 1:
+        codecs = [{"name": "bytes", "configuration": {"endian": "little"}}]
+    else:
+        codecs = [{"name": "bytes"}]
+    if compressed:
+        codecs.append({"name": "zstd", "configuration": {"level": ZSTD_LEVEL, "checksum": False}})
     return {
-        f"{name}/{ROOT}": {key: value for key, value in node.items() if key != "consolidated_metadata"}
-        for name, node in root["consolidated_metadata"]["metadata"].items()
+        "shape": list(sizes.values()),
+        "data_type": "string" if dtype is object else kind.name,
+        "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": list(chunks)}},
+        "chunk_key_encoding": {"name": "default", "configuration": {"separator": "/"}},
+        "fill_value": {"f": "NaN", "O": ""}.get(kind.kind, 0),
+        "codecs": [*codecs, {"name": "crc32c"}],
+        "attributes": attributes,
+        "dimension_names": list(sizes),
+        "zarr_format": 3,
+        "node_type": "array",
     }
+
+
+def nodes_of(record: Record) -> dict[str, Json]:
+    """The metadata of every array and group below the root."""
+    nodes = {}
+    beside = [array for name, array in record.arrays.items() if name not in record.sizes and " " not in array]
+    for name, variable in record.variables.items():
+        attributes = variable.attributes | {"coordinates": " ".join(beside)}
+        nodes[name] = _array_node(
+            record.sizes, record.chunks, variable.dtype, is_compressed(variable), attributes
+        )
+    for name, array in record.arrays.items():
+        sizes = {dim: record.sizes[dim] for dim in record.dims_of(name)}
+        meaning = PARAMETERS[name].meaning if name in record.description["parameters"] else name
+        nodes[array] = _array_node(sizes, sizes.values(), record.dtype_of(name), True, {"long_name": meaning})
+
+    nodes[INTEGRITY] = group_node(record.sealed() if record.version > 1 else {})
+    seals = {"block": len(record.plan), "variable": len(record.variables)}
+    nodes[CHECKSUMS] = _array_node(seals, (1, len(record.variables)), np.uint32, False, {})
+    nodes[COMPLETE] = _array_node({}, (), np.uint8, False, {})
+    for array in record.arrays.values():  # a second copy, from which a damaged coordinate is repaired
+        nodes[f"{INTEGRITY}/{array}"] = nodes[array]
+    return nodes
+
+
+def root_node(attributes: Json, nodes: Mapping[str, Json]) -> Json:
+    consolidated = {"kind": "inline", "must_understand": False, "metadata": nodes}
+    return group_node(attributes) | {"consolidated_metadata": consolidated}
+
+
+def part_of(node: object, *path: str) -> Json:
+    """A mapping inside some JSON that may be damaged or anyone's, or an empty one."""
+    for key in path:
+        node = node.get(key) if isinstance(node, dict) else None
+    return node if isinstance(node, dict) else {}
+
+
+def listed_nodes(root: Json) -> Json:
+    return part_of(root, "consolidated_metadata", "metadata")
+
+
+def read_nodes(folder: Folder, names: Collection[str]) -> dict[str, Json | None]:
+    """Each node's own metadata: None if it is missing, and empty if it is unreadable. The root is ""."""
+    nodes: dict[str, Json | None] = {}
+    for name, data in zip(names, folder.read(*map(node_key, names)), strict=True):
+        try:
+            nodes[name] = None if data is None else part_of(json.loads(data))
+        except (ValueError, RecursionError):
+            nodes[name] = {}
+    return nodes
+
+
+def node_key(name: str) -> str:
+    return f"{name}/{ROOT}" if name else ROOT

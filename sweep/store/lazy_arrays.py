@@ -11,6 +11,14 @@ from xarray.core import indexing
 Reader = Callable[[list[np.ndarray]], np.ndarray]  # rising positions along each axis in, their values out
 
 
+def as_run(positions: np.ndarray) -> slice | np.ndarray:
+    """A slice, which is quicker to index with, if the positions are consecutive."""
+    if not positions.size:
+        return slice(0)
+    consecutive = positions[-1] - positions[0] + 1 == positions.size and (np.diff(positions) == 1).all()
+    return slice(positions[0], positions[-1] + 1) if consecutive else positions
+
+
 class _LazyArray(BackendArray):
     def __init__(self, shape: tuple[int, ...], dtype: DTypeLike, read: Reader) -> None:
         self.shape, self.dtype, self._read = shape, np.dtype(dtype), read

@@ -11,14 +11,11 @@ import numpy as np
 import xarray as xr
 
 from ..schema import Location, Spec
-from .folder import Folder
-from .lazy_arrays import lazy_variable
+from .exports import open_export
+from .lazy_arrays import as_run, lazy_variable
+from .locations import open_folder
+from .recognition import ForeignError
 from .store import Store
-
-
-def _as_run(positions: np.ndarray) -> slice | np.ndarray:
-    consecutive = positions[-1] - positions[0] + 1 == positions.size and (np.diff(positions) == 1).all()
-    return slice(positions[0], positions[-1] + 1) if consecutive else positions
 
 
 class _Piece(NamedTuple):
@@ -33,7 +30,7 @@ def _pieces(positions: np.ndarray, chunk_size: int) -> Iterator[_Piece]:
     """Positions arrive sorted, so each chunk fills one run of the result."""
     chunks, firsts = np.unique(positions // chunk_size, return_index=True)
     for chunk, (first, stop) in zip(chunks, pairwise([*firsts, positions.size]), strict=True):
-        yield _Piece(chunk, slice(first, stop), _as_run(positions[first:stop] - chunk * chunk_size))
+        yield _Piece(chunk, slice(first, stop), as_run(positions[first:stop] - chunk * chunk_size))
 
 
 def _read(store: Store, name: str, wanted: list[np.ndarray]) -> np.ndarray:
@@ -73,9 +70,17 @@ def open_sweep(store: Location, *, storage_options: Mapping[str, object] | None 
     """A store as a lazy dataset, finished or not.
 
     What has not run reads as 0 or NaN. Reading a missing, cut or altered chunk raises `DamagedStoreError`.
+    A copy that xarray saved opens too, with a notice that it has no checksums.
 
     Args:
-        store: A folder or an `s3://` URL.
+        store: A folder, a zip file or an `s3://` URL.
         storage_options: Passed to s3fs.
     """
-    return lazy_dataset(Store(Folder(store, storage_options)))
+    folder = open_folder(store, storage_options)
+    try:
+        return lazy_dataset(Store(folder))
+    except ForeignError:
+        export = open_export(folder)
+        if export is None:
+            raise
+        return export

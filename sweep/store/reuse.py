@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,7 @@ import pandas as pd
 from ...kernels.common import Status
 from ..schema import DamagedStoreError, InputError, Results, lam_of, load_of
 from .folder import Folder
-from .provenance import METHOD
+from .record import METHOD
 from .store import Store
 
 
@@ -22,11 +21,11 @@ class OldResults:
         self.spec = self.store.spec
 
     @cached_property
-    def _axes(self) -> dict[str, Any]:
+    def _axes(self) -> dict[str, pd.Index]:
         return {name: pd.Index(np.atleast_1d(values)) for name, values in self.spec.values.items()}
 
     @cached_property
-    def _rows(self) -> Any:
+    def _rows(self) -> pd.Series:
         columns = np.broadcast_arrays(np.empty(self.spec.shape), *self.spec.values.values())[1:]
         rows = pd.Series(np.arange(self.spec.count), pd.MultiIndex.from_arrays(columns))
         return rows[~rows.index.duplicated()]

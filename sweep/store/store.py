@@ -1,119 +1,96 @@
 """An existing store: its specification, and checked reads and writes of its blocks.
 
 A block is complete once its `status` chunk exists, which is written after all its other files. Each
-chunk ends in a checksum, and the block's record ties that checksum to this store and this position.
+chunk ends in a checksum, and the block's seals tie those checksums to this store and this position.
 """
 
-import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..schema import PARAMETERS, DamagedStoreError, InputError, Results, Spec, variables_for
+from ..schema import DamagedStoreError, InputError, Results, Spec
 from . import chunks
-from .blocks import Plan
-from .folder import Folder
-from .layout import CHECKSUMS, COMPLETE, INTEGRITY, ROOT, array_names, chunk_key, is_compressed, node_metadata
-from .provenance import FORMAT_VERSION
+from .folder import Data, Folder
+from .layout import CHECKSUMS, COMPLETE, ROOT, chunk_key, is_compressed, node_key
+from .locations import writable
+from .recognition import recognise
+from .record import INTEGRITY, Record
+
+_KEYS_AT_ONCE = 256
 
 
 class Fault(NamedTuple):
     key: str
     cause: str
 
+    @classmethod
+    def at(cls, key: str, found: object) -> "Fault":
+        return cls(key, "missing" if found is None else "cut or altered")
+
     def __str__(self) -> str:
         return f"{self.key} is {self.cause}"
 
 
-def _json_of(data: np.ndarray | None) -> Any:
-    try:
-        return None if data is None else json.loads(data.tobytes())
-    except (ValueError, RecursionError):
-        return None
+class _Fetched(NamedTuple):
+    """Whole chunks, padding included, and what is wrong with the others."""
 
-
-def _flaw(chunk: np.ndarray | None) -> str | None:
-    return "missing" if chunk is None else None if chunks.is_intact(chunk) else "cut or altered"
+    sound: Results
+    faults: list[Fault]
 
 
 class Store:
-    def __init__(self, folder: Folder) -> None:
-        self.folder = folder
-        self.root = _json_of(folder.read(ROOT)[0])
-        attributes = self.root.get("attributes") if isinstance(self.root, dict) else None
-        if not isinstance(attributes, dict) or attributes.get("format") != "makespan":
-            raise self._not_a_store()
-        self.attributes: dict[str, Any] = attributes
-        if (version := attributes.get("format_version")) != FORMAT_VERSION:
-            raise InputError(
-                f"{folder.name} has format version {version}, and this makespan reads version "
-                f"{FORMAT_VERSION}: upgrade makespan to a newer release"
-            )
-        try:
-            self.description = json.loads(attributes["specification"])
-            status = self.root["consolidated_metadata"]["metadata"]["status"]
-            self.plan = Plan(
-                tuple(status["shape"]), tuple(status["chunk_grid"]["configuration"]["chunk_shape"])
-            )
-            self.variables = variables_for(self.description["parameters"])
-            self._arrays = array_names(list(self.description["parameters"]), list(self.description["labels"]))
-        except (KeyError, TypeError, ValueError):
-            raise self._damaged_root() from None
-
-    def _damaged_root(self) -> DamagedStoreError:
-        return DamagedStoreError(
-            f"{self.folder.name} is damaged: {ROOT} is lost or altered, so sweep into a new store"
+    def __init__(self, folder: Folder, record: Record | None = None) -> None:
+        self._marks = self._read_marks(folder)
+        self.folder, self.record = folder, record or recognise(folder)
+        self.attributes, self.plan, self.variables = (
+            self.record.attributes,
+            self.record.plan,
+            self.record.variables,
         )
 
-    def _not_a_store(self) -> Exception:
-        entries = self.folder.entries()
-        if not entries:
-            return InputError(
-                f"there is no store at {self.folder.name}: check the path, or run the sweep first"
-            )
-        if self.root is None and {INTEGRITY, "status", "phase"} <= set(entries):
-            return self._damaged_root()
-        return InputError(f"{self.folder.name} exists and is not a makespan store: choose another path")
+    @staticmethod
+    def _read_marks(folder: Folder) -> list[bytes | None]:
+        return folder.read(ROOT, node_key(INTEGRITY))
 
-    def damaged(self, fault: Fault) -> DamagedStoreError:
-        name = self.folder.name
-        return DamagedStoreError(
-            f'{name} is damaged: {fault}. Recompute it with: makespan verify --repair "{name}"'
+    def check_still_there(self) -> None:
+        """Without this, a store that was moved would read as one that has not run."""
+        marks = self._read_marks(self.folder)
+        if marks == self._marks:
+            return
+        with suppress(InputError, DamagedStoreError):
+            if recognise(self.folder).identity == self.record.identity:
+                self._marks = marks
+                return
+        raise DamagedStoreError(
+            f"{self.folder.name} was moved, deleted or replaced while in use: open it again where it is now"
         )
 
-    # Coordinates and metadata
+    # Coordinates
 
-    def _coordinate_keys(self, name: str) -> list[str]:
-        index = (0,) * len(self._coordinate_shape(name))
-        return [chunk_key(prefix + self._arrays[name], index) for prefix in ("", f"{INTEGRITY}/")]
+    def coordinate_keys(self, name: str) -> list[str]:
+        index = (0,) * len(self.record.dims_of(name))
+        return [chunk_key(prefix + self.record.arrays[name], index) for prefix in ("", f"{INTEGRITY}/")]
 
-    def _entry(self, name: str) -> dict[str, Any]:
-        return dict((self.description["parameters"] | self.description["labels"])[name])
-
-    def _coordinate_shape(self, name: str) -> tuple[int, ...]:
-        return self.plan.shape if self.description["rows"] else tuple(self._entry(name)["shape"])
-
-    def _coordinate(self, name: str, chunk: np.ndarray | None) -> np.ndarray | None:
+    def coordinate(self, name: str, chunk: bytes | None) -> np.ndarray | None:
         """The values in a chunk, if they are the ones that the specification records."""
-        if chunk is None or _flaw(chunk):
+        entry = self.record.coordinates[name]
+        shape = tuple(self.record.sizes[dim] for dim in self.record.dims_of(name))
+        values = chunks.decode(chunk, self.record.dtype_of(name), shape, compressed=True)
+        if values is None:
             return None
-        entry, dtype = self._entry(name), PARAMETERS[name].dtype if name in PARAMETERS else object
-        try:
-            values = chunks.decode(chunk, dtype, self._coordinate_shape(name), True)
-        except ValueError:
-            return None
-        if values.ndim and not entry["shape"]:  # a table's constant column
-            values = np.array(values[0]) if (values == values[0]).all() else values
+        if values.ndim and not entry["shape"] and (values == values[0]).all():  # a table's constant column
+            values = np.array(values[0])
         return values if chunks.content_digest(values) == entry["crc32c"] else None
 
     @cached_property
     def spec(self) -> Spec:
         found = {}
-        for name in self._arrays:
-            keys = self._coordinate_keys(name)
-            copies = (self._coordinate(name, self.folder.read(key)[0]) for key in keys)
+        for name in self.record.coordinates:
+            keys = self.coordinate_keys(name)
+            copies = (self.coordinate(name, *self.folder.read(key)) for key in keys)
             values = next((copy for copy in copies if copy is not None), None)
             if values is None:
                 raise DamagedStoreError(
@@ -121,38 +98,18 @@ class Store:
                     "Run its sweep command again"
                 )
             found[name] = values
-        labels = {name: found.pop(name) for name in self.description["labels"]}
-        return Spec(found, self.description["tol"], self.description["rows"], labels)
-
-    def layout_faults(self) -> list[Fault]:
-        nodes = node_metadata(self.root)
-        owners = {key: name for name in self._arrays for key in self._coordinate_keys(name)}
-        keys = [*nodes, *owners]
-        return [
-            Fault(key, "missing" if data is None else "cut or altered")
-            for key, data in zip(keys, self.folder.read(*keys), strict=True)
-            if (_json_of(data) != nodes[key] if key in nodes else self._coordinate(owners[key], data) is None)
-        ]
-
-    def mend_layout(self, spec: Spec) -> None:
-        """Write whatever metadata and coordinates are absent or wrong. A new store lacks them all."""
-        self.spec = spec
-        wrong = {fault.key for fault in self.layout_faults()}
-        files: dict[str, Any] = {
-            key: json.dumps(node).encode() for key, node in node_metadata(self.root).items()
-        }
-        for name, (_, values, _) in spec.coordinates().items():
-            if wrong.intersection(keys := self._coordinate_keys(name)):
-                files |= dict.fromkeys(keys, chunks.encode(values, True))
-        self.folder.write({key: files[key] for key in wrong})
+        description = self.record.description
+        labels = {name: found.pop(name) for name in description["labels"]}
+        return Spec(found, description["tol"], description["rows"], labels)
 
     # Blocks
 
     def _key(self, name: str, block: int) -> str:
         return chunk_key(name, self.plan.index(block))
 
-    def _seal(self, key: str, chunk: np.ndarray) -> int:
-        return chunks.crc32c(f"{self.attributes['specification']} {key}".encode() + chunk[-4:].tobytes())
+    def _seal(self, key: str, chunk: Data) -> int:
+        owner = self.attributes["specification"] if self.record.version == 1 else self.record.identity
+        return chunks.crc32c(f"{owner} {key}".encode() + bytes(chunk[-4:]))
 
     def write_block(self, block: int, results: Results) -> None:
         shape, files = self.plan.block_shape(block), {}
@@ -162,77 +119,75 @@ class Store:
                 padding = [(0, whole - size) for whole, size in zip(self.plan.chunks, shape, strict=True)]
                 values = np.pad(values, padding, constant_values=variable.fill)
             files[self._key(name, block)] = chunks.encode(values, is_compressed(variable))
-        record = np.array([self._seal(key, chunk) for key, chunk in files.items()], np.uint32)
-        status_key, status = files.popitem()
-        self.folder.write(files | {chunk_key(CHECKSUMS, (block, 0)): chunks.encode(record, False)})
-        self.folder.write({status_key: status})
+        seals = np.array([self._seal(key, chunk) for key, chunk in files.items()], np.uint32)
+        files[chunk_key(CHECKSUMS, (block, 0))] = chunks.encode(seals, compressed=False)
+        status_key = self._key("status", block)
+        status = files.pop(status_key)
+        self.check_still_there()
+        writable(self.folder).write(files)
+        writable(self.folder).write({status_key: status})
 
-    def _fetch(self, block: int, names: Sequence[str]) -> tuple[Results, list[Fault]] | None:
-        """Some of a block's chunks and what is wrong with them, or None if it has not run."""
-        status_key, record_key = self._key("status", block), chunk_key(CHECKSUMS, (block, 0))
+    def _fetch(self, block: int, names: Sequence[str]) -> _Fetched | None:
+        """Some of a block's chunks, or None if it has not run."""
+        status_key, seals_key = self._key("status", block), chunk_key(CHECKSUMS, (block, 0))
         (status,) = self.folder.read(status_key)
         if status is None:
-            return None
+            if not self.was_completed():
+                self.check_still_there()
+                return None
+            (status,) = self.folder.read(status_key)  # the sweep may have finished just now
         keys = {name: self._key(name, block) for name in names if name != "status"}
-        record, *others = self.folder.read(record_key, *keys.values())
-        found = dict(zip(keys, others, strict=True)) | {"status": status}
-        if record is None or record.size != 4 * len(self.variables) + 4 or _flaw(record):
-            return {}, [Fault(record_key, _flaw(record) or "altered")]
-        seals = dict(
-            zip(self.variables, chunks.decode(record, "u4", (len(self.variables),), False), strict=True)
-        )
-        good, faults = {}, []
-        for name, chunk in found.items():
-            key = self._key(name, block)
-            if chunk is None or _flaw(chunk) or self._seal(key, chunk) != seals[name]:
-                faults.append(Fault(key, "missing" if chunk is None else "cut or altered"))
+        seals_chunk, *others = self.folder.read(seals_key, *keys.values())
+        seals = chunks.decode(seals_chunk, np.uint32, (len(self.variables),), compressed=False)
+        if seals is None:
+            return _Fetched({}, [Fault.at(seals_key, seals_chunk)])
+
+        fetched, seal_of = _Fetched({}, []), dict(zip(self.variables, seals, strict=True))
+        for name, chunk in zip([*keys, "status"], [*others, status], strict=True):
+            key, variable = self._key(name, block), self.variables[name]
+            values = chunks.decode(chunk, variable.dtype, self.plan.chunks, is_compressed(variable))
+            if chunk is None or values is None or self._seal(key, chunk) != seal_of[name]:
+                fetched.faults.append(Fault.at(key, chunk))
             else:
-                good[name] = chunk
-        return good, faults
+                fetched.sound[name] = values
+        return fetched
 
     def block_faults(self, block: int) -> list[Fault] | None:
-        """Everything wrong with a complete block, or None if it has not run."""
+        """Everything wrong with a block, or None if it has not run."""
         fetched = self._fetch(block, list(self.variables))
-        return None if fetched is None else fetched[1]
+        return None if fetched is None else fetched.faults
 
     def read_block(self, block: int, names: Sequence[str]) -> Results | None:
         """Some variables over a block, or None if it has not run. Damage raises."""
-        fetched = self._fetch(block, names)
+        fetched, name = self._fetch(block, names), self.folder.name
         if fetched is None:
             return None
-        found, faults = fetched
-        if faults:
-            raise self.damaged(faults[0])
-        inside: Any = (*map(slice, self.plan.block_shape(block)), ...)
-        return {
-            name: chunks.decode(
-                found[name], self.variables[name].dtype, self.plan.chunks, is_compressed(self.variables[name])
-            )[inside]
-            for name in names
-        }
-
-    def lost_status(self, block: int) -> Fault:
-        return Fault(self._key("status", block), "missing")
+        if fetched.faults:
+            self.check_still_there()
+            raise DamagedStoreError(
+                f"{name} is damaged: {fetched.faults[0]}. "
+                f'Recompute it with: makespan verify --repair "{name}"'
+            )
+        inside = tuple(slice(size) for size in self.plan.block_shape(block))
+        return {name: np.asarray(fetched.sound[name][inside]) for name in names}
 
     def withdraw_block(self, block: int) -> None:
-        self.folder.delete(self._key("status", block))
+        self.check_still_there()
+        writable(self.folder).delete(self._key("status", block))
 
     def was_completed(self) -> bool:
         """Whether every block has existed, so that one which is absent has been lost."""
-        return self.folder.read(chunk_key(COMPLETE, ()))[0] is not None
+        return self.folder.read(chunk_key(COMPLETE, ())) != [None]
+
+    def blocks_written(self) -> Iterator[bool]:
+        """Whether each block has its `status` chunk."""
+        for first in range(0, len(self.plan), _KEYS_AT_ONCE):
+            blocks = range(first, min(first + _KEYS_AT_ONCE, len(self.plan)))
+            for chunk in self.folder.read(*(self._key("status", block) for block in blocks)):
+                yield chunk is not None
 
     def mark_if_complete(self) -> None:
-        if self.was_completed():
-            return
-        for first in range(0, len(self.plan), 256):
-            keys = [self._key("status", block) for block in range(first, min(first + 256, len(self.plan)))]
-            if any(chunk is None for chunk in self.folder.read(*keys)):
-                return
-        self.folder.write({chunk_key(COMPLETE, ()): chunks.encode(np.ones((), np.uint8), False)})
-        self.folder.remove_abandoned_files()
-
-    def delete_contents(self) -> None:
-        """Remove this store's arrays, and nothing else. The root stays, so that it is still known as ours."""
-        self.folder.delete(chunk_key(COMPLETE, ()))
-        for name in (*reversed(self.variables), *self._arrays.values(), INTEGRITY):
-            self.folder.delete_tree(name)
+        if not self.was_completed() and all(self.blocks_written()):
+            folder = writable(self.folder)
+            folder.write({chunk_key(COMPLETE, ()): chunks.encode(np.ones((), np.uint8), compressed=False)})
+            folder.tidy(self.record.top_names)

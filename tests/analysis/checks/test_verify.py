@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from makespan.analysis import verify
 from makespan.sweep import open_sweep
-from makespan.sweep.store import Folder, Store
+from makespan.sweep.store import Store, open_folder
 
 
 @pytest.mark.parametrize(
@@ -16,7 +16,7 @@ from makespan.sweep.store import Folder, Store
 )
 def test_verify_finds_wrong_results_with_sound_checksums(store, name, spoil, finding):
     assert verify(store, sample=3, seed=0).ok
-    opened = Store(Folder(store))
+    opened = Store(open_folder(store))
     for block in range(len(opened.plan)):
         results = opened.read_block(block, list(open_sweep(store).data_vars))
         opened.write_block(block, results | {name: spoil(results[name])})

@@ -1,25 +1,13 @@
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import colours_at, legend_of
 from makespan.analysis import boundaries, boundary_curves, phase_diagram, policy_map, value_map
 from makespan.sweep import InputError, run, solve
 from makespan.sweep.store import Store
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 COLOURS = {1: "#9ccff0", 2: "#e69f00", 3: "#882255", 4: "#007a5a"}
-
-
-def colours_at(ax, points):
-    canvas = FigureCanvasAgg(ax.figure)
-    canvas.draw()
-    pixels = np.asarray(canvas.buffer_rgba())[::-1]
-    return [to_hex(pixels[int(y), int(x)] / 255) for x, y in ax.transData.transform(points)]
-
-
-def labels(figure):
-    return [text.get_text() for text in figure.legends[0].get_texts()]
 
 
 def test_each_facet_shows_its_phases_in_fixed_colours():
@@ -32,7 +20,7 @@ def test_each_facet_shows_its_phases_in_fixed_colours():
         assert colours_at(ax, points) == [COLOURS[part.sel(p=p, mu1=mu1).item()] for p, mu1 in points]
         p, mu1 = ax.lines[0].get_data()
         np.testing.assert_allclose(p, 1 - 1 / mu1)
-    assert labels(figure)[:4] == ["$Q_1$ priority ($g^*$)", "$Q_2$ priority", "state dependent", "tie"]
+    assert legend_of(figure)[:4] == ["$Q_1$ priority ($g^*$)", "$Q_2$ priority", "state dependent", "tie"]
     assert (figure.axes[2].get_xlabel(), figure.axes[2].get_ylabel()) == ("$p$", r"$\mu_1$")
 
 
@@ -75,7 +63,7 @@ def test_value_maps_share_a_scale_and_mask_the_unstable():
     np.testing.assert_allclose(stable.get_array(), closed["makespan_q1"] / closed["makespan"] - 1, atol=1e-15)
     assert unstable.get_array().mask.all()
     assert stable.norm is unstable.norm
-    assert "unstable" in labels(phase_diagram(found, col="load"))
+    assert "unstable" in legend_of(phase_diagram(found, col="load"))
     with pytest.raises(InputError, match="did you mean 'makespan'"):
         value_map(found, "makspan")
 

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 from makespan.analysis import count, query, summary
-from makespan.analysis.queries import columns, sorting
+from makespan.analysis.queries import slabs, sorting
 from makespan.sweep import InputError, run
 
 
@@ -31,7 +31,7 @@ def table(store):
 
 @pytest.fixture(autouse=True)
 def small_slabs(monkeypatch):
-    monkeypatch.setattr(columns, "_SLAB", 1)
+    monkeypatch.setattr(slabs, "_SLAB", 1)
     monkeypatch.setattr(sorting, "_PAGE", 170)
 
 

@@ -1,4 +1,4 @@
-"""Real processes: killed, interrupted, racing, on a cluster, and writing to S3 on loopback."""
+"""Real processes: killed, interrupted, racing, forked, and on a cluster."""
 
 import os
 import random
@@ -8,21 +8,23 @@ import sys
 import threading
 import time
 
-import boto3
 import jax
 import pytest
 from distributed import Client, LocalCluster
-from helpers import COMMAND, assert_same_bits, files_of
+from helpers import assert_same_bits, files_of
 from makespan.analysis import verify
 from makespan.sweep import InputError, open_sweep, run
-from moto.server import ThreadedMotoServer
+from makespan.sweep.running import Job
 
 GRID = {"mu1": "1:8:200", "p": "0:1:300", "k": [2, 3], "m": 4}
 FLAGS = [f"--{name}={str(value).strip('[]')}" for name, value in GRID.items()]
 
 
 def start(store):
-    line = [*COMMAND, "sweep", *FLAGS, "--block-size", "600", "-o", store]
+    # A suite that was started in the background ignores SIGINT, and its children inherit that.
+    script = "import signal, sys; signal.signal(signal.SIGINT, signal.default_int_handler); "
+    script += "from makespan.cli import main; sys.exit(main())"
+    line = [sys.executable, "-c", script, "sweep", *FLAGS, "--block-size", "600", "-o", store]
     return subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
 
 
@@ -116,33 +118,64 @@ def test_a_cluster_survives_a_killed_worker(tmp_path, command):
     assert (status, "already done 120,000" in out) == (0, True)
 
 
-@pytest.mark.filterwarnings("ignore::DeprecationWarning")
-def test_s3(monkeypatch):
-    monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
-    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-    server.start()
-    try:
-        endpoint = f"http://127.0.0.1:{server.get_host_and_port()[1]}"
-        options = {
-            "endpoint_url": endpoint,
-            "key": "dummy",
-            "secret": "dummy",
-            "client_kwargs": {"region_name": "us-east-1"},
-        }
-        bucket = boto3.client(
-            "s3", "us-east-1", endpoint_url=endpoint, aws_access_key_id="dummy", aws_secret_access_key="dummy"
-        )
-        bucket.create_bucket(Bucket="sweeps")
-        where = {"store": "s3://sweeps/a.zarr", "storage_options": options}
-        assert (run(**GRID, **where, part="1/2", block_size=40_000)["status"] == 0).any()
-        assert_same_bits(run(**GRID, **where), run(**GRID))
-        bucket.delete_object(Bucket="sweeps", Key="a.zarr/error/c/0/0/0")
-        assert verify(**where, repair=True, sample=0).repaired == ["error/c/0/0/0 is missing"]
-        with pytest.raises(InputError, match="m is 4, not 5"):
-            run(**GRID | {"m": 5}, **where)
-        assert_same_bits(run(**GRID | {"m": 5}, **where, overwrite=True), run(**GRID | {"m": 5}))
-        bucket.put_object(Bucket="sweeps", Key="other/notes.txt", Body=b"mine")
-        with pytest.raises(InputError, match="not a makespan store"):
-            run(**GRID, store="s3://sweeps/other", storage_options=options, overwrite=True)
-    finally:
-        server.stop()
+@pytest.fixture
+def cluster():
+    """Its workers are threads of this process, so a test can make them fail."""
+    with LocalCluster(
+        n_workers=0, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None
+    ) as made:
+        yield made
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning", "ignore::DeprecationWarning")
+def test_a_cluster_without_workers_says_so_and_carries_on(cluster, tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        "makespan.sweep.running.cluster.notice", lambda text: (said.append(text), cluster.scale(1))
+    )
+    said, not_json = [], {"config": object(), "seen": {1, 2}}
+    with Client(cluster) as client:
+        found = run(**GRID, store=tmp_path / "s", client=client, storage_options=not_json)
+    assert_same_bits(found, run(**GRID))
+    assert ["no workers" in text for text in said] == [True]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning", "ignore::DeprecationWarning")
+@pytest.mark.parametrize(("failures", "status"), [(2, 0), (99, 1)])
+def test_a_failing_worker_is_retried_and_then_named(cluster, command, monkeypatch, failures, status):
+    run_block, attempts = Job.run_block, []
+
+    def falter(*given):
+        attempts.append(given)
+        if len(attempts) <= failures:
+            raise ZeroDivisionError("bad node")
+        return run_block(*given)
+
+    monkeypatch.setattr(Job, "run_block", falter)
+    cluster.scale(1)
+    found, _, message = command(
+        "sweep --mu1 2 --p 0.5 --k 2 --m 3 -o s --scheduler", cluster.scheduler_address
+    )
+    assert (found, len(attempts)) == (status, 3), message
+    assert ("makespan: the dask cluster failed (ZeroDivisionError: bad node)" in message) == bool(status)
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="this system does not fork")
+def test_a_forked_worker_fails_at_once_if_it_would_hang():
+    script = """
+import multiprocessing
+from makespan.sweep import InputError, run
+
+def work(mu1):
+    return run(mu1=mu1, p=0, k=1, m=1, n1=1, n2=0)["makespan"].item()
+
+for _ in range(2):
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        try:
+            print(pool.apply_async(work, [4]).get(100))
+        except InputError as error:
+            print(error)
+    work(2)
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    before, after = done.stdout.splitlines()
+    assert (before, '"spawn"' in after) == ("0.25", True)

@@ -11,7 +11,8 @@ import zarr
 from helpers import FLAGS, GRID, assert_same_bits, files_of
 from makespan.analysis import phase_diagram, query, verify
 from makespan.sweep import DamagedStoreError, InputError, open_sweep, run
-from makespan.sweep.store import Folder, provenance
+from makespan.sweep.store import record
+from makespan.sweep.store.local_folder import LocalFolder
 
 
 @pytest.mark.parametrize(
@@ -67,17 +68,17 @@ def test_parts_are_disjoint_and_a_partial_store_shows_what_has_not_run(command, 
 
 @pytest.mark.parametrize("failing", range(8))
 def test_a_full_disk_at_any_write_resumes(failing, command, monkeypatch):
-    write, calls = Folder.write, []
+    write, calls = LocalFolder.write, []
 
-    def fill_up(folder, files, replace=True):
+    def fill_up(folder, files):
         calls.append(files)
         if len(calls) > failing:
-            write(folder, dict(list(files.items())[: len(files) // 2]), replace)
+            write(folder, dict(list(files.items())[: len(files) // 2]))
             raise OSError(errno.ENOSPC, "No space left on device")
-        write(folder, files, replace)
+        write(folder, files)
 
     with monkeypatch.context() as patched:
-        patched.setattr(Folder, "write", fill_up)
+        patched.setattr(LocalFolder, "write", fill_up)
         status, _, message = command(f"sweep {FLAGS} --block-size 200 -o s")
     assert (status, message.count("\n")) == (1, 1)
     assert "No space left" in message
@@ -112,7 +113,7 @@ def test_the_same_specification_rewrites_nothing(store):
 def test_another_specification_is_refused(store, change, named, monkeypatch):
     before = files_of(store)
     if not change:
-        monkeypatch.setattr(provenance, "METHOD", "another")
+        monkeypatch.setattr(record, "METHOD", "another")
     with pytest.raises(InputError, match=named):
         run(**GRID | change, store=store)
     assert files_of(store) == before
@@ -162,7 +163,16 @@ def test_damage_is_named_never_read_and_repaired(store, command, name, harm):
 
 @pytest.mark.parametrize(
     "key",
-    ["status/c/0/1/0", "integrity/checksums/c/2/0", "p/c/0", "m/c", "integrity/p/c/0", "phase/zarr.json"],
+    [
+        "status/c/0/1/0",
+        "integrity/checksums/c/2/0",
+        "p/c/0",
+        "m/c",
+        "integrity/p/c/0",
+        "phase/zarr.json",
+        "integrity/zarr.json",
+        "zarr.json",
+    ],
 )
 @pytest.mark.parametrize("harm", ["missing", "altered"])
 def test_every_kind_of_file_is_checked_and_mended(store, key, harm):
@@ -192,9 +202,9 @@ def test_reuse_from_a_table(command):
 
 def test_a_newer_format_is_refused(store):
     root = json.loads((store / "zarr.json").read_text())
-    root["attributes"]["format_version"] = 2
+    root["attributes"]["format_version"] = 3
     (store / "zarr.json").write_text(json.dumps(root))
-    with pytest.raises(InputError, match=r"version 2.*upgrade"):
+    with pytest.raises(InputError, match=r"version 3.*upgrade"):
         open_sweep(store)
 
 

@@ -1,0 +1,104 @@
+"""A dataset read one slab at a time, so that memory does not grow with it."""
+
+from collections.abc import Hashable, Iterator, Mapping
+from functools import cached_property
+from math import prod
+
+import numpy as np
+import xarray as xr
+
+from ...sweep.schema import ARRIVALS, DERIVED, VARIABLES, InputError
+from ...sweep.solving import Positions
+from ...sweep.store import plan_blocks
+from .columns import is_coded, missing_coordinate, variable_names
+
+_SLAB = 2**18
+
+
+def _checked_codes(name: str, values: np.ndarray) -> np.ndarray:
+    """`where` and merges turn codes into floats, with NaN for what is absent."""
+    count = len(VARIABLES[name].code_names)
+    codes = np.where(np.isnan(values), 0, values) if values.dtype.kind == "f" else values
+    in_range = 0 <= codes.min(initial=0) <= codes.max(initial=0) < count
+    if not in_range or (codes.dtype.kind == "f" and (codes % 1).any()):
+        wrong = codes[~np.isin(codes, range(count))].flat[0]
+        raise InputError(
+            f"{name} holds {wrong:g}, which is not one of its codes. Codes cannot be averaged, interpolated "
+            "or filled: select from the dataset, or sweep the new points"
+        )
+    return codes.astype(np.int8, copy=False)
+
+
+class Slab(Mapping[str, np.ndarray]):
+    """Columns over one region, as arrays that broadcast to `shape`. Each is read when first asked for.
+
+    Only stored columns count as `in` it, which is how `lam` and `load` are derived from each other.
+    """
+
+    def __init__(self, dataset: xr.Dataset, region: Mapping[Hashable, Positions], start: int = 0) -> None:
+        self.dataset, self.region, self.start = dataset, region, start
+        status = dataset["status"].variable.isel(region)
+        self.dims, self.shape = status.dims, status.shape
+        self._columns: dict[str, np.ndarray] = {}
+
+    def _stored(self, name: str) -> np.ndarray:
+        part = self.dataset.variables[name].isel(self.region, missing_dims="ignore")
+        return part.compute().set_dims(self.dims).values
+
+    def _column(self, name: str) -> np.ndarray:
+        if name in self:
+            return (
+                _checked_codes(name, self._stored(name))
+                if is_coded(self.dataset, name)
+                else self._stored(name)
+            )
+        if name not in DERIVED or (name in ARRIVALS and not any(rate in self for rate in ARRIVALS)):
+            raise missing_coordinate(name)
+        return np.asarray(DERIVED[name].compute(self))
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        if name not in self._columns:
+            self._columns[name] = self._column(name)
+        return self._columns[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.dataset.variables
+
+    def __iter__(self) -> Iterator[str]:
+        return map(str, self.dataset.variables)
+
+    def __len__(self) -> int:
+        return len(self.dataset.variables)
+
+    def flat(self, values: np.ndarray) -> np.ndarray:
+        return np.broadcast_to(values, self.shape).reshape(-1)
+
+    def pick(self, name: str, positions: np.ndarray) -> np.ndarray:
+        return self.flat(self[name])[positions]
+
+    @cached_property
+    def absent(self) -> np.ndarray | None:
+        """Where a code is NaN, so that there is no instance. None if no code can be."""
+        absent = None
+        for name in variable_names(self.dataset):
+            if is_coded(self.dataset, name) and self.dataset[name].dtype.kind == "f":
+                values = self._stored(name)
+                self._columns[name] = _checked_codes(name, values)
+                absent = np.isnan(values) if absent is None else absent | np.isnan(values)
+        return None if absent is None else np.broadcast_to(absent, self.shape)
+
+    def where(self, holds: np.ndarray) -> np.ndarray:
+        """The flat positions of the instances at which something holds."""
+        return np.flatnonzero(self.flat(holds if self.absent is None else holds & ~self.absent))
+
+
+def slabs_of(dataset: xr.Dataset) -> Iterator[Slab]:
+    """The dataset in its own order, in slabs that follow the store's blocks."""
+    status = dataset["status"]
+    if not status.size:
+        return
+    chunks = status.encoding.get("preferred_chunks", {})
+    block = prod(min(chunks.get(dim, 1), size) for dim, size in status.sizes.items())
+    plan = plan_blocks(status.shape, block * max(_SLAB // block, 1))
+    for number in range(len(plan)):
+        yield Slab(dataset, dict(zip(status.dims, plan.region(number), strict=True)), plan.span(number).start)

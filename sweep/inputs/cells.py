@@ -1,0 +1,81 @@
+"""A table's cells, and how to find its header among rows of them."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from ..schema import PARAMETERS, InputError, plain_name, shown
+
+MOST_POINTS = 10**7
+HEADER_WITHIN = 100
+Row = tuple[int, list[str]]  # its number, and its cells
+Column = list[str] | np.ndarray
+
+
+class NumberCell(str):
+    """The text of a cell that holds a number, so its point is a decimal point."""
+
+
+def cell_text(value: object) -> str:
+    if isinstance(value, float | np.floating):
+        return NumberCell(value)
+    return "" if value is None else str(value)
+
+
+class Table(NamedTuple):
+    """A column is a list of text, or an array of numbers. `rows` numbers them as the user sees them."""
+
+    source: str
+    headers: list[str]
+    columns: list[Column]
+    rows: Sequence[int]
+    unit: str = "row"
+    delimiter: str = ""  # of a text file
+
+    def place(self, row: int, column: int | None = None) -> str:
+        where = f"{self.source}, {self.unit} {self.rows[row]}"
+        return where if column is None else f"{where}, column {shown(self.headers[column])}"
+
+
+def _parameter_count(cells: list[str]) -> int:
+    return len({plain_name(cell) for cell in cells} & set(PARAMETERS))
+
+
+def best_header(rows: Iterable[Row]) -> int:
+    """The most parameters that one of the first rows names."""
+    return max((_parameter_count(cells) for _, cells in islice(rows, HEADER_WITHIN)), default=0)
+
+
+def _header(source: str, unit: str, rows: Iterator[Row], known: int) -> list[str]:
+    for number, cells in rows if known else ():
+        if _parameter_count(cells) == known:
+            return cells
+        numbers = [cell for cell in cells if re.fullmatch(r"[-+0-9.,/%eE ]*[0-9]%?", cell.strip())]
+        if len(numbers) >= max(known, 2):
+            raise InputError(f"{source}, {unit} {number}: numbers stand above the header: move them below it")
+    raise InputError(f"{source} has no header: its first row should name parameters, as in mu1,p,k,m")
+
+
+def tabulate(source: str, unit: str, rows: Iterator[Row], known: int) -> Table:
+    """The rows below the first one that names `known` parameters."""
+    headers = _header(source, unit, rows, known)
+    width, numbers, body = len(headers), [], []
+    for number, cells in rows:
+        if not "".join(cells).strip():
+            continue
+        if len(cells) != width:
+            if "".join(cells[width:]).strip():
+                raise InputError(
+                    f"{source}, {unit} {number}, column {width + 1}: {len(cells)} cells stand under {width} "
+                    "headers: name the column, or look for a comma inside a number or a name"
+                )
+            cells = cells[:width] + [""] * (width - len(cells))
+        numbers.append(number)
+        body.extend(cells)
+        if len(numbers) > MOST_POINTS:
+            raise InputError(f"{source} is past the limit of {MOST_POINTS:,} rows: split it")
+    columns: list[Column] = [body[index::width] for index in range(width)]
+    return Table(source, [header.strip() for header in headers], columns, numbers, unit)

@@ -1,0 +1,150 @@
+"""A table's cells as numbers, whichever marks the file uses for decimals and thousands."""
+
+import itertools
+import re
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..schema import PARAMETERS, InputError, Parameter, as_decimals, notice, shown, within_rule
+from .axes import nearest_float, parse_number
+from .cells import NumberCell, Table
+
+_OTHER_MARK = {",": ".", ".": ","}
+_GROUPED = re.compile(
+    r"(?P<whole>[+-]?[1-9][0-9]{0,2}(?P<mark>[,.\s'’])[0-9]{3}(?:(?P=mark)[0-9]{3})*)"
+    r"(?:(?!(?P=mark))[,.](?P<rest>[0-9]+))?"
+)
+_TWO_WAYS = re.compile(r"[+-]?[1-9][0-9]{0,2}(?P<mark>[,.])[0-9]{3}")  # a thousand or more, or three decimals
+
+
+def _decimal_mark(cell: str, whole: bool) -> str | None:
+    """The decimal mark that one cell proves the file to use."""
+    if _TWO_WAYS.fullmatch(cell) and (cell.endswith("000") or not whole):
+        return None
+    if grouped := _GROUPED.fullmatch(cell):
+        return _OTHER_MARK.get(grouped["mark"])
+    return "," if "," in cell else "." if "." in cell else None
+
+
+class _Marks:
+    """Which of comma and point the file's cells show to be decimal marks. Most files never need to know."""
+
+    def __init__(self, table: Table, columns: Mapping[str, int]) -> None:
+        self.table, self._columns = table, columns
+
+    @cached_property
+    def decimal(self) -> set[str | None]:
+        marks = set()
+        for name, index in self._columns.items():
+            if isinstance(column := self.table.columns[index], list):
+                typed = {cell for cell in column if not isinstance(cell, NumberCell)}
+                marks |= {_decimal_mark(cell.strip(), PARAMETERS[name].whole) for cell in typed}
+        return marks - {None}
+
+
+def _ambiguous(cell: str) -> InputError:
+    whole, decimal = re.sub("[.,]", "", cell), cell.replace(",", ".")
+    return InputError(f"{shown(cell)} is ambiguous: write {whole}, or {decimal}0 for the decimal")
+
+
+def _whole_text(cell: str, marks: _Marks) -> str:
+    """In a column of whole numbers, only a mark before 000 can be read in two ways."""
+    if (doubt := _TWO_WAYS.fullmatch(cell)) and cell.endswith("000"):
+        mark = doubt["mark"]
+        if marks.decimal == {_OTHER_MARK[mark]}:
+            return cell.replace(mark, "")
+        if marks.decimal == {mark} or (mark == "." and not marks.decimal):
+            return cell
+        raise _ambiguous(cell)
+    if grouped := _GROUPED.fullmatch(cell):
+        return f"{grouped['whole'].replace(grouped['mark'], '')}.{grouped['rest'] or 0}"
+    return cell
+
+
+def _real_text(cell: str, marks: _Marks) -> str:
+    if doubt := _TWO_WAYS.fullmatch(cell):
+        decimal_commas = "," in marks.decimal
+        is_decimal = (
+            not decimal_commas if doubt["mark"] == "." else decimal_commas and not cell.endswith(",000")
+        )
+        if not is_decimal:
+            raise _ambiguous(cell)
+    elif _GROUPED.fullmatch(cell):
+        raise InputError(f"{shown(cell)} has a thousands separator: remove it")
+    return cell
+
+
+def _cell_value(cell: str, parameter: Parameter, marks: _Marks) -> float:
+    cell = cell.strip()
+    if not cell:
+        raise InputError(f"the cell is empty: give a value for {parameter.name}")
+    text = _whole_text(cell, marks) if parameter.whole else _real_text(cell, marks)
+    return nearest_float(parse_number(re.sub(r"(?<=[0-9]),(?=[0-9])", ".", text), parameter))
+
+
+def _plain_values(column: list[str], parameter: Parameter, marks: _Marks) -> np.ndarray | None:
+    """The quick way, for a column in which no cell is in doubt."""
+    text = "\n".join(column)
+    if re.search(r"[^0-9.eE+\- \n]", text):
+        return None
+    if re.search(r"(?m)^ *[+-]?[1-9][0-9]{0,2}\.[0-9]{3} *$", text):
+        if parameter.whole or "," in marks.decimal:
+            return None
+        _note_if_unsettled(column, marks)
+    try:
+        return np.fromiter(map(float, column), float, len(column))
+    except ValueError:  # the slower way finds the cell to blame
+        return None
+
+
+def _note_if_unsettled(column: list[str], marks: _Marks) -> None:
+    """Files with semicolons come from places where 1.000 is a thousand."""
+    if marks.table.delimiter == ";" and not marks.decimal:
+        for cell in itertools.islice(filter(_TWO_WAYS.fullmatch, map(str.strip, column)), 1):
+            notice(
+                f"{marks.table.source}: {shown(cell)} is read as {float(cell):g}. "
+                "Remove the point if it marks thousands."
+            )
+
+
+def _typed_values(column: list[str], index: int, parameter: Parameter, marks: _Marks) -> np.ndarray:
+    # A further zero keeps a number that a cell holds from looking like thousands.
+    texts = [
+        f"{cell}0" if isinstance(cell, NumberCell) and _TWO_WAYS.fullmatch(cell) else cell for cell in column
+    ]
+    codes, cells = pd.factorize(np.array(texts, object))
+    distinct = np.empty(len(cells))
+    for code, cell in enumerate(cells):
+        try:
+            distinct[code] = _cell_value(cell, parameter, marks)
+        except InputError as error:
+            raise InputError(f"{marks.table.place(int(np.argmax(codes == code)), index)}: {error}") from None
+    _note_if_unsettled(column, marks)
+    return distinct[codes]
+
+
+def _column_values(index: int, parameter: Parameter, marks: _Marks) -> np.ndarray:
+    column = marks.table.columns[index]
+    if isinstance(column, np.ndarray):
+        values = as_decimals(column)
+    elif (plain := _plain_values(column, parameter, marks)) is not None:
+        values = plain
+    else:
+        values = _typed_values(column, index, parameter, marks)
+    if parameter.breaks_rule(values).any():
+        values = within_rule(values, parameter)
+        for row in np.flatnonzero(parameter.breaks_rule(values))[:1]:
+            cause = "the cell is empty or NaN" if np.isnan(values[row]) else parameter.complaint(values[row])
+            raise InputError(f"{marks.table.place(row, index)}: {cause}")
+    # Keeping a constant column as one number makes it the same specification as a flag.
+    values = values[:1] if (values == values[0]).all() else values
+    return np.asarray(values + 0.0, parameter.dtype).squeeze()
+
+
+def read_numbers(table: Table, columns: Mapping[str, int]) -> dict[str, np.ndarray]:
+    """Each parameter's checked values, given the column that holds it."""
+    marks = _Marks(table, columns)
+    return {name: _column_values(index, PARAMETERS[name], marks) for name, index in columns.items()}

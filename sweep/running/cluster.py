@@ -1,0 +1,127 @@
+"""Run a job's blocks on a dask cluster. Workers read the specification from the store and write their own."""
+
+import threading
+from collections.abc import Generator, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from itertools import islice
+from queue import Empty, SimpleQueue
+from typing import TYPE_CHECKING, NamedTuple
+from uuid import uuid4
+
+from ..schema import InputError, notice
+from ..solving import Solver, local_devices
+from ..store import OldResults, Store, open_folder
+from .local import TASKS_PER_THREAD
+from .work import Job, Tally
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
+
+_CONNECT_SECONDS = 10
+_PATIENCE_SECONDS = 3  # before saying that there are no workers
+_RETRIES = 2
+_JOBS_KEPT = 2
+_jobs: dict[str, Job] = {}
+_opening = threading.Lock()
+
+
+class _Order(NamedTuple):
+    """All that a worker needs beside a block's number. `token` is new for each run."""
+
+    token: str
+    address: str
+    identity: str
+    old_address: str | None
+    storage_options: dict[str, object]
+    device: str
+
+
+def _open_job(order: _Order) -> Job:
+    with suppress(InputError):
+        store = Store(open_folder(order.address, order.storage_options))
+        if store.record.identity == order.identity:
+            old = (
+                OldResults(open_folder(order.old_address, order.storage_options))
+                if order.old_address
+                else None
+            )
+            return Job(store.spec, store.plan, store, old)
+    paths = " and ".join(filter(None, (order.address, order.old_address)))
+    raise InputError(f"a worker does not see the same store at {paths}: use a place that every worker shares")
+
+
+def _run_on_worker(block: int, order: _Order) -> Tally:
+    with _opening:
+        if order.token not in _jobs:
+            _jobs[order.token] = _open_job(order)
+            for token in list(_jobs)[:-_JOBS_KEPT]:
+                del _jobs[token]
+        job = _jobs[order.token]
+    devices = local_devices(order.device)
+    return job.run_block(block, Solver(devices[block % len(devices)]))
+
+
+def _next_ended(ended: "SimpleQueue[Future]", client: "Client") -> "Future":
+    """Workers may still be in a batch queue, so having none is worth a word, but is no failure."""
+    said = False
+    while True:
+        with suppress(Empty):
+            return ended.get(timeout=_PATIENCE_SECONDS)
+        if not client.nthreads() and not said:
+            notice("The dask cluster has no workers, so the sweep is waiting: start some, or interrupt it.")
+            said = True
+
+
+def _tallies(order: _Order, blocks: Iterator[int], client: "Client") -> Generator[Tally, None, None]:
+    running: set[Future] = set()
+    ended: SimpleQueue[Future] = SimpleQueue()
+    try:
+        while True:
+            room = TASKS_PER_THREAD * max(sum(client.nthreads().values()), 1) - len(running)
+            for block in islice(blocks, max(room, 0)):
+                future = client.submit(_run_on_worker, block, order, pure=False, retries=_RETRIES)
+                future.add_done_callback(ended.put)
+                running.add(future)
+            if not running:
+                return
+            future = _next_ended(ended, client)
+            running.remove(future)
+            yield future.result()
+    finally:
+        with suppress(Exception):  # the scheduler may be what failed
+            client.cancel(list(running))
+
+
+def run_on_cluster(
+    job: Job, blocks: Iterable[int], client: "Client", device: str
+) -> Generator[Tally, None, None]:
+    assert isinstance(job.target, Store)
+    folder, old = job.target.folder, job.old.store.folder if job.old else None
+    options = folder.options or (old.options if old else {})
+    order = _Order(
+        uuid4().hex, folder.address, job.target.record.identity, old.address if old else None, options, device
+    )
+    try:
+        yield from _tallies(order, iter(blocks), client)
+    except InputError:
+        raise
+    except Exception as error:  # whatever a worker or the connection raised
+        raise OSError(
+            f"the dask cluster failed ({type(error).__name__}: {str(error)[:300]}): put that right, "
+            "then run the same sweep again to resume"
+        ) from error
+
+
+@contextmanager
+def connect(address: str) -> Iterator["Client"]:
+    """A dask client for a scheduler's address."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('a scheduler needs the cluster extra: pip install ".[cluster]"') from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach a dask scheduler at {address}: {error}") from None
+    with client:
+        yield client

@@ -1,0 +1,39 @@
+"""Which store a request goes into, and under which specification."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from ..schema import DamagedStoreError, Spec, as_decimals
+from ..store import Folder, Store, attributes_of, check_same_sweep, disagreements, existing_store
+
+
+def _as_read_today(spec: Spec) -> Spec:
+    from ..inputs import unescaped
+
+    values = dict(spec.values)
+    for name, column in spec.values.items():
+        if column.dtype == np.float64 and (column.astype(np.float32) == column).all():
+            values[name] = as_decimals(column.astype(np.float32))
+    labels = {
+        name: np.array([unescaped(text).strip() for text in texts], object)
+        for name, texts in spec.labels.items()
+    }
+    return replace(spec, values=values, labels=labels)
+
+
+def store_to_use(folder: Folder, spec: Spec, overwrite: bool) -> tuple[Store | None, Spec]:
+    """The store already there, if the request may use it, and the specification to run. Writes nothing."""
+    wanted = attributes_of(spec, "")
+    store = existing_store(folder, wanted)
+    if store is None or overwrite:
+        return store, spec
+    # Version 1 kept float32's noise and a workbook's escapes, and still resumes from the same input.
+    if store.record.version == 1 and disagreements(store.attributes, wanted):
+        with suppress(DamagedStoreError):
+            today, asked = (attributes_of(_as_read_today(x), "") for x in (store.spec, spec))
+            if not disagreements(today | {"method": store.attributes["method"]}, asked):
+                return store, store.spec
+    check_same_sweep(store, wanted)
+    return store, spec

@@ -1,0 +1,73 @@
+"""The cores and memory that this process may use, which in a container or a batch job are not the host's."""
+
+import os
+import sys
+from collections.abc import Iterator
+from math import ceil
+from pathlib import Path
+
+import psutil
+
+_MEMBERSHIPS = Path("/proc/self/cgroup")
+_CGROUPS = Path("/sys/fs/cgroup")
+
+
+def _words(path: Path) -> list[str]:
+    try:
+        return path.read_text().split()
+    except OSError:
+        return []
+
+
+def _numbers(*paths: Path) -> list[int]:
+    """The whole numbers in some files. "max" and −1, which mean no limit, are left out."""
+    return [int(word) for path in paths for word in _words(path) if word.isdigit()]
+
+
+def _groups(controller: str) -> Iterator[Path]:
+    """This process's control group and those above it, under versions 1 and 2. Each may set a limit."""
+    for line in _words(_MEMBERSHIPS):
+        _, _, rest = line.partition(":")
+        controllers, _, path = rest.partition(":")
+        if not controllers or controller in controllers.split(","):
+            top, own = _CGROUPS / (controller if controllers else ""), Path(path.lstrip("/"))
+            yield from (top / group for group in (own, *own.parents))
+
+
+def usable_cores() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    for group in _groups("cpu"):
+        match _numbers(group / "cpu.max", group / "cpu.cfs_quota_us", group / "cpu.cfs_period_us"):
+            case [quota, period]:
+                cores = min(cores, ceil(quota / period))
+    return cores
+
+
+def _group_room(group: Path) -> Iterator[int]:
+    used = sum(_numbers(group / "memory.current", group / "memory.usage_in_bytes"))
+    words = _words(group / "memory.stat")
+    counts = dict(zip(words[::2], words[1::2], strict=False))
+    # Cached files count as used, but the kernel gives them up on demand.
+    cached = sum(
+        int(counts.get(f"total_{kind}") or counts.get(kind, "0")) for kind in ("inactive_file", "active_file")
+    )
+    for limit in _numbers(group / "memory.max", group / "memory.limit_in_bytes"):
+        yield limit - max(used - cached, 0)
+
+
+def _ulimit_room() -> Iterator[int]:
+    if sys.platform == "linux":
+        process = psutil.Process()
+        used = process.memory_info()
+        for kind, taken in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
+            limit, _ = process.rlimit(kind)
+            if limit != psutil.RLIM_INFINITY:
+                yield limit - taken
+
+
+def free_memory() -> int:
+    """In bytes."""
+    rooms = [psutil.virtual_memory().available, *_ulimit_room()]
+    for group in _groups("memory"):
+        rooms += _group_room(group)
+    return max(min(rooms), 0)

@@ -1,0 +1,181 @@
+"""What a store is: what was asked, what answered, and how its arrays are named and cut."""
+
+import json
+import re
+import unicodedata
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from functools import cache, cached_property
+from importlib.metadata import PackageNotFoundError, version
+from typing import Any
+
+import numpy as np
+
+from ..schema import PARAMETERS, POINT, Spec, Variable, variables_for
+from .blocks import Plan
+from .chunks import content_digest, crc32c
+
+Json = dict[str, Any]
+FORMAT_VERSION = 2
+INTEGRITY = "integrity"
+ATTRIBUTES = ("format", "format_version", "specification", "method", "library_versions", "device")
+# Change this only when results change by more than their error: stores of another method do not resume.
+METHOD = "idle time by the difference form and first-passage matrices, revision 1"
+_WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|(com|lpt)[0-9]")
+
+
+@cache
+def _library_versions() -> str:
+    def installed(name: str) -> str:
+        try:
+            return version(name)
+        except PackageNotFoundError:
+            return "unknown"
+
+    return json.dumps({name: installed(name) for name in ("makespan", "jax", "jaxlib", "numpy", "zarr")})
+
+
+def summarize(values: np.ndarray) -> str:
+    """A coordinate in a few words."""
+
+    def text(value: object) -> str:
+        return (
+            repr(value[:20]) if isinstance(value, str) else repr(np.asarray(value).item()).removesuffix(".0")
+        )
+
+    if values.ndim == 0:
+        return text(values[()])
+    if values.size <= 6:
+        return f"[{', '.join(map(text, values))}]"
+    return f"[{text(values[0])}, {text(values[1])}, ..., {text(values[-1])}] ({values.size:,} values)"
+
+
+def _describe(spec: Spec) -> Json:
+    def entries(arrays: dict[str, np.ndarray]) -> Json:
+        return {
+            name: {"values": summarize(values), "shape": list(values.shape), "crc32c": content_digest(values)}
+            for name, values in arrays.items()
+        }
+
+    return {
+        "parameters": entries(spec.values),
+        "labels": entries(spec.labels),
+        "rows": spec.rows,
+        "tol": spec.tol,
+    }
+
+
+def attributes_of(spec: Spec, device: str) -> Json:
+    return {
+        "format": "makespan",
+        "format_version": FORMAT_VERSION,
+        "specification": json.dumps(_describe(spec)),
+        "method": METHOD,
+        "library_versions": _library_versions(),
+        "device": device,
+    }
+
+
+def _array_names(parameters: Collection[str], labels: Iterable[str], format_version: int) -> dict[str, str]:
+    """Each coordinate's array. A label keeps its name if every file system and reader can take it."""
+    names = {name: name for name in parameters}
+    taken = {*parameters, *variables_for(parameters), INTEGRITY, "checksums", "complete"}
+    for number, label in enumerate(labels, 1):
+        folded = label.lower() if format_version == 1 else unicodedata.normalize("NFKC", label).casefold()
+        safe = re.fullmatch(r"[^\W_][\w -]{0,60}", label) and not re.fullmatch(r"label_\d+", folded)
+        if format_version > 1 and (" " in label or _WINDOWS_DEVICES.fullmatch(folded)):
+            safe = False  # xarray lists coordinates in one string, with spaces between them
+        names[label] = label if safe and folded not in taken else f"label_{number}"
+        taken.add(folded)
+    return names
+
+
+@dataclass(frozen=True)
+class Record:
+    """A dataset's attributes and the shape of its chunks. All else about a store follows from these."""
+
+    attributes: Json
+    chunks: tuple[int, ...]
+
+    @property
+    def version(self) -> int:
+        return self.attributes["format_version"]
+
+    @cached_property
+    def description(self) -> Json:
+        return json.loads(self.attributes["specification"])
+
+    @cached_property
+    def coordinates(self) -> Json:
+        """Each parameter's and label's entry in the specification."""
+        return self.description["parameters"] | self.description["labels"]
+
+    @cached_property
+    def sizes(self) -> dict[str, int]:
+        if self.description["rows"]:
+            return {POINT: self.description["rows"]}
+        return {name: entry["shape"][0] for name, entry in self.coordinates.items() if entry["shape"]}
+
+    @cached_property
+    def plan(self) -> Plan:
+        return Plan(tuple(self.sizes.values()), self.chunks)
+
+    @cached_property
+    def variables(self) -> dict[str, Variable]:
+        return variables_for(self.description["parameters"])
+
+    @cached_property
+    def arrays(self) -> dict[str, str]:
+        return _array_names(self.description["parameters"], self.description["labels"], self.version)
+
+    @property
+    def top_names(self) -> list[str]:
+        """The folders at the top of the store that are ours."""
+        return [*self.variables, *self.arrays.values(), INTEGRITY]
+
+    @property
+    def identity(self) -> str:
+        """Stores with the same identity can exchange blocks."""
+        return json.dumps(
+            [self.version, self.attributes["specification"], self.attributes["method"], self.chunks]
+        )
+
+    def dims_of(self, coordinate: str) -> tuple[str, ...]:
+        if POINT in self.sizes:
+            return (POINT,)
+        return (coordinate,) if coordinate in self.sizes else ()
+
+    def dtype_of(self, coordinate: str) -> type:
+        return PARAMETERS[coordinate].dtype if coordinate in self.description["parameters"] else object
+
+    def sealed(self) -> Json:
+        """The attributes of the `integrity` group, from version 2 on."""
+        text = json.dumps({"attributes": self.attributes, "chunks": self.chunks})
+        return {"record": text, "crc32c": crc32c(text.encode())}
+
+    @classmethod
+    def unsealed(cls, attributes: Json) -> "Record | None":
+        text = attributes.get("record")
+        if not isinstance(text, str) or crc32c(text.encode(errors="replace")) != attributes.get("crc32c"):
+            return None
+        found = json.loads(text)
+        return cls(found["attributes"], tuple(found["chunks"]))
+
+
+def disagreements(stored: Json, wanted: Json) -> list[str]:
+    """How a store's attributes differ from a request's, in what decides the results."""
+    old, new = (json.loads(attributes["specification"]) for attributes in (stored, wanted))
+    if old["rows"] != new["rows"]:
+        there, here = (f"a table of {x['rows']:,} points" if x["rows"] else "a grid" for x in (old, new))
+        return [f"it is {there}, not {here}"]
+    found = []
+    before, after = (x["parameters"] | x["labels"] for x in (old, new))
+    for name in before | after:
+        if before.get(name) != after.get(name):
+            there, here = (x[name]["values"] if name in x else "absent" for x in (before, after))
+            found.append(f"{name} has other values" if there == here else f"{name} is {there}, not {here}")
+    if old["tol"] != new["tol"]:
+        found.append(f"tol is {old['tol']!r}, not {new['tol']!r}")
+    if stored["method"] != wanted["method"]:
+        found.append(f"the method is {stored['method']!r}, not {wanted['method']!r}")
+    return found
