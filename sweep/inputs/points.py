@@ -1,6 +1,7 @@
 """A table's columns as a specification: parameters, labels, and old results to recompute."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from difflib import get_close_matches
 
@@ -128,5 +129,11 @@ def points_spec(points: Location | pd.DataFrame, given: Mapping[str, object]) ->
     labels = {}
     for name, index in label_columns.items():
         texts = _texts(table.columns[index])
-        labels[name] = np.array([*map(unguard_cell, texts)] if table.delimiter else texts, object)
+        if table.delimiter:
+            texts = [unguard_cell(text) for text in texts]
+        if not isinstance(
+            points, pd.DataFrame
+        ):  # some systems save é as two characters, and nobody types that
+            texts = [unicodedata.normalize("NFC", text) for text in texts]
+        labels[name] = np.array(texts, object)
     return Spec(values, tol, len(table.rows), labels, frozenset(values.keys() - found.keys()))

@@ -58,7 +58,7 @@ def decode_text(data: bytes, path: Location, keeps_text: bool) -> str:
     A wrong code page matters only if the caller `keeps_text`, as it does labels and not comments.
     """
     encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
-    if not encodings and b"\0" in data[:200]:
+    if not encodings and data[:200].count(0) > len(data[:200]) // 8:
         encodings = ["utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"]
     for encoding in encodings or ["utf-8", "cp1252"]:
         try:
@@ -70,6 +70,9 @@ def decode_text(data: bytes, path: Location, keeps_text: bool) -> str:
             if keeps_text and encoding == "cp1252":
                 _check_windows_1252(text, path)
             return text
+    if 0 < data.count(0) < len(data) // 100 + 2:
+        line = len(data[: data.index(0) + 1].splitlines())
+        raise InputError(f"{path}, line {line}: there is a NUL character, which text never holds: remove it")
     raise InputError(f"{path} is not text in UTF-8, UTF-16 or Windows-1252: save it as UTF-8")
 
 

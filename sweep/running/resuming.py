@@ -1,5 +1,6 @@
 """Which store a request goes into, and under which specification."""
 
+import unicodedata
 from contextlib import suppress
 from dataclasses import replace
 
@@ -17,7 +18,7 @@ def _as_read_today(spec: Spec) -> Spec:
         if column.dtype == np.float64 and (column.astype(np.float32) == column).all():
             values[name] = as_decimals(column.astype(np.float32))
     labels = {
-        name: np.array([unescaped(text).strip() for text in texts], object)
+        name: np.array([unicodedata.normalize("NFC", unescaped(text)).strip() for text in texts], object)
         for name, texts in spec.labels.items()
     }
     return replace(spec, values=values, labels=labels)
@@ -29,7 +30,7 @@ def store_to_use(folder: Folder, spec: Spec, overwrite: bool) -> tuple[Store | N
     store = existing_store(folder, wanted)
     if store is None or overwrite:
         return store, spec
-    # Version 1 kept float32's noise and a workbook's escapes, and still resumes from the same input.
+    # Version 1 kept float32's noise and a label's escapes, and still resumes from the same input.
     if store.record.version == 1 and disagreements(store.attributes, wanted):
         with suppress(DamagedStoreError):
             today, asked = (attributes_of(_as_read_today(x), "") for x in (store.spec, spec))

@@ -94,6 +94,7 @@ def test_ordinary_tables_give_the_clean_result(content, tmp_path):
         ('mu1,p,k,m\n"1,250.5",0.5,2,3\n', "'1,250.5' has a thousands separator"),
         ("mu1,p,k,m,a\n2,1,2,3,Москва\n".encode("cp1251"), "line 2: the text is in another code page"),
         ("mu1,p,k,m,a\n2,1,2,3,é".encode() + b"\xe9", "line 2: the text is in another code page, or in two"),
+        ("mu1,p,k,m,a\n2,1,2,3,a\0b\n", "line 2: there is a NUL"),
         ("mu1,p,k\n2,0.5,2\n", "lacks a column"),
         ("mu1,p,k,m\n", "no rows"),
         ("", "no header"),

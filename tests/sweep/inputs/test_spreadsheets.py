@@ -192,3 +192,7 @@ def test_a_small_table_needs_little_memory(tmp_path):
     line = f'ulimit -d 1900000; exec "{sys.executable}" -m makespan.cli sweep --points a.csv -o s'
     done = subprocess.run(line, shell=True, cwd=tmp_path, capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
+
+
+def test_an_accent_saved_as_its_own_character_is_composed(tmp_path):
+    assert labelled(tmp_path, "cafe\u0301", "utf-8") == "café"
