@@ -12,6 +12,7 @@ from collections.abc import Sequence
 import click
 
 from ..sweep.schema import InputError, notice
+from ..sweep.solving import own_this_process
 from .demo import demo
 from .instance_commands import simulate, solve
 from .program_cache import keep_compiled_programs
@@ -59,7 +60,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     Args:
         arguments: What follows `makespan`. By default, those of this process.
     """
-    keep_compiled_programs()
+    if "jax" not in sys.modules:  # or else another program is hosting this one
+        keep_compiled_programs()
+        own_this_process()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a terminal that lacks a character must not end the run
             stream.reconfigure(errors="backslashreplace")

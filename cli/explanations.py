@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..sweep.instance import Sketch
 from ..sweep.schema import Spec, Values, meets_assumptions, side_of_line
 from .output import default_fields, print_fields
 
@@ -23,7 +24,6 @@ _VERDICTS = {
     "undefined": "The system is unstable: work arrives at least as fast as the machines can do it.",
 }
 _FROM_START = {"q1": "Q1 priority is optimal", "q2": "Q2 priority is optimal", "tie": "the two rules tie"}
-_MAP_ROWS, _MAP_COLUMNS = 13, 31
 _MAP_MARKS = {".": "no choice", "1": "Q1 first", "2": "Q2 first", "?": "gap too small to tell", "=": "either"}
 _HYPOTHESES = {"D": "H1", "F": "H2", "G": "H3"}
 
@@ -47,16 +47,13 @@ def _coverage(values: Values) -> str:
     return f"The answer is computed directly. It is in the paper's open case: k > 1 below the line {line}."
 
 
-def print_policy(one: xr.Dataset) -> None:
-    from ..sweep.instance import actions
-
-    chosen, marks = actions(one.isel(x1=slice(_MAP_ROWS), x2=slice(_MAP_COLUMNS))), list(_MAP_MARKS)
-    rows, width = chosen.shape
-    key = ", ".join(f"{marks[code]} {_MAP_MARKS[marks[code]]}" for code in np.unique(chosen))
-    print(f"\nPolicy{' near the origin' if chosen.shape != one['g1'].shape else ''} ({key}):")
+def print_policy(sketch: Sketch) -> None:
+    marks, (rows, width) = list(_MAP_MARKS), sketch.actions.shape
+    key = ", ".join(f"{marks[code]} {_MAP_MARKS[marks[code]]}" for code in sorted(set(sketch.actions.flat)))
+    print(f"\nPolicy{' near the origin' if sketch.is_cut else ''} ({key}):")
     for x1 in reversed(range(rows)):
         label = "x1" if x1 == rows - 1 else ""
-        print(f"{label:2} {x1:2} | {' '.join(marks[code] for code in chosen[x1])}")
+        print(f"{label:2} {x1:2} | {' '.join(marks[code] for code in sketch.actions[x1])}")
     ticks = "".join(f"{x2:<10}" for x2 in range(0, width, 5))
     print(f"{'x2':>5}   {ticks.rstrip()}")
 

@@ -11,7 +11,9 @@ import click
 from .. import sweep
 from ..sweep import instance
 from ..sweep.inputs import single_spec
+from ..sweep.instance import Sketch, quick_sketch, sketch_of
 from ..sweep.schema import DERIVED, InputError, Spec, parameters_among
+from ..sweep.solving import progress_line
 from . import options
 from .explanations import Answer, number_text, print_answer, print_policy, print_stage
 from .output import (
@@ -29,8 +31,8 @@ if TYPE_CHECKING:
     from ..kernels.reference import ScalarSolution
 
 
-def _answer(one: xr.Dataset, spec: Spec, exact: ScalarSolution[Fraction] | None) -> Answer:
-    answer = {name: one[name].item() for name in (*spec.values, *spec.variables)}
+def _answer(sketch: Sketch, spec: Spec, exact: ScalarSolution[Fraction] | None) -> Answer:
+    answer: Answer = {name: value.item() for name, value in spec.values.items()} | sketch.variables
     if exact:
         answer |= exact._asdict() | {"error": 0}
     for name, variable in spec.variables.items():
@@ -39,14 +41,14 @@ def _answer(one: xr.Dataset, spec: Spec, exact: ScalarSolution[Fraction] | None)
     return answer | {name: DERIVED[name].compute(spec.values).item() for name in ("lam", "load", "covered")}
 
 
-def _report(one: xr.Dataset, spec: Spec, exact: ScalarSolution[Fraction] | None, as_json: bool) -> None:
-    answer = _answer(one, spec, exact)
+def _report(sketch: Sketch, spec: Spec, exact: ScalarSolution[Fraction] | None, as_json: bool) -> None:
+    answer = _answer(sketch, spec, exact)
     if as_json:
         print_json({name: number_text(x) if isinstance(x, Fraction) else x for name, x in answer.items()})
         return
     print_answer(answer, spec)
     if answer["status"] != "unstable":
-        print_policy(one)
+        print_policy(sketch)
 
 
 def _report_stage(stage: xr.Dataset, spec: Spec, as_json: bool) -> None:
@@ -54,7 +56,7 @@ def _report_stage(stage: xr.Dataset, spec: Spec, as_json: bool) -> None:
         print_json(stage.attrs | {name: stage[name].values.tolist() for name in stage.data_vars})
         return
     print_stage(stage, spec)
-    print_policy(stage)
+    print_policy(sketch_of(stage))
 
 
 @click.command()
@@ -83,11 +85,15 @@ def solve(
         _report_stage(one, spec, as_json)
     else:
         fractions = sweep.solve_exact(**parameters) if exact else None
-        if as_json and not picture:  # the maps are not printed, and can cost far more than the answer
-            one = instance.solve_variables(spec, device)
-        else:
-            one = instance.solve_spec(spec, device)
-        _report(one, spec, fractions, as_json)
+        with progress_line("solving"):
+            sketch = None if picture or device == "gpu" else quick_sketch(spec)
+            if sketch is None:
+                # JSON leaves out the maps, which can cost far more than the answer.
+                one = (instance.solve_variables if as_json and not picture else instance.solve_spec)(
+                    spec, device
+                )
+                sketch = sketch_of(one)
+        _report(sketch, spec, fractions, as_json)
     if as_json:
         note_default_start(spec)
     if picture:

@@ -76,12 +76,14 @@ def _mend_on_warning(folder: Path) -> None:
 
 
 def keep_compiled_programs() -> None:
-    """Unless another program is hosting this one."""
-    if "jax" in sys.modules:
-        return
     if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
         home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (never raises)
         os.environ["JAX_COMPILATION_CACHE_DIR"] = str(Path(home, "makespan", _processor()))
         _trim(Path(home, "makespan"))
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.2")
     _mend_on_warning(Path(os.environ["JAX_COMPILATION_CACHE_DIR"]))
+
+
+def keep_no_new_programs() -> None:
+    if "jax" not in sys.modules:
+        os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "inf"

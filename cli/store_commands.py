@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import json
-import os
-import sys
 import time
 from contextlib import ExitStack
 from dataclasses import replace
@@ -18,9 +16,9 @@ from ..analysis import queries
 from ..sweep import running
 from ..sweep.inputs import build_spec
 from ..sweep.schema import PARAMETERS, InputError, notice, parameters_among
-from ..sweep.solving import usable_cores
 from . import options
 from .output import default_fields, duration_text, print_fields, printable, size_text
+from .program_cache import keep_no_new_programs
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -28,15 +26,6 @@ if TYPE_CHECKING:
     from ..sweep.running import Estimate
 
 _MOST_FAULTS_SHOWN = 200
-
-
-def _size_xla_pool(threads: str | None) -> None:
-    """XLA starts threads of its own, one for each of the host's cores unless this says otherwise."""
-    cores = usable_cores()
-    if "jax" not in sys.modules:
-        os.environ.setdefault(
-            "PJRT_NPROC", str(min(running.Options(threads=threads).most_threads() or cores, cores))
-        )
 
 
 def _count_fields(dataset: xr.Dataset) -> list[tuple[str, str]]:
@@ -66,7 +55,10 @@ def _print_estimate(found: Estimate) -> None:
             ("instances", f"{found.instances:,} in {found.blocks:,} blocks"),
             ("disk", f"{size_text(found.disk_bytes)} in about {found.files:,} files"),
             ("memory", f"about {size_text(found.memory_bytes)}"),
-            ("time", f"roughly {duration_text(found.seconds)} for the whole sweep on this machine's CPU"),
+            (
+                "time",
+                f"roughly {duration_text(found.seconds)} for the whole sweep on this machine ({found.device})",
+            ),
         ]
     )
 
@@ -84,7 +76,11 @@ def _print_estimate(found: Estimate) -> None:
 @click.option("--scheduler", metavar="ADDRESS", help="Run on a dask cluster.")
 @click.option("--block-size", metavar="N", help="The most instances in a block of a new store.")
 @click.option("--threads", metavar="N", help="The most threads that solve.  [default: the usable cores]")
-@click.option("--dry-run", is_flag=True, help="Print count, disk, memory and time, and stop.")
+@click.option(
+    "--dry-run",
+    is_flag=True,
+    help="Print count, disk, memory and time, which is measured on a sample, and stop.",
+)
 @options.device
 def sweep(toml: str | None, points: str | None, scheduler: str | None, dry_run: bool, **request: Any) -> None:
     """Solve a grid or a table into a store.
@@ -97,19 +93,19 @@ def sweep(toml: str | None, points: str | None, scheduler: str | None, dry_run: 
     """
     started, parameters = time.perf_counter(), parameters_among(request)
     spec = build_spec(toml, points, parameters)
-    _size_xla_pool(request["threads"])
     how = running.Options(
         **{name: x for name, x in request.items() if name not in parameters and x is not None}
     )
     if dry_run:
-        _print_estimate(running.dry_run(spec, how))
+        keep_no_new_programs()  # so that the sweep itself will take as long as this says
+        _print_estimate(running.dry_run(spec, how, started))
         return
     if how.store is None:
         raise InputError("say where the results go: add -o STORE, such as -o out.zarr")
     with ExitStack() as stack:
         client = stack.enter_context(running.connect(scheduler)) if scheduler else None
         try:
-            dataset, tally = running.execute(spec, replace(how, client=client))
+            dataset, tally, device = running.execute(spec, replace(how, client=client))
         except OSError as error:
             if error.errno is None:
                 raise
@@ -121,6 +117,7 @@ def sweep(toml: str | None, points: str | None, scheduler: str | None, dry_run: 
     fields = [
         ("store", f"{how.store}"),
         ("instances", f"{spec.count:,}: {work}, in {duration_text(time.perf_counter() - started)}"),
+        ("device", device),
         *default_fields(spec),
     ]
     # One part of many should not read the whole store.

@@ -22,11 +22,22 @@ from ...sweep.schema import (
     parameters_among,
     shape_of,
 )
-from ...sweep.solving import Instances, Solver, deciding_gaps, local_devices
+from ...sweep.solving import (
+    Instances,
+    Mix,
+    Solver,
+    deciding_gaps,
+    local_devices,
+    note_gpu,
+    progress_line,
+    seconds_each,
+    solver_for,
+)
 from .variables import BOUNDARY_VARIABLES, Extent
 
 _MOST_PAIRS = 10**7
 _GAPS_AT_ONCE = 2**21
+_SECONDS_AT_ONCE = 2
 _HIGHEST_LOAD = 1 - 1e-6
 
 
@@ -164,11 +175,19 @@ def find_boundaries(spec: Spec, from_start: bool, device: str = "auto") -> xr.Da
     """`boundaries` for a checked specification."""
     if spec.count > _MOST_PAIRS:
         raise InputError(f"{spec.count:,} boundaries is past the limit of {_MOST_PAIRS:,}: split the grid")
-    solver = Solver(local_devices(device)[0])
+    # The scan is a sweep of its own, in which the start plays no part.
+    scan = {"n1": np.array(0), "n2": np.array(0), "p": np.linspace(0, 1, _WITH_ARRIVALS.steps)}
+    mix = Mix(Spec(spec.values | scan, spec.tol))
+    solver = solver_for(mix, local_devices(device, 2 * seconds_each(mix) * mix.spec.count)[0])
+    note_gpu(solver.device)
     found: Results = {name: np.full(spec.count, x.fill, x.dtype) for name, x in BOUNDARY_VARIABLES.items()}
     step = max(_GAPS_AT_ONCE // (_WITHOUT_ARRIVALS.steps * int(spec.largest["m"])), 1)
-    for first in range(0, spec.count, step):
-        _fill(found, spec, np.arange(first, min(first + step, spec.count)), from_start, solver)
+    step = min(step, max(int(_SECONDS_AT_ONCE / seconds_each(mix) / _WITH_ARRIVALS.steps), 32))
+    with progress_line("finding boundaries", spec.count if spec.count > step else None) as advance:
+        for first in range(0, spec.count, step):
+            positions = np.arange(first, min(first + step, spec.count))
+            _fill(found, spec, positions, from_start, solver)
+            advance(positions.size)
     variables = {
         name: (spec.dims, found[name].reshape(spec.shape), x.attributes)
         for name, x in BOUNDARY_VARIABLES.items()

@@ -27,7 +27,8 @@ def _broken_laws(values: Values) -> dict[str, np.ndarray]:
     below = (side < 0) & (values["k"] == 1)
     better_rule = np.minimum(values["makespan_q1"], values["makespan_q2"])
     beaten = ~(best <= better_rule * slack)
-    misjudged = (values["status"] == Status.UNSTABLE) != (load_of(values) >= 1)
+    has_run, unstable = values["status"] != Status.NOT_RUN, values["status"] == Status.UNSTABLE
+    misjudged = has_run & (unstable != (load_of(values) >= 1))
     return {
         "Theorem 1 (Q1 priority is optimal above the line)": above & fails(Phase.Q1, "makespan_q1"),
         "Theorem 3 (Q2 priority is optimal below it for k = 1)": below & fails(Phase.Q2, "makespan_q2"),
@@ -64,9 +65,9 @@ def check_results(store: Store, blocks: list[int], sample: int, seed: int | None
     broken, examples = Counter[str](), dict[str, int]()
     for block in blocks:
         results, start = store.read_block(block, list(store.variables)), store.plan.span(block).start
-        if results is None:  # another process has just withdrawn it
+        if results is None:
             continue
-        report.checked += results["status"].size
+        report.checked += int(np.count_nonzero(results["status"]))
         values = store.spec.columns(store.plan.region(block)) | results
         for law, failures in _broken_laws(values).items():
             if failures.any():

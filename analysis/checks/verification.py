@@ -6,28 +6,38 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from ...sweep.inputs import parse_whole
-from ...sweep.running import Job, Options, run_blocks
+from ...sweep.running import Job, Options, run_pieces
 from ...sweep.schema import DamagedStoreError, InputError, Location
+from ...sweep.solving import Mix
 from ...sweep.store import METHOD, Store, layout_faults, mend_layout, open_folder, writable
 from .report import Report
 from .results import check_results
 
 
 class _Survey(NamedTuple):
+    """`readable_blocks` have results to check, though they may not be whole."""
+
     faults: list[str]
-    damaged_blocks: list[int]
-    sound_blocks: list[int]
+    damaged_pieces: list[int]
+    readable_blocks: list[int]
+    unfinished_blocks: list[int]
 
 
 def _survey(store: Store) -> _Survey:
-    survey = _Survey([str(fault) for fault in layout_faults(store)], [], [])
+    survey = _Survey([str(fault) for fault in layout_faults(store)], [], [], [])
     for block in range(len(store.plan)):
-        faults = store.block_faults(block)
+        faults, pieces = store.block_faults(block), list(store.plan.pieces_of(block))
+        if faults is None:
+            survey.unfinished_blocks.append(block)
+            if store.plan.pieces == 1:
+                continue
+            pending = store.pending(block)
+            faults, pieces = list(pending.damaged.values()), list(pending.damaged)
         if faults:
             survey.faults.extend(map(str, faults))
-            survey.damaged_blocks.append(block)
-        elif faults is not None:
-            survey.sound_blocks.append(block)
+            survey.damaged_pieces.extend(pieces)
+        else:
+            survey.readable_blocks.append(block)
     return survey
 
 
@@ -56,24 +66,23 @@ def verify(
     sample = parse_whole("sample", sample, 0, 100_000)
     seed = None if seed is None else parse_whole("seed", seed, 0, 2**53)
     opened = Store(open_folder(store, storage_options))
-    faults, damaged, sound = _survey(opened)
-    report = Report(
-        blocks=len(opened.plan), not_run=len(opened.plan) - len(damaged) - len(sound), damage=faults
-    )
+    survey = _survey(opened)
+    report = Report(blocks=len(opened.plan), not_run=len(survey.unfinished_blocks), damage=survey.faults)
     try:
         spec = opened.spec
     except DamagedStoreError:  # without its coordinates, nothing more can be checked or repaired
         if repair:
             raise
         return report
-    if repair and faults:
+    if repair and survey.faults:
         writable(opened.folder)
         if opened.attributes["method"] != METHOD:
             raise InputError(f"{store} was solved by another method: sweep again into a new store")
         mend_layout(opened, spec)
-        run_blocks(Job(spec, opened.plan, opened), damaged, Options(device=device))
+        run_pieces(Job(spec, opened.plan, opened), survey.damaged_pieces, Mix(spec), Options(device=device))
         opened.mark_if_complete()
-        report.damage, _, sound = _survey(opened)
-        report.repaired = [fault for fault in faults if fault not in report.damage]
-    check_results(opened, sound, sample, seed, report)
+        survey = _survey(opened)
+        report.repaired = [fault for fault in report.damage if fault not in survey.faults]
+        report.damage = survey.faults
+    check_results(opened, survey.readable_blocks, sample, seed, report)
     return report

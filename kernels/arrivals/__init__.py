@@ -5,10 +5,8 @@ from typing import TYPE_CHECKING
 from ..common import lazy_exports
 
 if TYPE_CHECKING:
-    from .lattice import Instance
-    from .rules import Corner
-    from .solver import solve_box, solve_rules
+    from .solver import Size, solve_box, solve_rules
 else:
     __getattr__, __dir__ = lazy_exports(__name__)
 
-__all__ = ["Corner", "Instance", "solve_box", "solve_rules"]
+__all__ = ["Size", "solve_box", "solve_rules"]

@@ -13,32 +13,27 @@ stops at the hub, and the chance that it stops empty. Then
 and gaps come from the second form, where nothing large cancels.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..common import real
-from .markov import absorb
+from ..common import Index, real
+from .matrices import absorb, columns_to, diagonal, joined, product, row_sums, rows_to, transposed, window
 
 IDLE, AT_HUB, AT_EMPTY = range(3)
 
 
-class Instance(NamedTuple):
-    """One stable instance with arrivals. Every field is traced."""
+class System(NamedTuple):
+    """Stable systems with arrivals, as numbers over [1, 1, lane]. They share `k`, which is at most `most_k`."""
 
-    mu1: Array
-    mu2: Array
+    rho: Array
     p: Array
     load: Array
-    k: Array
     m: Array
-    n1: Array
-    n2: Array
-
-    @property
-    def rho(self) -> Array:
-        return self.mu1 / self.mu2
+    k: Index
+    most_k: int
 
     @property
     def q1_work(self) -> Array:
@@ -55,86 +50,115 @@ class Instance(NamedTuple):
         x2 = jnp.floor(self.lam * self.p * real(self.k)).astype(jnp.int64)
         return jnp.where(x1 + x2 == 0, 1, x1), x2
 
-    def makespan(self, idle: Array) -> Array:
-        work = real(self.n1) * self.q1_work + real(self.n2)
-        return (work + idle) / (real(self.m) * (1 - self.load) * self.mu2)
+    def makespan(self, x1: Array, x2: Array, idle: Array) -> Array:
+        """In units of 1/μ2."""
+        return (real(x1) * self.q1_work + real(x2) + idle) / (real(self.m) * (1 - self.load))
 
 
-def allocation(one: Instance, x1: Array, x2: Array, q1_first: Array | bool) -> tuple[Array, Array, Array]:
+def allocation(system: System, x1: Index, x2: Index, q1_first: Array | bool) -> tuple[Array, Array, Array]:
     """Machines on Q1, on Q2, and idle."""
-    busy = jnp.minimum(x1 + x2, one.m)
+    busy = jnp.minimum(x1 + x2, system.m)
     g1 = jnp.where(q1_first, jnp.minimum(x1, busy), busy - jnp.minimum(x2, busy))
-    return real(g1), real(busy - g1), real(one.m - busy)
+    return real(g1), real(busy - g1), real(system.m - busy)
 
 
-def solve_level(
-    one: Instance, x1: Array, x2: Array, within: Array, down: Array, onward: Array, idle: Array
+def after_feeding(system: System, matrix: Array, clip: bool) -> Array:
+    """`matrix` times a Q1 completion's move in x2. A move past the last column is clipped to it, or dropped."""
+    width, most_k = matrix.shape[1], system.most_k
+    fed = window(jnp.pad(matrix, ((0, 0), (most_k, 0), (0, 0))), most_k - system.k, width, axis=1)
+    if clip:
+        last = max(width - most_k, 0)
+        beyond = row_sums(jnp.where(columns_to(width) + system.k >= width, matrix, 0)[:, last:])
+        fed = jnp.where(columns_to(width) == width - 1, fed + beyond, fed)
+    return system.p * fed + (1 - system.p) * matrix
+
+
+class Level(NamedTuple):
+    """The states with one x1, over x2: where they first reach x1 − 1, and what they collect until then."""
+
+    below: Array
+    gains: Array
+
+
+def evaluate_levels(
+    system: System,
+    rows: int,
+    policy: Callable[[Array], Array | bool],
+    beyond: Level,
+    far: Callable[[Array], Array] | None = None,
 ) -> Array:
-    """One level's states in terms of the level below (first columns) and the table's three numbers.
+    """A policy's table over [x1, x2, number, lane]. `policy(x1)` says where Q1 goes first.
 
-    `within`, `down` and `onward` are rates: to this level, to the next, and into those three numbers.
+    `beyond` is the level past the last. Further columns of its gains are further ways to stop, and `far(x1)`
+    gives the chances of those for a feed that leaves the box. Without it, such a feed is clipped.
     """
-    hub_x1, hub_x2 = one.hub
-    at_hub, empty = (x1 == hub_x1) & (x2 == hub_x2), x1 + x2 == 0
-    stopped = (at_hub | empty)[:, None]
-    stops = jnp.stack([jnp.zeros_like(idle), real(at_hub), real(empty)], axis=1)
-    onward = jnp.where(stopped, stops, onward + idle[:, None] * jnp.eye(1, 3, IDLE))
-    down = jnp.where(stopped, 0, down)
-    leak = down.sum(axis=1) + onward[:, AT_HUB] + onward[:, AT_EMPTY]
-    return absorb(jnp.where(stopped, 0, within), leak, jnp.concatenate([down, onward], axis=1))
+    width, numbers = beyond.gains.shape[:2]
+    x2, number = rows_to(width), columns_to(numbers)
+    lam, (hub_x1, hub_x2) = system.lam, system.hub
 
-
-def q1_level_rates(one: Instance, g1: Array, g2: Array) -> tuple[Array, Array]:
-    """Service rates between values of x2: staying at the same x1, and going to x1 − 1."""
-    width = g1.size
-    x2 = jnp.arange(width)
-    fed = real(jnp.minimum(x2 + one.k, width - 1)[:, None] == x2[None, :])
-    moves = one.p * fed + (1 - one.p) * jnp.eye(width)
-    return g2[:, None] * jnp.eye(width, k=-1), one.rho * g1[:, None] * moves
-
-
-def evaluate_box(one: Instance, q1_first: Array, closure: Array) -> Array:
-    """The table of a policy over [x1, x2]. Past the last row, I(x1 + 1, ·) = `closure` @ I(x1, ·)."""
-    rows, width = q1_first.shape
-    x2 = jnp.arange(width)
-
-    def eliminate(above: Array, x1: Array) -> tuple[Array, Array]:
-        g1, g2, idle = allocation(one, x1, x2, q1_first[x1])
-        within, down = q1_level_rates(one, g1, g2)
-        arrival = one.lam * above
-        level = solve_level(one, x1, x2, within + arrival[:, :width], down, arrival[:, width:], idle)
+    def eliminate(above: Level, x1: Array) -> tuple[Level, Level]:
+        g1, g2, idle = allocation(system, x1, x2, policy(x1))
+        at_hub, empty = (x1 == hub_x1) & (x2 == hub_x2), x1 + x2 == 0
+        stopped = at_hub | empty
+        down = jnp.where(stopped, 0, system.rho * g1)
+        within = jnp.where(stopped, 0, g2 * diagonal(width, -1) + lam * above.below)
+        stops = real(number == jnp.where(at_hub, AT_HUB, AT_EMPTY))
+        gains = jnp.where(stopped, stops, lam * above.gains + idle * real(number == IDLE))
+        leak = down + row_sums(gains[:, AT_HUB:])
+        if far:
+            gains = gains + system.p * down * jnp.pad(far(x1), ((0, 0), (AT_EMPTY + 1, 0), (0, 0)))
+        times, gains = absorb(within, leak, gains)
+        level = Level(after_feeding(system, times * transposed(down), clip=far is None), gains)
         return level, level
 
-    def substitute(below: Array, level: Array) -> tuple[Array, Array]:
-        row = level[:, :width] @ below + level[:, width:]
+    def substitute(below: Array, level: Level) -> tuple[Array, Array]:
+        row = product(level.below, below) + level.gains
         return row, row
 
-    _, levels = lax.scan(eliminate, jnp.pad(closure, ((0, 0), (0, 3))), jnp.arange(rows), reverse=True)
-    _, table = lax.scan(substitute, jnp.zeros((width, 3)), levels)
+    _, levels = lax.scan(eliminate, beyond, jnp.arange(rows), reverse=True)
+    _, table = lax.scan(substitute, jnp.zeros_like(beyond.gains), levels)
     return table
 
 
-def _after_q1(one: Instance, table: Array, x1: Array, x2: Array) -> Array:
-    fed = jnp.minimum(x2 + one.k, table.shape[1] - 1)
-    return one.p * table[x1 - 1, fed] + (1 - one.p) * table[x1 - 1, x2]
+def value_at(values: Array, x1: Array, x2: Array) -> Array:
+    """From [x1, x2, lane], at states that each lane names for itself. One outside takes the nearest inside."""
+    rows, width, lanes = values.shape
+    state = jnp.clip(x1, 0, rows - 1) * width + jnp.clip(x2, 0, width - 1)
+    flat = jnp.take_along_axis(values.reshape(-1, lanes), state.reshape(-1, lanes), axis=0, mode="clip")
+    return flat.reshape(state.shape)
 
 
-def idle_at_hub(one: Instance, table: Array) -> Array:
+def _after_q1(system: System, values: Array) -> Array:
+    """T1 over [x1, x2, lane]. Its first row means nothing."""
+    fed = jnp.take(values, jnp.arange(values.shape[1]) + system.k, axis=1, mode="clip")
+    return jnp.roll(system.p * fed + (1 - system.p) * values, 1, axis=0)
+
+
+def idle_at_hub(system: System, table: Array) -> Array:
     """I(hub): the idle time of one trip from the hub, over the chance that the trip ends empty."""
-    x1, x2 = one.hub
-    g1, g2, idle = allocation(one, x1, x2, True)
-    trip = one.lam * table[x1 + 1, x2] + one.rho * g1 * _after_q1(one, table, x1, x2) + g2 * table[x1, x2 - 1]
-    return (idle + trip[IDLE]) / trip[AT_EMPTY]
+    x1, x2 = system.hub
+    g1, g2, idle = allocation(system, x1, x2, True)
+    q1_rate = system.rho * g1
+    rates = joined([system.lam, q1_rate * system.p, q1_rate * (1 - system.p), g2], 1)
+    targets = joined([x1 + 1, x1 - 1, x1 - 1, x1], 1), joined([x2, x2 + system.k, x2, x2 - 1], 1)
+    trip_idle, trip_empty = (
+        row_sums(rates * value_at(table[:, :, number], *targets)) for number in (IDLE, AT_EMPTY)
+    )
+    return (idle + trip_idle) / trip_empty
 
 
-def idle_times(one: Instance, table: Array) -> Array:
-    return table[..., IDLE] + table[..., AT_HUB] * idle_at_hub(one, table)
+class Surface(NamedTuple):
+    """Over [x1, x2, lane]: I, a positive multiple of the gap D, and the size of the gap's terms."""
+
+    idle: Array
+    gap: Array
+    size: Array
 
 
-def gaps_at(one: Instance, table: Array, x1: Array, x2: Array) -> tuple[Array, Array]:
-    """A positive multiple of the gap D at some states, and the size of the terms that it is made of."""
-    lost = table[..., AT_EMPTY] * idle_at_hub(one, table)
-    relative, size = table[..., IDLE] - lost, table[..., IDLE] + lost
-    gap = one.rho * (_after_q1(one, relative, x1, x2) - relative[x1, x2])
-    gap = gap - (relative[x1, x2 - 1] - relative[x1, x2])
-    return gap, one.rho * (_after_q1(one, size, x1, x2) + size[x1, x2]) + size[x1, x2 - 1] + size[x1, x2]
+def surface_of(system: System, table: Array) -> Surface:
+    from_hub = idle_at_hub(system, table)
+    own, lost = table[:, :, IDLE], table[:, :, AT_EMPTY] * from_hub
+    relative, size = own - lost, own + lost
+    gap = system.rho * (_after_q1(system, relative) - relative) - (jnp.roll(relative, 1, axis=1) - relative)
+    size = system.rho * (_after_q1(system, size) + size) + jnp.roll(size, 1, axis=1) + size
+    return Surface(own + table[:, :, AT_HUB] * from_hub, gap, size)

@@ -1,98 +1,118 @@
-"""Small Markov-chain solves that add and multiply rates but never subtract them.
+"""First-passage matrices, by iterations in which each lane stops at its own last step."""
 
-Near saturation with many machines, the chance of emptying can be 1e-14. It keeps its relative accuracy
-only if each pivot is formed as a sum of rates (Grassmann, Taksar and Heyman's elimination).
-"""
-
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
-from jax.scipy.linalg import lu_factor, lu_solve
+from jax import Array
 
-from ..common import EPSILON
+from ..common import EPSILON, Schedule, one_routine
+from .matrices import absorb, column_sums, diagonal, product, row_sums
 
-_LARGEST_BY_ELIMINATION = 40
+Pair = tuple[Array, Array]
 _MOST_DOUBLINGS = 120
-
-
-def absorb(within: Array, leak: Array, gains: Array) -> Array:
-    """Expected `gains` collected by a chain with jump rates `within`, until it leaves at rate `leak`.
-
-    The diagonal of `within` is ignored.
-    """
-    size = leak.size
-    if size > _LARGEST_BY_ELIMINATION:
-        # The transpose is dominant by columns, so LAPACK swaps no rows and the signs survive.
-        jumps = jnp.where(jnp.eye(size, dtype=bool), 0, within)
-        generator = jnp.diag(leak + jumps.sum(axis=1)) - jumps
-        return lu_solve(lu_factor(generator.T), gains, trans=1)
-
-    table = jnp.concatenate([within, leak[:, None], gains], axis=1)
-    rows, columns = jnp.arange(size)[:, None], jnp.arange(table.shape[1])[None, :]
-
-    def eliminate(state: Array, table: Array) -> Array:
-        onward = jnp.where(columns == state, 0, lax.dynamic_slice_in_dim(table, state, 1, 0))
-        onward = onward / onward[:, : size + 1].sum()
-        through = lax.dynamic_slice_in_dim(table, state, 1, 1) * onward
-        return jnp.where(rows == state, onward, jnp.where(columns == state, 0, table + through))
-
-    return lax.fori_loop(0, size, eliminate, table)[:, size + 1 :]
+_MOST_PASSES = 20_000
 
 
 def stochastic(matrix: Array) -> Array:
-    return matrix / matrix.sum(axis=1, keepdims=True)
-
-
-class _Power(NamedTuple):
-    """Repeated squaring so far. `bits` is the part of the exponent that is still to apply."""
-
-    square: Array
-    bits: Array
-    product: Array
-
-
-def power_times(matrix: Array, exponent: Array, right: Array) -> Array:
-    """`matrix ** exponent @ right`, for a traced exponent."""
-
-    def take_bit(square: Array, bits: Array, product: Array) -> _Power:
-        return _Power(square, bits // 2, jnp.where(bits % 2 == 1, square @ product, product))
-
-    def halve(last: _Power) -> _Power:
-        return take_bit(last.square @ last.square, last.bits, last.product)
-
-    return lax.while_loop(lambda last: last.bits > 0, halve, take_bit(matrix, exponent, right)).product
+    return matrix * (1 / row_sums(matrix))
 
 
 class _Reduction(NamedTuple):
-    """Logarithmic reduction so far. `above` is the chance of the paths that `passage` still lacks."""
+    """Rates between the levels that are left, and the rate `back` from the first to itself by way of higher ones."""
 
-    rise: Array
-    fall: Array
-    above: Array
-    passage: Array
+    within: Array
+    down: Array
+    up: Array
+    back: Array
+    active: Array
     steps: Array
 
 
-def first_passage(up: Array, within: Array, down: Array) -> Array:
+def first_passage(up: Array, within: Array, down: Array, schedule: Schedule) -> Array:
     """The phase on first going down a level, when the level rises at the scalar rate `up`.
 
-    Latouche and Ramaswami's logarithmic reduction: each step doubles the levels accounted for.
+    Cyclic reduction: each step removes every other level.
     """
-    size = within.shape[0]
+    size = len(within)
 
-    def split(within: Array, rise: Array, fall: Array) -> list[Array]:
-        exits = jnp.concatenate([rise, fall], axis=1)
-        return jnp.split(absorb(within, exits.sum(axis=1), exits), 2, axis=1)
+    def halve(last: _Reduction) -> _Reduction:
+        times, _ = absorb(last.within, row_sums(last.down + last.up))
+        fall, rise = product(times, last.down), product(times, last.up)
+        up_and_back, up_twice = product(last.up, fall), product(last.up, rise)
+        return _Reduction(
+            within=last.within + product(last.down, rise) + up_and_back,
+            down=product(last.down, fall),
+            up=up_twice,
+            back=jnp.where(last.active, last.back + up_and_back, last.back),
+            active=last.active
+            & (row_sums(column_sums(up_twice)) > up * EPSILON)
+            & (last.steps < _MOST_DOUBLINGS),
+            steps=last.steps + 1,
+        )
 
-    def double(last: _Reduction) -> _Reduction:
-        back = last.rise @ last.fall + last.fall @ last.rise
-        rise, fall = split(back, last.rise @ last.rise, last.fall @ last.fall)
-        return _Reduction(rise, fall, last.above @ rise, last.passage + last.above @ fall, last.steps + 1)
+    everywhere = jnp.ones(up.shape, bool)
+    first = _Reduction(within, down, up * diagonal(size), jnp.zeros_like(within), everywhere, jnp.asarray(0))
+    return stochastic(schedule.repeat("doubling", halve, lambda last: last.active, first, round_=5).back)
 
-    def unfinished(last: _Reduction) -> Array:
-        return (last.above.max() > EPSILON / size) & (last.steps < _MOST_DOUBLINGS)
 
-    rise, fall = split(within, up * jnp.eye(size), down)
-    first = _Reduction(rise, fall, above=rise, passage=fall, steps=jnp.asarray(0))
-    return stochastic(lax.while_loop(unfinished, double, first).passage)
+class _Mixing(NamedTuple):
+    """The next guess, the last two results with their residuals, and the answer so far with its own."""
+
+    guess: Array
+    results: Pair
+    residuals: Pair
+    answer: Array
+    change: Array
+    passes: Array
+
+
+@one_routine
+def _mixed(
+    result: Array, residual: Array, results: Pair, residuals: Pair, ready: Array
+) -> tuple[Array, Array]:
+    """The blend of three results whose residuals come nearest to cancelling, and the last residual's norm."""
+
+    def dot(left: Array, right: Array) -> Array:
+        return row_sums(column_sums(left * right))
+
+    first, second = (residual - earlier for earlier in residuals)
+    a, b, d = dot(first, first) * (1 + 1e-10), dot(first, second), dot(second, second) * (1 + 1e-10)
+    along_first, along_second = dot(first, residual), dot(second, residual)
+    determinant = a * d - b * b
+    scale = jnp.where(ready & (determinant > 0), 1 / determinant, 0)
+    weights = (d * along_first - b * along_second) * scale, (a * along_second - b * along_first) * scale
+    mixed = result
+    for weight, earlier in zip(weights, results, strict=True):
+        mixed = mixed - weight * (result - earlier)
+    return stochastic(jnp.maximum(mixed, 0)), jnp.sqrt(dot(residual, residual))
+
+
+def fixed_point(improve: Callable[[Array], Array], start: Array, schedule: Schedule) -> tuple[Array, Array]:
+    """The stochastic rows that `improve` leaves as they are, and what is left unconverged.
+
+    Anderson's mixing of the last three results halves the number of passes.
+    """
+    enough = (8 + start.shape[1]) * EPSILON
+
+    def active(last: _Mixing) -> Array:
+        return (last.change > enough) & (last.passes < _MOST_PASSES)
+
+    def one_pass(last: _Mixing) -> _Mixing:
+        result = improve(last.guess)
+        residual = result - last.guess
+        guess, change = _mixed(result, residual, last.results, last.residuals, last.passes > 1)
+        return _Mixing(
+            guess=guess,
+            results=(result, last.results[0]),
+            residuals=(residual, last.residuals[0]),
+            answer=jnp.where(active(last), result, last.answer),
+            change=jnp.where(active(last), change, last.change),
+            passes=last.passes + 1,
+        )
+
+    first = _Mixing(
+        start, (start, start), (start, start), start, jnp.ones_like(start[:1, :1]), jnp.asarray(0)
+    )
+    last = schedule.repeat("passes", one_pass, active, first, round_=16)
+    return last.answer, jnp.where(last.change > enough, _MOST_PASSES * last.change, last.change)

@@ -6,9 +6,12 @@ G the stochastic matrix of the phase on first going down a level. That closes th
 
 Q2 priority: x2 never rises past m − 1 + k, so G is that of a quasi-birth-death process.
 Q1 priority: x1 is an M/M/m queue. Its trips above the last phase are M/M/1 busy periods, which act on the
-level as B = (mρ·H + λ·B²) / (mρ + λ), where H = p·G^k + 1 − p is one Q1 completion.
+level as B = (mρ·H + λ·B²) / (mρ + λ), where H = p·G^k + 1 − p is one Q1 completion. With b the chance that a
+trip feeds nothing, B = b + (1 − b)·C, and C = w·G^k + (1 − w)·C² settles far sooner when p is small.
 
-Any cut above m serves as well as m itself, so one compilation serves a range of m and k.
+Any cut above m serves as well as m itself, so one compilation serves a range of m and k. The corner below
+the cut is solved state by state. Its *rim* is I in the last phase at each lower level, and then I at the last
+level. Every state outside is a mean of the rim.
 """
 
 from typing import NamedTuple
@@ -16,125 +19,149 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..common import EPSILON, at, put, real
-from .lattice import Instance, allocation, evaluate_box, idle_times, q1_level_rates, solve_level
-from .markov import absorb, first_passage, power_times
-
-_MOST_PASSES = 20_000
-
-
-class Corner(NamedTuple):
-    """The static size of the part of the lattice that is solved state by state."""
-
-    rows: int  # more than m
-    width: int  # at least rows + k
+from ..common import Index, Schedule, put, real
+from .lattice import AT_HUB, Level, System, after_feeding, allocation, evaluate_levels
+from .markov import first_passage, fixed_point
+from .matrices import (
+    absorb,
+    columns_to,
+    diagonal,
+    joined,
+    power,
+    product,
+    row_sums,
+    rows_to,
+    transposed,
+    window,
+)
 
 
 class Evaluation(NamedTuple):
-    """A rule's table over the corner, its I(n1, n2), and what its iteration left unconverged."""
+    """A rule's table over the corner, and what one more job beyond it does to the rim.
+
+    `shift` adds a job to the level, and `trip` one to the phase.
+    """
 
     table: Array
-    idle: Array
-    remainder: Array
-
-
-class _Passage(NamedTuple):
-    """The fixed-point iteration so far: G, B, and their largest change in the last pass."""
-
-    passage: Array
+    shift: Array
     trip: Array
-    change: Array
-    passes: Array
 
 
-def _level_shift(passage: Array, levels: int) -> Array:
-    """One level up, acting on: I in the last phase at each lower level, then I at the last level."""
-    lower, size = levels - 1, levels - 1 + passage.shape[0]
-    targets = jnp.append(jnp.arange(1, lower), size - 1)
-    upward = real(targets[:, None] == jnp.arange(size)[None, :])
-    return jnp.concatenate([upward, jnp.pad(passage, ((0, 0), (lower, 0)))])
+def _level_shift(passage: Array, lower: int) -> Array:
+    size = lower + len(passage)
+    target = jnp.where(rows_to(lower) == lower - 1, size - 1, rows_to(lower) + 1)
+    return joined([real(target == columns_to(size)), jnp.pad(passage, ((0, 0), (lower, 0), (0, 0)))], 0)
 
 
-def _idle_from(idle: Array, shift: Array, trip: Array, phase: Array, level: Array) -> Array:
-    """I at any state, from I over [phase, level]. `trip` takes away one job beyond the last phase."""
-    last_phase, last_level = idle.shape[0] - 1, idle.shape[1] - 1
-    rim = jnp.concatenate([idle[-1, :-1], idle[:, -1]])[:, None]
-    rim = power_times(shift, jnp.maximum(level - last_level, 0), rim)
-    rim = power_times(trip, jnp.maximum(phase - last_phase, 0), rim)[:, 0]
-    nearest = jnp.minimum(phase, last_phase)
-    low = jnp.minimum(level, last_level)
-    beside = jnp.where(phase >= last_phase, rim[low], idle[nearest, low])
-    return jnp.where(level >= last_level, rim[last_level + nearest], beside)
+def evaluate_q2(system: System, rows: int, schedule: Schedule) -> Evaluation:
+    width = rows + system.most_k
+    g1, g2, _ = allocation(system, system.m, rows_to(width), False)
+    down = after_feeding(system, system.rho * g1 * diagonal(width), clip=False)
+    passage = first_passage(system.lam, g2 * diagonal(width, -1), down, schedule)
+    nothing = jnp.zeros((width, 3, passage.shape[-1]))
+    table = evaluate_levels(system, rows, lambda x1: False, Level(passage, nothing))
+
+    shift = _level_shift(passage, rows - 1)
+    service = real(system.m)
+    times, _ = absorb(system.lam * shift, service * jnp.ones((len(shift), 1, 1)))
+    return Evaluation(table, shift, service * times)
 
 
-def evaluate_q2(one: Instance, corner: Corner) -> Evaluation:
-    g1, g2, _ = allocation(one, one.m, jnp.arange(corner.width), False)
-    passage = first_passage(one.lam, *q1_level_rates(one, g1, g2))
-    table = evaluate_box(one, jnp.zeros(corner, bool), passage)
+class _Trip(NamedTuple):
+    """A busy period: b, 1 − b and w, and the square root in them, each formed without cancelling."""
 
-    shift = _level_shift(passage, corner.rows)
-    service = jnp.full(shift.shape[0], real(one.m))
-    trip = absorb(one.lam * shift, service, jnp.diag(service))
-    return Evaluation(table, _idle_from(idle_times(one, table).T, shift, trip, one.n2, one.n1), real(0))
+    unfed: Array
+    fed: Array
+    weight: Array
+    root: Array
 
 
-def _q1_completion(one: Instance, shift: Array) -> Array:
-    identity = jnp.eye(shift.shape[0])
-    return one.p * power_times(shift, one.k, identity) + (1 - one.p) * identity
-
-
-def _phase_rates(one: Instance, g1: Array, completion: Array, trip: Array) -> Array:
-    """Rates out of each x1, given where a completion leads from each, and an arrival from the last."""
-    arrival = jnp.concatenate([jnp.eye(g1.size - 1, trip.size, 1), trip[None, :]])
-    return one.lam * arrival + one.rho * g1[:, None] * jnp.roll(completion, 1, axis=0)
-
-
-def _q1_passage(one: Instance, phases: int) -> tuple[Array, Array]:
-    """G by fixed-point iteration, and what is left of it. A stochastic start keeps saturation cheap."""
-    g1, g2, _ = allocation(one, jnp.arange(phases), one.m, True)
-    service = jnp.full(phases, real(one.m) * one.rho)
-
-    def improve(last: _Passage) -> _Passage:
-        completion = _q1_completion(one, last.passage)
-        trip = absorb(one.lam * last.trip, service, service[:, None] * completion)
-        passage = absorb(_phase_rates(one, g1, completion, trip[-1]), g2, jnp.diag(g2))
-        change = jnp.maximum(jnp.abs(passage - last.passage), jnp.abs(trip - last.trip)).max()
-        return _Passage(passage, trip, change, last.passes + 1)
-
-    def moving(last: _Passage) -> Array:
-        return (last.change > (8 + phases) * EPSILON) & (last.passes < _MOST_PASSES)
-
-    last = lax.while_loop(
-        moving, improve, _Passage(jnp.eye(phases), jnp.eye(phases), real(1), jnp.asarray(0))
+def _trip_of(system: System) -> _Trip:
+    lam, service = system.lam, real(system.m) * system.rho
+    spare = service - lam
+    root = jnp.sqrt(spare**2 + 4 * lam * service * system.p)
+    return _Trip(
+        unfed=2 * service * (1 - system.p) / (service + lam + root),
+        fed=2 * service * system.p / (root + spare),
+        weight=(root + spare) / (2 * root),
+        root=root,
     )
-    return last.passage, last.change * jnp.where(last.passes < _MOST_PASSES, 1, real(last.passes))
 
 
-def evaluate_q1(one: Instance, corner: Corner) -> Evaluation:
-    size = corner.rows
-    x1 = jnp.arange(size)
-    passage, remainder = _q1_passage(one, size)
-    shift = _level_shift(passage, size)
-    completion = real(one.m) * one.rho * _q1_completion(one, shift)
-    trip = first_passage(one.lam, jnp.zeros_like(shift), completion)
+def _q1_passage(system: System, phases: int, schedule: Schedule) -> tuple[Array, Array, Array]:
+    """G, B, and what is left unconverged. A stochastic start keeps saturation cheap."""
+    g1, g2, _ = allocation(system, rows_to(phases), system.m, True)
+    trip, identity, is_last = _trip_of(system), diagonal(phases), rows_to(phases) == phases - 1
+    # The moves that feed nothing, and the rates of the two kinds that do.
+    unfed = system.lam * diagonal(phases, 1) + system.rho * g1 * (1 - system.p) * diagonal(phases, -1)
+    by_completion, by_trip = system.rho * g1 * system.p, jnp.where(is_last, system.lam * trip.fed, 0)
 
-    # maps[x2] gives I(·, x2) in terms of the level being eliminated and the table's three numbers.
-    identity = jnp.eye(size, size + 3)
-    _, above = lax.scan(lambda power, _: (passage @ power, power), identity, length=corner.width - size + 1)
-    maps = jnp.concatenate([jnp.zeros((size - 1, size, size + 3)), above])
+    def improve(both: Array) -> Array:
+        passage, fed_trip = jnp.split(both, 2)
+        feed = power(passage, system.k, system.most_k)
+        fed_trip = trip.weight * feed + (1 - trip.weight) * product(fed_trip, fed_trip)
+        times, _ = absorb(unfed + by_completion * jnp.roll(feed, 1, axis=0) + by_trip * fed_trip, g2)
+        return joined([times * transposed(g2), fed_trip], 0)
 
-    def eliminate(maps: Array, x2: Array) -> tuple[Array, None]:
-        maps = put(maps, x2, identity)
-        g1, g2, idle = allocation(one, x1, x2, True)
-        rim = jnp.concatenate([maps[: size - 1, -1], maps[size - 1]])
-        own_trip = at(trip, jnp.where(x2 < size - 1, x2, 2 * size - 2))
-        completion = one.p * at(maps, x2 + one.k) + (1 - one.p) * identity
-        rates = _phase_rates(one, g1, completion, own_trip @ rim)
-        level = solve_level(one, x1, x2, rates[:, :size], jnp.diag(g2), rates[:, size:], idle)
-        step = jnp.concatenate([level, jnp.eye(3, size + 3, size)])
-        return maps @ step, None
+    both, remainder = fixed_point(
+        improve, joined([identity, identity], 0) * jnp.ones_like(system.p), schedule
+    )
+    passage, fed_trip = jnp.split(both, 2)
+    return passage, trip.unfed * identity + trip.fed * fed_trip, remainder
 
-    maps, _ = lax.scan(eliminate, maps, jnp.arange(size), reverse=True)
-    table = maps[..., size:].swapaxes(0, 1)
-    idle = _idle_from(idle_times(one, table)[:, :size], shift, trip, one.n1, one.n2)
-    return Evaluation(table, idle, remainder)
+
+def _lower_trips(system: System, trip: Array, leaving: Array) -> tuple[Array, Array]:
+    """B from each lower level: onto the lower levels, and onto the last. A feed there leads to `leaving`.
+
+    A busy period feeds j times with chance b_j, the coefficients of the root of B's quadratic in p·z^k.
+    """
+    lower, lam, feeding = len(leaving), system.lam, real(system.m) * system.rho * system.p
+    unfed, _, weight, root = _trip_of(system)
+
+    def next_chance(chance: Array, j: Array) -> tuple[Array, Array]:
+        return chance * (4 * lam * feeding / root**2) * real(2 * j - 1) / real(2 * j + 2), chance[0, 0]
+
+    _, fed = lax.scan(next_chance, feeding / root, jnp.arange(1, lower + 1))
+    rise = (columns_to(lower) - rows_to(lower))[..., 0]
+    chances = jnp.take(fed, rise // system.k - 1, axis=0, mode="clip")
+    upward = jnp.where(((rise > 0) & (rise % system.k == 0))[..., None], chances, 0)
+
+    times, _ = absorb(lam * trip, weight * root * jnp.ones((len(trip), 1, 1)))
+
+    def next_level(step: Array, onto_last: Array) -> Array:
+        x2 = lower - 1 - step
+        by_way_of_others = lam * product(window(upward, x2, 1, axis=0), onto_last)
+        row = product(feeding * window(leaving, x2, 1, axis=0) + by_way_of_others, times)
+        return put(onto_last, x2, row[0])
+
+    return upward + unfed * diagonal(lower), lax.fori_loop(0, lower, next_level, jnp.zeros_like(leaving))
+
+
+def evaluate_q1(system: System, rows: int, schedule: Schedule) -> tuple[Evaluation, Array]:
+    """The evaluation, and what its iteration left unconverged."""
+    lower, lanes = rows - 1, system.p.shape[-1]
+    passage, trip, remainder = _q1_passage(system, rows, schedule)
+    identity = diagonal(rows) * jnp.ones_like(system.p)
+    _, powers = lax.scan(lambda last, _: (product(passage, last), last), identity, length=system.most_k + 1)
+
+    def after_feed(x1: Index) -> Array:
+        """Over x2: the phase on coming down to the last level, after a feed that reaches it leads to phase x1."""
+        heights = jnp.pad(
+            lax.dynamic_index_in_dim(powers, x1, 1, keepdims=False), ((lower, 0), (0, 0), (0, 0))
+        )
+        return window(heights, system.k, lower, axis=0)
+
+    # The box below the last level is solved in terms of that level, which G then ties to the one under it.
+    onto_lower, onto_last = _lower_trips(system, trip, after_feed(rows - 1))
+    beyond = Level(onto_lower, jnp.pad(onto_last, ((0, 0), (3, 0), (0, 0))))
+    box = evaluate_levels(
+        system, rows, lambda x1: True, beyond, lambda x1: after_feed(jnp.maximum(x1 - 1, 0))
+    )
+    coming_down = product(passage, box[:, -1])
+    _, last_level = absorb(coming_down[:, 3:], row_sums(coming_down[:, AT_HUB:3]), coming_down[:, :3])
+    by_last_level = jnp.concatenate([box[:, :, 3:], powers.swapaxes(0, 1)], axis=1)
+    table = product(by_last_level.reshape(-1, rows, lanes), last_level).reshape(rows, -1, 3, lanes)
+    table = table + jnp.pad(box[:, :, :3], ((0, 0), (0, len(powers)), (0, 0), (0, 0)))
+
+    whole_trip = joined([joined([onto_lower, onto_last], 1), jnp.pad(trip, ((0, 0), (lower, 0), (0, 0)))], 0)
+    return Evaluation(table, _level_shift(passage, lower), whole_trip), remainder

@@ -1,4 +1,4 @@
-"""Every dataset variable for 0 < load < 1, one instance at a time, to be vmapped.
+"""Every dataset variable for 0 < load < 1, over a tile whose lanes share k.
 
 A priority rule is optimal everywhere if and only if its own gaps agree with it at the m deciding
 states. So the two rules settle the phase, and the optimum too, except in the state-dependent band.
@@ -8,57 +8,117 @@ There, policy iteration runs on a box, and a step out of the box takes the neare
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
-from ..common import EPSILON, Optimum, Phase, RuleGaps, Solution, assemble, phase_of, real
-from .lattice import Instance, evaluate_box, gaps_at, idle_times
-from .rules import Corner, evaluate_q1, evaluate_q2
+from ..common import (
+    EPSILON,
+    UNDERFLOW,
+    Optimum,
+    Phase,
+    RuleGaps,
+    Schedule,
+    Tile,
+    TileResult,
+    assemble,
+    at,
+    phase_of,
+    real,
+)
+from .lattice import Level, System, evaluate_levels, surface_of, value_at
+from .matrices import column_sums, columns_to, diagonal, rows_to, transposed
+from .rules import evaluate_q1, evaluate_q2
+from .starts import applied, reaches
 
 _MOST_IMPROVEMENTS = 30
 
 
+class Size(NamedTuple):
+    """What is static: a box's rows and width, the largest k, and whether every k is that one."""
+
+    rows: int
+    width: int
+    most_k: int
+    exact_k: bool
+
+
+def _system(tile: Tile, size: Size) -> System:
+    rho, p, load, m = (x[None, None] for x in (tile.mu1 / tile.mu2, tile.p, tile.load, tile.m))
+    return System(rho, p, load, m, size.most_k if size.exact_k else tile.k[0], size.most_k)
+
+
+def _twice(system: System) -> System:
+    """The lanes again, so that both rules are finished in one go."""
+    rho, p, load, m = (jnp.tile(x, 2) for x in (system.rho, system.p, system.load, system.m))
+    return system._replace(rho=rho, p=p, load=load, m=m)
+
+
+def solve_rules(tile: Tile, size: Size, schedule: Schedule) -> TileResult:
+    """Everything but the optimum inside the band. The corner has `size.rows` rows, which must be over m."""
+    system, rows, n1, n2 = _system(tile, size), size.rows, tile.n1[None], tile.n2[None]
+    q1, remainder = evaluate_q1(system, rows, schedule)
+    q2 = evaluate_q2(system, rows, schedule)
+    both = _twice(system)
+    surface = surface_of(both, jnp.concatenate([q1.table, q2.table], axis=-1))
+    # Near saturation, a rounding in the load or in G is multiplied by the length of a busy spell.
+    error = (8 * rows * EPSILON + remainder) / (1 - system.load)
+
+    x1 = rows_to(rows)[1:] * jnp.ones_like(both.m)
+    gap, gap_size = (value_at(x, x1, both.m + 1 - x1)[:, 0] for x in (surface.gap, surface.size))
+    q1_gap, q2_gap = jnp.split(jnp.where((x1 <= both.m)[:, 0], gap, jnp.nan), 2, axis=-1)
+    q1_bound, q2_bound = (error[0] * x for x in jnp.split(gap_size, 2, axis=-1))
+    against_q2, against_q1 = (q2_gap < -q2_bound).any(axis=0), (q1_gap > q1_bound).any(axis=0)
+    phase = phase_of(jnp.where(against_q2, int(Phase.Q1), 0) | jnp.where(against_q1, int(Phase.Q2), 0))
+
+    q1_idle, q2_idle = jnp.split(surface.idle, 2, axis=-1)
+    parts = reaches(q1, q1_idle[:, :rows], n1, n2) + reaches(q2, transposed(q2_idle), n2, n1)
+    q1_row, q1_column, q2_row, q2_column = applied(parts, schedule)
+    inside = (n1 < rows) & (n2 < rows + size.most_k)
+
+    def makespan(idle: Array, row: Array, column: Array) -> Array:
+        outside = column_sums(row * column)
+        return system.makespan(n1, n2, jnp.where(inside, value_at(idle, n1, n2), outside))[0] / tile.mu2[None]
+
+    phases = jnp.broadcast_to(phase[None], tile.n1.shape)
+    makespans = makespan(q1_idle, q1_row, q1_column), makespan(q2_idle, q2_row, q2_column)
+    solution = assemble(phases, phases, *makespans, (error + EPSILON * real(n1 + n2))[0])
+    return TileResult(solution._asdict(), RuleGaps(q1_gap, q1_bound, q2_gap, q2_bound)._asdict())
+
+
 class _Improvement(NamedTuple):
-    """Policy iteration so far: the next policy, and the last makespan with its relative change."""
+    """Policy iteration so far: the next policy, the last one's I, and V's largest relative change."""
 
     q1_first: Array
-    makespan: Array
+    idle: Array
     change: Array
     steps: Array
 
 
-def solve_rules(one: Instance, corner: Corner) -> tuple[Solution, RuleGaps]:
-    """Everything but the optimum inside the band."""
-    q1, q2 = evaluate_q1(one, corner), evaluate_q2(one, corner)
-    # Near saturation, a rounding in the load or in G is multiplied by the length of a busy spell.
-    error = (8 * corner.rows * EPSILON + q1.remainder) / (1 - one.load)
-    x1 = jnp.arange(1, corner.rows)
+def solve_box(tile: Tile, q1_first: Array, size: Size, tol: float, schedule: Schedule) -> TileResult:
+    """The `Optimum` on a box and the policy `q1_first` over [x1, x2, lane], from a first guess at that."""
+    system, lanes = _system(tile, size), tile.p.size
+    work = real(rows_to(size.rows)) * system.q1_work + real(columns_to(size.width))
+    beyond = Level(diagonal(size.width) * jnp.ones_like(system.p), jnp.zeros((size.width, 3, lanes)))
 
-    def deciding(table: Array) -> tuple[Array, Array]:
-        gap, size = gaps_at(one, table, x1, jnp.maximum(one.m + 1 - x1, 1))
-        return jnp.where(x1 <= one.m, gap, jnp.nan), error * size
-
-    gaps = RuleGaps(*deciding(q1.table), *deciding(q2.table))
-    against_q2, against_q1 = (gaps.q2 < -gaps.q2_bound).any(), (gaps.q1 > gaps.q1_bound).any()
-    phase = phase_of(jnp.where(against_q2, int(Phase.Q1), 0) | jnp.where(against_q1, int(Phase.Q2), 0))
-    error = error + EPSILON * real(one.n1 + one.n2)
-    return assemble(phase, phase, one.makespan(q1.idle), one.makespan(q2.idle), error), gaps
-
-
-def solve_box(one: Instance, tol: Array, rows: int, width: int) -> Optimum:
-    """The least makespan on a box, and its relative change in the last step of policy iteration."""
-    x1, x2 = jnp.meshgrid(jnp.arange(rows), jnp.arange(width), indexing="ij")
-    start = jnp.minimum(one.n1, rows - 1), jnp.minimum(one.n2, width - 1)
+    # Far actions flip on rounding for ever, so stop when the values do.
+    def active(last: _Improvement) -> Array:
+        return (last.change > max(tol / 8, 64 * EPSILON)) & (last.steps < _MOST_IMPROVEMENTS)
 
     def improve(last: _Improvement) -> _Improvement:
-        table = evaluate_box(one, last.q1_first, jnp.eye(width))
-        makespan = one.makespan(idle_times(one, table)[start])
-        gap, _ = gaps_at(one, table, x1, x2)
-        return _Improvement(gap <= 0, makespan, jnp.abs(1 - last.makespan / makespan), last.steps + 1)
+        table = evaluate_levels(system, size.rows, lambda x1: at(last.q1_first, x1)[:, None], beyond)
+        found = surface_of(system, table)
+        value = jnp.maximum(work + found.idle, UNDERFLOW)
+        change = (jnp.abs(found.idle - last.idle) / value).max(axis=(0, 1), keepdims=True)
+        return _Improvement(
+            q1_first=jnp.where(active(last), found.gap <= 0, last.q1_first),
+            idle=jnp.where(active(last), found.idle, last.idle),
+            change=jnp.where(last.steps == 0, 1, jnp.where(active(last), change, last.change)),
+            steps=last.steps + 1,
+        )
 
-    # Far actions flip on rounding for ever, so stop when the value does.
-    def moving(last: _Improvement) -> Array:
-        return (last.change > jnp.maximum(tol / 100, 64 * EPSILON)) & (last.steps < _MOST_IMPROVEMENTS)
-
-    first = _Improvement(jnp.ones((rows, width), bool), real(0), real(1), jnp.asarray(0))
-    last = lax.while_loop(moving, improve, first)
-    return Optimum(last.makespan, last.change)
+    nothing = jnp.zeros((size.rows, size.width, lanes))
+    first = _Improvement(q1_first, nothing, jnp.ones_like(system.p), jnp.asarray(0))
+    last = schedule.repeat("improving", improve, active, first, round_=2)
+    n1, n2 = tile.n1[None], tile.n2[None]
+    best = system.makespan(n1, n2, value_at(last.idle, n1, n2))[0] / tile.mu2[None]
+    optimum = Optimum(best, jnp.broadcast_to(last.change[0], best.shape))
+    return TileResult(optimum._asdict(), {"q1_first": last.q1_first})

@@ -7,9 +7,12 @@ from .lazy import lazy_exports
 if TYPE_CHECKING:
     from .arrays import Index, as_float64, at, edge_idle, put, real
     from .codes import EPSILON, UNDERFLOW, Phase, Status
-    from .results import Optimum, RuleGaps, Solution, assemble, phase_of
+    from .results import Optimum, RuleGaps, Solution, TileResult, assemble, phase_of
+    from .routines import hints_are_on, one_routine
+    from .schedule import Schedule
     from .shapes import (
         Shape,
+        Whole,
         deciding_window,
         has_choice,
         last_x2,
@@ -19,7 +22,7 @@ if TYPE_CHECKING:
         static_shape,
         window_states,
     )
-    from .tiles import Rates, Scratch, run_tiles
+    from .tiles import Rates, Scratch, Tile, over_rows, over_tiles
 else:
     __getattr__, __dir__ = lazy_exports(__name__)
 
@@ -31,25 +34,32 @@ __all__ = [
     "Phase",
     "Rates",
     "RuleGaps",
+    "Schedule",
     "Scratch",
     "Shape",
     "Solution",
     "Status",
+    "Tile",
+    "TileResult",
+    "Whole",
     "as_float64",
     "assemble",
     "at",
     "deciding_window",
     "edge_idle",
     "has_choice",
+    "hints_are_on",
     "last_x2",
     "lazy_exports",
     "longest_queue",
+    "one_routine",
+    "over_rows",
+    "over_tiles",
     "phase_of",
     "put",
     "reaches_deciding_state",
     "real",
     "row_length",
-    "run_tiles",
     "static_shape",
     "window_states",
 ]

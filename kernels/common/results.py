@@ -55,3 +55,10 @@ def assemble(phase: Array, from_start: Array, q1: Array, q2: Array, error: Array
         error=error.astype(jnp.float32),
         status=jnp.full(phase.shape, int(Status.OK), jnp.int8),
     )
+
+
+class TileResult(NamedTuple):
+    """What a kernel gives for a tile, by name: for each start over [slot, lane], and for each system."""
+
+    by_start: dict[str, Array]
+    by_system: dict[str, Array]

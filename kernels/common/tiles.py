@@ -1,8 +1,4 @@
-"""Run a kernel over tiles: groups of instances that share (k, m, n1, n2).
-
-Only the tile's size and the scratch row's length are static. The shapes and the number of tiles in
-use are traced, so one compilation serves a whole grid, its short last batch included.
-"""
+"""A tile is a group of instances that a kernel solves side by side, one to a lane of the last axis."""
 
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
@@ -15,35 +11,79 @@ from .arrays import Index, at, put
 from .shapes import Shape
 
 T = TypeVar("T")
+Carried = TypeVar("Carried")
 
 
 class Rates(NamedTuple):
-    """One entry per instance."""
+    """One entry per lane."""
 
     mu1: Array
     mu2: Array
     p: Array
 
 
-Scratch = tuple[Array, Array]  # two rows over [x2, instance], which a kernel overwrites and hands back
-TileKernel = Callable[[Scratch, Rates, Shape], tuple[Scratch, T]]
+class Tile(NamedTuple):
+    """Each lane is a system of its own. Its starts are over [slot, lane], since one solve serves them all."""
+
+    mu1: Array
+    mu2: Array
+    p: Array
+    load: Array
+    k: Array
+    m: Array
+    n1: Array
+    n2: Array
 
 
-def run_tiles(kernel: TileKernel[T], length: int, rates: Rates, shapes: Array, used: Array) -> T:
-    """The kernel's results for the first `used` tiles. Rates are [tile, instance], shapes are [tile, 4]."""
+Scratch = tuple[Array, Array]  # two rows over [x2, lane], which a kernel overwrites and hands back
 
-    def one_tile(tile: Index) -> tuple[Rates, Shape]:
-        return Rates(*(at(x, tile) for x in rates)), Shape(*at(shapes, tile))
 
-    def step(tile: Array, carry: tuple[Scratch, T]) -> tuple[Scratch, T]:
-        scratch, results = carry
-        scratch, result = kernel(scratch, *one_tile(tile))
-        return scratch, jax.tree.map(lambda stack, x: put(stack, tile, x), results, result)
+def _loop(kernel: Callable[..., tuple[Carried, T]], carried: Carried, stacked: tuple, used: Array) -> T:
+    def one_tile(tile: Index) -> tuple:
+        return jax.tree.map(lambda x: at(x, tile), stacked)
 
-    tiles, lanes = rates.p.shape
-    row = jnp.zeros((length, lanes))
+    def step(tile: Array, state: tuple[Carried, T]) -> tuple[Carried, T]:
+        carried, results = state
+        carried, result = kernel(carried, *one_tile(tile))
+        return carried, jax.tree.map(lambda stack, x: put(stack, tile, x), results, result)
+
+    tiles = len(jax.tree.leaves(stacked)[0])
     kernel = jax.jit(kernel)  # traced once, for its result's shape and for the loop
-    _, one_result = jax.eval_shape(kernel, (row, row), *one_tile(0))
+    _, one_result = jax.eval_shape(kernel, carried, *one_tile(0))
     blank = jax.tree.map(lambda x: jnp.zeros((tiles, *x.shape), x.dtype), one_result)
-    _, results = lax.fori_loop(0, used, step, ((row, row), blank))
+    _, results = lax.fori_loop(0, used, step, (carried, blank))
     return results
+
+
+def over_rows(
+    kernel: Callable[[Scratch, Rates, Shape], tuple[Scratch, T]],
+    length: int,
+    rates: Rates,
+    shapes: Array,
+    used: Array,
+) -> T:
+    """The first `used` tiles, for a kernel whose lanes share a shape. Rates are [tile, lane], shapes [tile, 4].
+
+    Only the tile's size and the scratch row's length are static, so one compilation serves a whole grid.
+    """
+    row = jnp.zeros((length, rates.p.shape[1]))
+    return _loop(
+        lambda scratch, rates, shape: kernel(scratch, rates, Shape(*shape)), (row, row), (rates, shapes), used
+    )
+
+
+def over_tiles(kernel: Callable[..., T], stacked: tuple[Array, ...], used: Array | None = None) -> T:
+    """The first `used` tiles, or the only one.
+
+    `stacked` holds a `Tile`'s real and whole fields over [tile, field, lane], and then any further arguments.
+    """
+
+    def unpacked(carried: None, reals: Array, wholes: Array, *more: Array) -> tuple[None, T]:
+        mu1, mu2, p, load = reals
+        n1, n2 = jnp.split(wholes[2:], 2)
+        return None, kernel(Tile(mu1, mu2, p, load, wholes[0], wholes[1], n1, n2), *more)
+
+    if used is None:  # no loop, so a GPU need not ask the host about it
+        _, result = unpacked(None, *(x[0] for x in stacked))
+        return jax.tree.map(lambda x: x[None], result)
+    return _loop(unpacked, None, stacked, used)

@@ -10,6 +10,7 @@ With μ2 = 1 and ρ = μ1/μ2, carry a = ρ·(T1 I − I) and b = T2 I − I, vi
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import jax
@@ -46,7 +47,7 @@ class _Walk(NamedTuple):
     s: Array
 
 
-class _BoundedWalk(NamedTuple):
+class BoundedWalk(NamedTuple):
     """The same, with bounds on the rounding errors."""
 
     b: Array
@@ -99,11 +100,20 @@ def slope_error(rho: Array, p: Array, a_error: Array, fed: Array, unfed: Array, 
 _update_cells = jax.vmap(update_cell, (0, 0, 0, None))
 
 
-def _first_row(row: Array, m: Index, end: Index, scale: float = 1.0) -> Array:
+def first_row(row: Array, m: Index, end: Index, scale: float = 1.0) -> Array:
     def fill(x2: Array, row: Array) -> Array:
-        return put(row, x2, jnp.full(row.shape[1:], -scale * edge_idle(x2, m)))
+        return put(row, x2, jnp.full(row.shape[1:], -scale * edge_idle(real(x2), real(m))))
 
     return lax.fori_loop(1, end + 1, fill, row)
+
+
+def walk_on(
+    rho: Array, p: Array, k: Index, b: Array, b_error: Array, a: Array, a_error: Array, x2: Index
+) -> BoundedWalk:
+    """To the state at `x2`, given a at the one before it."""
+    s = slope(rho, p, a, at(b, x2 + k), at(b, x2))
+    s_error = slope_error(rho, p, a_error, at(b_error, x2 + k), at(b_error, x2), at(b, x2))
+    return BoundedWalk(b, b_error, s, s_error)
 
 
 def fold_deciding_gaps(
@@ -117,13 +127,10 @@ def fold_deciding_gaps(
     """Call `visit(so_far, x1, S, bound)` at each deciding state (x1, m + 1 − x1), on two scratch rows."""
     k, m, window = shape.k, shape.m, deciding_window(shape)
 
-    def advance(b: Array, b_error: Array, a: Array, a_error: Array, x2: Index) -> _BoundedWalk:
-        s = slope(rho, p, a, at(b, x2 + k), at(b, x2))
-        s_error = slope_error(rho, p, a_error, at(b_error, x2 + k), at(b_error, x2), at(b, x2))
-        return _BoundedWalk(b, b_error, s, s_error)
+    advance = partial(walk_on, rho, p, k)
 
     def next_row(x1: Array, carry: tuple[Array, Array, T]) -> tuple[Array, Array, T]:
-        def step(x2: Array, walk: _BoundedWalk) -> _BoundedWalk:
+        def step(x2: Array, walk: BoundedWalk) -> BoundedWalk:
             cell = _update_cells(rho, walk.s, walk.s_error, choice_at(x1, x2, m))
             b, b_error = put(walk.b, x2, cell.b), put(walk.b_error, x2, cell.b_error)
             return advance(b, b_error, cell.a, cell.a_error, x2 + 1)
@@ -136,7 +143,7 @@ def fold_deciding_gaps(
         return walk.b, walk.b_error, so_far
 
     (b, b_error), end = rows, last_x2(window, 0)
-    first = _first_row(b, m, end), _first_row(b_error, m, end, -4 * EPSILON), initial
+    first = first_row(b, m, end), first_row(b_error, m, end, -4 * EPSILON), initial
     b, b_error, result = lax.fori_loop(1, m + 1, next_row, first)
     return (b, b_error), result
 
@@ -179,6 +186,6 @@ def least_idle(rows: Scratch, rho: Array, p: Array, shape: Shape) -> tuple[Scrat
         walk = lax.fori_loop(1, first_busy, idle_step, walk)
         return lax.fori_loop(first_busy, end, busy_step, walk).row
 
-    row = put(_first_row(row, m, last_x2(shape, 0)), 0, jnp.zeros_like(p))
+    row = put(first_row(row, m, last_x2(shape, 0)), 0, jnp.zeros_like(p))
     row = lax.fori_loop(1, n1 + 1, next_row, row)
     return (row, stays), row[0] + rise(row, n2)

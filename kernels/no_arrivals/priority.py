@@ -28,10 +28,11 @@ class _Walk(NamedTuple):
     last: Array
 
 
-def _idle_cell(
-    rho: Array, p: Array, fed: Array, unfed: Array, before: Array, x1: Array, x2: Array, m: Array
+def rule_cell(
+    rho: Array, p: Array, fed: Array, unfed: Array, before: Array, g1: Array, g2: Array, m: Array
 ) -> Array:
-    return (m - x1 - x2 + rho * x1 * (unfed + p * (fed - unfed)) + x2 * before) / (rho * x1 + x2)
+    """I under one allocation, from the two values that T1 reads and the one that T2 does."""
+    return (m - g1 - g2 + rho * g1 * (unfed + p * (fed - unfed)) + g2 * before) / (rho * g1 + g2)
 
 
 def _busy_cell(q1_share: Array, p: Array, fed: Array, unfed: Array, before: Array) -> Array:
@@ -73,7 +74,7 @@ def _rows(
         def idle_step(x2: Array, walk: _Walk) -> _Walk:
             row = put(walk.row, x2 - 1, walk.last)
             fed, unfed = neighbours(row, x2)
-            cells = jax.vmap(_idle_cell, (0, 0, 0, 0, 0, None, None, None))
+            cells = jax.vmap(rule_cell, (0, 0, 0, 0, 0, None, None, None))
             return _Walk(row, cells(rho, p, fed, unfed, walk.last, real(x1), real(x2), real(m)))
 
         def busy_step(x2: Array, walk: _Walk) -> _Walk:
@@ -107,14 +108,19 @@ def idle_under_q1(row: Array, shares: Array, rho: Array, p: Array, shape: Shape)
     k, m, n1, n2 = shape
     last_x1 = jnp.minimum(n1, m - 1)
     row = _rows(row, shares, rho, p, shape, last_x1, partial(last_x2, shape), lambda x1, x2: x1)
-    trials = n1 - last_x1
+    return row, binomial_mean(lambda j: at(row, n2 + k * j), p, n1 - last_x1)
+
+
+def binomial_mean(value: Callable[[Index], Array], p: Array, trials: Array) -> Array:
+    """The mean of `value(j)` when j of the trials feed Q2. Each lane may have its own number of trials."""
 
     # A running mean, with each weight relative to the sum so far, can neither overflow nor underflow.
     def add_term(j: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         mean, weight = carry
         odds = weight * p * real(trials - j + 1)
         weight = odds / (odds + (1 - p) * real(j))
-        return mean + weight * (at(row, n2 + k * j) - mean), weight
+        moved = mean + weight * (value(j) - mean)
+        return jnp.where(j <= trials, moved, mean) if jnp.ndim(trials) else moved, weight
 
-    mean, _ = lax.fori_loop(1, trials + 1, add_term, (at(row, n2), jnp.ones_like(p)))
-    return row, mean
+    mean, _ = lax.fori_loop(1, jnp.max(trials) + 1, add_term, (value(0), jnp.ones_like(p)))
+    return mean

@@ -6,6 +6,7 @@ from ..common import lazy_exports
 
 if TYPE_CHECKING:
     from .opinions import Opinion, decimal_opinion, sparse_opinion
+    from .quick import QuickAnswer, quick_with_arrivals, quick_without_arrivals
     from .scalar import ScalarSolution, solve_scalar
     from .sparse import Model, StateMap, solve_states
 else:
@@ -14,9 +15,12 @@ else:
 __all__ = [
     "Model",
     "Opinion",
+    "QuickAnswer",
     "ScalarSolution",
     "StateMap",
     "decimal_opinion",
+    "quick_with_arrivals",
+    "quick_without_arrivals",
     "solve_scalar",
     "solve_states",
     "sparse_opinion",

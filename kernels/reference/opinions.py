@@ -3,11 +3,9 @@
 from decimal import Decimal, localcontext
 from typing import NamedTuple
 
-import numpy as np
-
 from ..common import Phase, Shape, window_states
 from .scalar import scalar_phases, solve_scalar
-from .sparse import Model, solve_states
+from .sparse import Model, clear_phase, solve_states
 
 _MOST_SCALAR_STATES = 300_000
 _MOST_SPARSE_STATES = 20_000
@@ -52,11 +50,7 @@ def sparse_opinion(mu1: float, mu2: float, p: float, load: float, shape: Shape) 
     model = Model(mu1 / mu2, p, load, k, m)
     optimum, *rules = (solve_states(model, rows, width, q1_first, 1e-9) for q1_first in (None, True, False))
     error = max(found.error for found in (optimum, *rules))
-
-    x1 = np.arange(1, m + 1)
-    gaps = optimum.gap[x1, m + 1 - x1]
-    phases = set(Phase)
-    if np.abs(gaps).min() > (1e-6 + 1e3 * error) * max(1, model.rho) / (1 - load):
-        phases = {Phase(int(Phase.Q1 * (gaps < 0).any() + Phase.Q2 * (gaps > 0).any()))}
+    phase = clear_phase(model, optimum._replace(error=error))
+    phases = set(Phase) if phase is None else {phase}
     makespans = [float(found.value[n1, n2] / mu2) for found in (optimum, *rules)]
     return Opinion(makespans, error + 1e-12 / (1 - load), phases)

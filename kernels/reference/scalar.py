@@ -5,6 +5,7 @@
 The ratio is monotone in g1, so the minimum is at one of the two priority allocations.
 """
 
+import itertools
 from collections.abc import Iterator
 from decimal import Decimal
 from fractions import Fraction
@@ -44,21 +45,26 @@ def _rows(
         yield row
 
 
+def scalar_gaps(mu1: Scalar, mu2: Scalar, p: Scalar, window: Shape) -> dict[tuple[int, int], Scalar]:
+    """D at each state of a window in which neither queue is empty."""
+    gaps = {}
+    for x1, (above, row) in enumerate(itertools.pairwise(_rows(mu1, mu2, p, window, _BOTH_RULES)), 1):
+        for x2 in range(1, len(row)):
+            after_q1 = p * above[x2 + window.k] + (1 - p) * above[x2]
+            gaps[x1, x2] = mu1 * (after_q1 - row[x2]) - mu2 * (row[x2 - 1] - row[x2])
+    return gaps
+
+
 def scalar_phases(mu1: Scalar, mu2: Scalar, p: Scalar, shape: Shape, noise: Scalar) -> tuple[Phase, Phase]:
     """The phase over all states, and over the start's window. A gap no larger than `noise` casts no vote."""
-    votes, votes_from_start = 0, 0
-    rows = _rows(mu1, mu2, p, deciding_window(shape), _BOTH_RULES)
-    above = next(rows)
-    for x1, row in enumerate(rows, 1):
-        x2 = shape.m + 1 - x1
-        after_q1 = p * above[x2 + shape.k] + (1 - p) * above[x2]
-        gap = mu1 * (after_q1 - row[x2]) - mu2 * (row[x2 - 1] - row[x2])
+    gaps, votes, votes_from_start = scalar_gaps(mu1, mu2, p, deciding_window(shape)), 0, 0
+    for x1 in range(1, shape.m + 1):
+        gap = gaps[x1, shape.m + 1 - x1]
         if abs(gap) > noise:
             vote = Phase.Q1 if gap < 0 else Phase.Q2
             votes |= vote
             if reaches_deciding_state(shape, x1):
                 votes_from_start |= vote
-        above = row
     return Phase(votes or Phase.TIE), Phase(votes_from_start or Phase.TIE)
 
 

@@ -13,6 +13,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from ..common import Phase
+
 _MOST_STATES = 400_000
 _MOST_IMPROVEMENTS = 40
 _IDLE, _AT_HUB, _AT_EMPTY = range(3)
@@ -95,7 +97,9 @@ class _Box:
         return (x1 * self.q1_work + x2 + idle) / spare, np.where(inner, gap / spare, np.nan)
 
 
-def solve_states(model: Model, rows: int, width: int, q1_first: bool | None, tol: float) -> StateMap:
+def solve_states(
+    model: Model, rows: int, width: int, q1_first: bool | None, tol: float, most_states: int = _MOST_STATES
+) -> StateMap:
     """The map for x1 < rows and x2 < width under a priority rule, or under the optimum if that is None."""
     margin, before, error = 12, None, np.inf
     policy = np.full((1, 1), q1_first is not False)
@@ -115,6 +119,15 @@ def solve_states(model: Model, rows: int, width: int, q1_first: bool | None, tol
         value = value[:rows, :width]
         if before is not None:
             error = float(np.abs(before.ravel()[1:] / value.ravel()[1:] - 1).max(initial=0))
-        if error <= tol or (before is not None and 3 * box.x1.size > _MOST_STATES):
+        if error <= tol or (before is not None and 3 * box.x1.size > most_states):
             return StateMap(value, gap[:rows, :width], error)
         margin, before = 2 * margin, value
+
+
+def clear_phase(model: Model, found: StateMap) -> Phase | None:
+    """What a map's deciding gaps say, unless one is too small to be sure of."""
+    x1 = np.arange(1, model.m + 1)
+    gaps = found.gap[x1, model.m + 1 - x1]
+    if not np.abs(gaps).min() > (1e-6 + 1e3 * found.error) * max(1, model.rho) / (1 - model.load):
+        return None
+    return Phase(int(Phase.Q1 * (gaps < 0).any() + Phase.Q2 * (gaps > 0).any()))

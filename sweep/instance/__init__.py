@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from .exact import solve_exact
     from .policies import Action, actions
     from .simulating import simulate
+    from .sketch import Sketch, quick_sketch, sketch_of
     from .solving import solve, solve_spec, solve_variables
     from .staging import solve_stage
 else:
@@ -15,8 +16,11 @@ else:
 
 __all__ = [
     "Action",
+    "Sketch",
     "actions",
+    "quick_sketch",
     "simulate",
+    "sketch_of",
     "solve",
     "solve_exact",
     "solve_spec",

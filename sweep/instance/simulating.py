@@ -12,7 +12,7 @@ from ...kernels.common import Phase
 from ...kernels.simulation import System, sample_makespans
 from ..inputs import parse_whole, single_spec
 from ..schema import InputError, Number, Spec, any_spelling, lam_of, parameters_among, shown
-from ..solving import OneInstance, local_devices
+from ..solving import OneInstance, local_devices, note_gpu, progress_line
 from .solving import solve_spec, solve_variables
 
 _POLICIES = ("optimal", "q1", "q2")
@@ -44,11 +44,11 @@ def _sample(system: System, runs: int, seed: int, events: float, device: jax.Dev
     """The makespans of some runs that take about `events` events each."""
     runs_per_lane = runs / _LANES
     calls = ceil(runs_per_lane / max(_EVENTS_PER_CALL // (events * _LANES), 1))
-    with jax.enable_x64(True), jax.default_device(device):
-        keys = jax.random.split(jax.random.key(seed), calls)
-        samples = [
-            np.array(sample_makespans(key, system, _LANES, ceil(runs_per_lane / calls))) for key in keys
-        ]
+    samples, per_lane = [], ceil(runs_per_lane / calls)
+    with jax.enable_x64(True), jax.default_device(device), progress_line("simulating", runs) as advance:
+        for key in jax.random.split(jax.random.key(seed), calls):
+            samples.append(np.array(sample_makespans(key, system, _LANES, per_lane)))
+            advance(runs // calls)
     return np.ravel(samples)[:runs]
 
 
@@ -101,7 +101,8 @@ def simulate(
     # The solver only picks the policy and sizes the work. Rules need it for neither without arrivals.
     phase, arrivals = Phase.UNDEFINED, 0.0
     if policy == "optimal" or lam:
-        solved = solve_variables(spec, device)
+        with progress_line("solving"):
+            solved = solve_variables(spec, device)
         phase = Phase(int(solved["phase"]))
         arrivals = lam * float(solved["makespan" if policy == "optimal" else f"makespan_{policy}"])
     events = (one.shape.n1 + arrivals) * (1 + one.p * one.shape.k) + arrivals + one.shape.n2
@@ -113,6 +114,7 @@ def simulate(
 
     makespans = np.zeros(runs)
     if events:
+        note_gpu(chosen_device)
         system = System(one.mu1, one.mu2, one.p, lam, one.shape, _policy_table(spec, policy, phase))
         makespans = _sample(system, runs, seed, events, chosen_device)
     return Sample(

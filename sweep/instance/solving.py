@@ -9,7 +9,7 @@ from ...kernels.common import Phase
 from ..inputs import single_spec
 from ..running import Options, execute
 from ..schema import Number, Spec, any_spelling, parameters_among
-from ..solving import OneInstance, methods_for
+from ..solving import OneInstance, local_devices, meanwhile, methods_for, note_gpu, progress_line
 from .policies import best_allocation
 
 STATE = ("x1", "x2")
@@ -17,16 +17,19 @@ STATE = ("x1", "x2")
 
 def solve_variables(spec: Spec, device: str) -> xr.Dataset:
     """One instance, without the maps."""
-    dataset, _ = execute(spec, Options(device=device, progress=False))
-    return dataset
+    if device == "gpu":
+        note_gpu(local_devices(device)[0])
+    return execute(spec, Options(device=device, progress=False)).dataset
 
 
 def solve_spec(spec: Spec, device: str = "auto") -> xr.Dataset:
     """`solve` for a checked specification."""
-    found, one = solve_variables(spec, device), OneInstance.of(spec.values)
-    phase = Phase(int(found["phase"]))
     state_map = next(method.state_map for method in methods_for(spec.values) if method.state_map)
-    value, gap, error = state_map(one, phase, spec.tol)
+    with progress_line("solving"):
+        found, one = solve_variables(spec, device), OneInstance.of(spec.values)
+        phase = Phase(int(found["phase"]))
+        with meanwhile("mapping the policy"):
+            value, gap, error = state_map(spec, phase)
     if np.isnan(error):
         error = float(found["error"])
     g1 = best_allocation(gap, one.shape.m, phase)

@@ -1,18 +1,19 @@
-"""Run a job's blocks on a dask cluster. Workers read the specification from the store and write their own."""
+"""Run a job on a dask cluster. Workers read the specification from the store, and write their own results."""
 
 import threading
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from itertools import islice
 from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, NamedTuple
 from uuid import uuid4
 
 from ..schema import InputError, notice
-from ..solving import Solver, local_devices
+from ..solving import Mix, local_devices, seconds_each, solver_for
 from ..store import OldResults, Store, open_folder
 from .local import TASKS_PER_THREAD
-from .work import Job, Tally
+from .work import Job, Tally, tasks_of
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -21,12 +22,12 @@ _CONNECT_SECONDS = 10
 _PATIENCE_SECONDS = 3  # before saying that there are no workers
 _RETRIES = 2
 _JOBS_KEPT = 2
-_jobs: dict[str, Job] = {}
+_jobs: dict[str, tuple[Job, Mix]] = {}
 _opening = threading.Lock()
 
 
 class _Order(NamedTuple):
-    """All that a worker needs beside a block's number. `token` is new for each run."""
+    """All that a worker needs beside its pieces' numbers. `token` is new for each run."""
 
     token: str
     address: str
@@ -34,6 +35,7 @@ class _Order(NamedTuple):
     old_address: str | None
     storage_options: dict[str, object]
     device: str
+    cpu_seconds: float
 
 
 def _open_job(order: _Order) -> Job:
@@ -50,15 +52,17 @@ def _open_job(order: _Order) -> Job:
     raise InputError(f"a worker does not see the same store at {paths}: use a place that every worker shares")
 
 
-def _run_on_worker(block: int, order: _Order) -> Tally:
+def _run_on_worker(pieces: Sequence[int], order: _Order) -> Tally:
     with _opening:
         if order.token not in _jobs:
-            _jobs[order.token] = _open_job(order)
+            job = _open_job(order)
+            _jobs[order.token] = job, Mix(job.spec)
             for token in list(_jobs)[:-_JOBS_KEPT]:
                 del _jobs[token]
-        job = _jobs[order.token]
-    devices = local_devices(order.device)
-    return job.run_block(block, Solver(devices[block % len(devices)]))
+        job, mix = _jobs[order.token]
+    devices = local_devices(order.device, order.cpu_seconds)
+    device = devices[hash(str(pieces)) % len(devices)]
+    return job.run_task(pieces, solver_for(mix, device))
 
 
 def _next_ended(ended: "SimpleQueue[Future]", client: "Client") -> "Future":
@@ -72,14 +76,14 @@ def _next_ended(ended: "SimpleQueue[Future]", client: "Client") -> "Future":
             said = True
 
 
-def _tallies(order: _Order, blocks: Iterator[int], client: "Client") -> Generator[Tally, None, None]:
+def _tallies(order: _Order, tasks: Iterator[Sequence[int]], client: "Client") -> Generator[Tally, None, None]:
     running: set[Future] = set()
     ended: SimpleQueue[Future] = SimpleQueue()
     try:
         while True:
             room = TASKS_PER_THREAD * max(sum(client.nthreads().values()), 1) - len(running)
-            for block in islice(blocks, max(room, 0)):
-                future = client.submit(_run_on_worker, block, order, pure=False, retries=_RETRIES)
+            for task in islice(tasks, max(room, 0)):
+                future = client.submit(_run_on_worker, task, order, pure=False, retries=_RETRIES)
                 future.add_done_callback(ended.put)
                 running.add(future)
             if not running:
@@ -93,16 +97,23 @@ def _tallies(order: _Order, blocks: Iterator[int], client: "Client") -> Generato
 
 
 def run_on_cluster(
-    job: Job, blocks: Iterable[int], client: "Client", device: str
+    job: Job, pieces: Sequence[int], mix: Mix, client: "Client", device: str
 ) -> Generator[Tally, None, None]:
     assert isinstance(job.target, Store)
     folder, old = job.target.folder, job.old.store.folder if job.old else None
     options = folder.options or (old.options if old else {})
+    cpu_seconds = seconds_each(mix) * job.spec.count
     order = _Order(
-        uuid4().hex, folder.address, job.target.record.identity, old.address if old else None, options, device
+        uuid4().hex,
+        folder.address,
+        job.target.record.identity,
+        old.address if old else None,
+        options,
+        device,
+        cpu_seconds,
     )
     try:
-        yield from _tallies(order, iter(blocks), client)
+        yield from _tallies(order, tasks_of(pieces, job.plan, replace(mix, on_gpu=device == "gpu")), client)
     except InputError:
         raise
     except Exception as error:  # whatever a worker or the connection raised

@@ -8,9 +8,17 @@ from typing import Any
 
 from ..inputs import parse_whole
 from ..schema import InputError, Location, Spec, bytes_per_instance, shown
-from ..solving import free_memory
-from ..store import LARGEST_BLOCK, Folder, OldResults, Plan, default_block_size, open_folder, plan_blocks
-from .estimates import seconds_per_instance
+from ..solving import Mix, check_device_kind, free_memory, seconds_each
+from ..store import (
+    LARGEST_BLOCK,
+    Folder,
+    OldResults,
+    Plan,
+    default_plan,
+    open_folder,
+    piece_size,
+    plan_blocks,
+)
 
 _MOST_BLOCKS = 10**6
 
@@ -34,7 +42,7 @@ class Options:
         return None if self.threads is None else parse_whole("threads", self.threads, 1, 10**6)
 
     def share(self) -> slice:
-        """Every Nth block. Parts may be counted from 0 or from 1, as job arrays are."""
+        """Every Nth piece. Parts may be counted from 0 or from 1, as job arrays are."""
         if self.part is None:
             return slice(None)
         if match := re.fullmatch(r"\s*([0-9]{1,9})\s*/\s*([0-9]{1,9})\s*", str(self.part)):
@@ -44,15 +52,17 @@ class Options:
         raise InputError(f"part must be I/N with I from 1 to N, such as 3/8, not {shown(self.part)}")
 
 
-def plan_for(spec: Spec, options: Options, threads: int | None = None) -> Plan:
+def plan_for(mix: Mix, options: Options, threads: int | None = None) -> Plan:
     """`threads` is for results in memory. A store's plan does not depend on the machine."""
+    spec = mix.spec
     if options.block_size is not None:
-        size = parse_whole("block_size", options.block_size, 1, 8 * LARGEST_BLOCK)
+        plan = plan_blocks(spec.shape, parse_whole("block_size", options.block_size, 1, 8 * LARGEST_BLOCK))
+    elif threads:  # with no files to pay for, finer blocks keep every thread busy to the end
+        size = piece_size(spec.count, seconds_each(mix), mix.together)
+        even_share = spec.count if threads == 1 else ceil(spec.count / (2 * threads))
+        plan = plan_blocks(spec.shape, min(size, max(size // 8, even_share, mix.together)))
     else:
-        size = default_block_size(spec.count, seconds_per_instance(spec))
-        if threads:  # with no files to pay for, finer blocks keep every thread busy to the end
-            size = min(size, max(size // 8, ceil(spec.count / (2 * threads))))
-    plan = plan_blocks(spec.shape, size)
+        plan = default_plan(spec.shape, piece_size(spec.count, seconds_each(mix), mix.together))
     if len(plan) > _MOST_BLOCKS:
         raise InputError(
             f"that makes {len(plan):,} blocks, past the limit of {_MOST_BLOCKS:,}: raise block_size"
@@ -63,6 +73,7 @@ def plan_for(spec: Spec, options: Options, threads: int | None = None) -> Plan:
 def open_folders(options: Options) -> tuple[Folder | None, OldResults | None]:
     """The store to write and the one to reuse, once the options are known to agree."""
     options.share()
+    check_device_kind(options.device)
     if options.most_threads() and options.client is not None:
         raise InputError(
             "threads caps this process, but dask's workers do the solving: set their own threads"

@@ -4,76 +4,96 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from contextlib import closing
-from math import prod
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 import xarray as xr
 
 from ..inputs import build_spec
 from ..schema import Axis, Location, Number, Spec, any_spelling, empty_results, parameters_among
-from ..solving import device_name, local_devices, thread_count
+from ..solving import Mix, device_name, local_devices, progress_line, seconds_each, solver_for, thread_count
 from ..store import OldResults, Record, as_dataset, attributes_of, lazy_dataset, prepare_store
 from .cluster import run_on_cluster
 from .estimates import Estimate, affordable_threads, estimate
 from .local import run_locally
 from .options import Options, check_in_memory, open_folders, plan_for
-from .progress import progress_bar
 from .resuming import store_to_use
 from .work import Job, Tally
 
+if TYPE_CHECKING:
+    from jax import Device
 
-def dry_run(spec: Spec, options: Options) -> Estimate:
+
+class Outcome(NamedTuple):
+    dataset: xr.Dataset
+    tally: Tally
+    device: str
+
+
+def _devices(mix: Mix, options: Options) -> list[Device]:
+    return local_devices(options.device, seconds_each(mix) * mix.spec.count)
+
+
+def dry_run(spec: Spec, options: Options, started_at: float) -> Estimate:
     folder, _ = open_folders(options)
-    threads = thread_count(local_devices(options.device), options.most_threads())
     store, _ = store_to_use(folder, spec, options.overwrite) if folder else (None, spec)
-    plan = store.plan if store and not options.overwrite else plan_for(spec, options)
-    return estimate(spec, plan, threads)
+    mix = Mix(spec)
+    plan = store.plan if store and not options.overwrite else plan_for(mix, options)
+    devices = _devices(mix, options)
+    return estimate(
+        solver_for(mix, devices[0]), plan, thread_count(devices, options.most_threads()), started_at
+    )
 
 
-def run_blocks(job: Job, blocks: Sequence[int], options: Options) -> Tally:
+def run_pieces(job: Job, pieces: Sequence[int], mix: Mix, options: Options) -> Tally:
     if options.client is None:
-        devices = local_devices(options.device)
-        threads = thread_count(devices, options.most_threads())
-        tallies = run_locally(job, blocks, devices, affordable_threads(job.plan, threads))
+        devices = _devices(mix, options)
+        threads = affordable_threads(job.plan, thread_count(devices, options.most_threads()))
+        tallies = run_locally(job, pieces, mix, devices, threads)
     else:
-        tallies = run_on_cluster(job, blocks, options.client, options.device)
+        tallies = run_on_cluster(job, pieces, mix, options.client, options.device)
     count = job.spec.count
-    if len(blocks) < len(job.plan):
-        count = sum(prod(job.plan.block_shape(block)) for block in blocks)
+    if len(pieces) < len(job.plan) * job.plan.pieces:
+        count = sum(span.stop - span.start for span in map(job.plan.piece_span, pieces))
     total = Tally()
-    with closing(tallies), progress_bar(count, options.progress) as bar:
+    with closing(tallies), progress_line("solving", count, options.progress) as advance:
         for tally in tallies:
             total = total.plus(tally)
-            bar.update(sum(tally))
+            advance(sum(tally))
     return total
 
 
-def _in_memory(spec: Spec, options: Options, old: OldResults | None) -> tuple[xr.Dataset, Tally]:
+def _in_memory(spec: Spec, options: Options, old: OldResults | None) -> Outcome:
     check_in_memory(spec, options)
-    devices = local_devices(options.device)
-    plan = plan_for(spec, options, thread_count(devices, options.most_threads()))
+    mix = Mix(spec)
+    devices = _devices(mix, options)
+    plan = plan_for(mix, options, thread_count(devices, options.most_threads()))
     results = empty_results(spec.variables, spec.count)
-    tally = run_blocks(Job(spec, plan, results, old), range(len(plan)), options)
+    tally = run_pieces(Job(spec, plan, results, old), range(len(plan)), mix, options)
     arrays = {name: values.reshape(spec.shape) for name, values in results.items()}
-    return as_dataset(spec, arrays, attributes_of(spec, device_name(devices))), tally
+    return Outcome(
+        as_dataset(spec, arrays, attributes_of(spec, device_name(devices))), tally, device_name(devices)
+    )
 
 
-def execute(spec: Spec, options: Options) -> tuple[xr.Dataset, Tally]:
+def execute(spec: Spec, options: Options) -> Outcome:
     folder, old = open_folders(options)
     if folder is None:
         return _in_memory(spec, options, old)
-    if options.client is None:
-        device = device_name(local_devices(options.device))
-    else:
-        device = f"dask workers ({options.device})"
     existing, spec = store_to_use(folder, spec, options.overwrite)
-    record = Record(attributes_of(spec, device), plan_for(spec, options).chunks)
+    mix = Mix(spec)
+    device = (
+        f"dask workers ({options.device})"
+        if options.client is not None
+        else device_name(_devices(mix, options))
+    )
+    plan = plan_for(mix, options)
+    record = Record(attributes_of(spec, device), plan.chunks, plan.pieces)
     store = prepare_store(folder, existing, spec, record, options.overwrite)
-    blocks = range(len(store.plan))[options.share()]
-    tally = run_blocks(Job(spec, store.plan, store, old), blocks, options)
+    pieces = range(len(store.plan) * store.plan.pieces)[options.share()]
+    tally = run_pieces(Job(spec, store.plan, store, old), pieces, mix, options)
     store.mark_if_complete()
-    return lazy_dataset(store), tally
+    return Outcome(lazy_dataset(store), tally, device)
 
 
 @any_spelling()
@@ -138,5 +158,4 @@ def run(
     options = Options(
         store, overwrite, reuse, part, device, client, block_size, storage_options, progress, threads
     )
-    dataset, _ = execute(request, options)
-    return dataset
+    return execute(request, options).dataset

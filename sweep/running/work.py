@@ -1,11 +1,15 @@
-"""One block's work, the same for every executor: check it, reuse what can be, solve the rest, write it."""
+"""A task's work, the same for every executor: check its pieces, reuse what can be, solve the rest, write."""
 
-from dataclasses import dataclass
-from math import prod
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from math import ceil
 from typing import NamedTuple
 
-from ..schema import Results, Spec, empty_results
-from ..solving import Instances, Solver, solve_into
+import numpy as np
+
+from ..schema import Results, Spec, Values, empty_results
+from ..solving import Instances, Mix, Solver, solve_into
 from ..store import OldResults, Plan, Store
 
 
@@ -20,6 +24,10 @@ class Tally(NamedTuple):
         return Tally(self.solved + other.solved, self.reused + other.reused, self.kept + other.kept)
 
 
+def _size(span: slice) -> int:
+    return span.stop - span.start
+
+
 @dataclass(frozen=True)
 class Job:
     """`target` is a store, or flat arrays for the whole sweep."""
@@ -28,26 +36,73 @@ class Job:
     plan: Plan
     target: Store | Results
     old: OldResults | None = None
+    _sound_blocks: set[int] = field(default_factory=set)
 
-    def _fill(self, results: Results, block: int, solver: Solver) -> Tally:
-        columns, count = self.spec.columns(self.plan.region(block)), results["status"].size
-        shape = self.plan.block_shape(block)
-        wanted = ~self.old.copy_into(results, columns, shape, self.spec.tol) if self.old else None
-        solve_into(results, Instances.of(columns, shape), self.spec.tol, solver, wanted)
-        solved = count if wanted is None else int(wanted.sum())
-        return Tally(solved, count - solved)
-
-    def run_block(self, block: int, solver: Solver) -> Tally:
-        if not isinstance(self.target, Store):
-            span = self.plan.span(block)
-            return self._fill({name: values[span] for name, values in self.target.items()}, block, solver)
-        count = prod(self.plan.block_shape(block))
-        faults = self.target.block_faults(block)
+    def _is_done(self, piece: int) -> bool:
+        block, store = piece // self.plan.pieces, self.target
+        if not isinstance(store, Store):
+            return False
+        if block in self._sound_blocks:
+            return True
+        faults = store.block_faults(block)
         if faults == []:
-            return Tally(kept=count)
+            self._sound_blocks.add(block)
+            return True
         if faults:
-            self.target.withdraw_block(block)
-        results = empty_results(self.spec.variables, count)
-        tally = self._fill(results, block, solver)
-        self.target.write_block(block, results)
-        return tally
+            store.withdraw_block(block)
+        if not store.has_piece(piece):
+            return False
+        store.join_pieces(block)  # in case a kill came between its last piece and that
+        return True
+
+    def _columns(self, piece: int) -> tuple[Values, tuple[int, ...]]:
+        """A piece's parameters, and the shape that they broadcast to."""
+        if self.plan.pieces == 1:
+            return self.spec.columns(self.plan.region(piece)), self.plan.block_shape(piece)
+        span = self.plan.piece_span(piece)
+        return self.spec.at(np.arange(span.start, span.stop)), (_size(span),)
+
+    def _solve(self, pieces: Sequence[int], results: Results, shares: list[Results], solver: Solver) -> Tally:
+        """`shares` are each piece's part of `results`."""
+        parts, reused = [], []
+        for piece, share in zip(pieces, shares, strict=True):
+            columns, shape = self._columns(piece)
+            parts.append(Instances.of(columns, shape))
+            if self.old:
+                reused.append(self.old.copy_into(share, columns, shape, self.spec.tol))
+        instances, wanted = Instances.joined(parts), ~np.concatenate(reused) if reused else None
+        solve_into(results, instances, self.spec.tol, solver, wanted)
+        solved = instances.size if wanted is None else int(wanted.sum())
+        return Tally(solved, instances.size - solved)
+
+    def run_task(self, pieces: Sequence[int], solver: Solver) -> Tally:
+        """In memory, the pieces must be consecutive."""
+        spans = {piece: self.plan.piece_span(piece) for piece in pieces}
+        undone = [piece for piece in pieces if not self._is_done(piece)]
+        edges = np.cumsum([0, *(_size(spans[piece]) for piece in undone)]).tolist()
+        kept = Tally(kept=sum(map(_size, spans.values())) - edges[-1])
+        if not undone:
+            return kept
+        if isinstance(self.target, Store):
+            results = empty_results(self.spec.variables, edges[-1])
+        else:
+            first = spans[undone[0]].start
+            results = {name: values[first : first + edges[-1]] for name, values in self.target.items()}
+        shares = [
+            {name: x[start:stop] for name, x in results.items()} for start, stop in itertools.pairwise(edges)
+        ]
+        tally = self._solve(undone, results, shares, solver) if edges[-1] else Tally()
+        if isinstance(self.target, Store):
+            for piece, share in zip(undone, shares, strict=True):
+                self.target.write_piece(piece, share)
+        return tally.plus(kept)
+
+
+def tasks_of(pieces: Sequence[int], plan: Plan, mix: Mix) -> Iterator[Sequence[int]]:
+    """A CPU thread takes one piece at a time, and a GPU's enough for batches of its own size."""
+    count = (
+        ceil(len(pieces) / ceil(len(pieces) * plan.piece_size / mix.task / 1.5))
+        if mix.on_gpu and pieces
+        else 1
+    )
+    return (pieces[first : first + count] for first in range(0, len(pieces), count))

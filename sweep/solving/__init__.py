@@ -5,34 +5,53 @@ from typing import TYPE_CHECKING
 from ...kernels.common import lazy_exports
 
 if TYPE_CHECKING:
-    from .devices import Solver, device_name, local_devices, thread_count
+    from .devices import (
+        check_device_kind,
+        device_name,
+        local_devices,
+        note_gpu,
+        own_this_process,
+        thread_count,
+    )
     from .engine import (
         deciding_gaps,
         first_past_limit,
         methods_for,
+        on_device,
+        seconds_each,
         solve_into,
-        threads_limited,
-        total_seconds,
+        solver_for,
     )
     from .instances import Instances, OneInstance, Positions
-    from .resources import free_memory, usable_cores
+    from .mix import Mix
+    from .progress import meanwhile, progress_line
+    from .resources import free_memory
+    from .solver import Solver
+    from .state_maps import map_size
 else:
     __getattr__, __dir__ = lazy_exports(__name__)
 
 __all__ = [
     "Instances",
+    "Mix",
     "OneInstance",
     "Positions",
     "Solver",
+    "check_device_kind",
     "deciding_gaps",
     "device_name",
     "first_past_limit",
     "free_memory",
     "local_devices",
+    "map_size",
+    "meanwhile",
     "methods_for",
+    "note_gpu",
+    "on_device",
+    "own_this_process",
+    "progress_line",
+    "seconds_each",
     "solve_into",
+    "solver_for",
     "thread_count",
-    "threads_limited",
-    "total_seconds",
-    "usable_cores",
 ]

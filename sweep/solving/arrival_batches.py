@@ -1,77 +1,149 @@
-"""Batches for the kernels with arrivals. Sizes come from short lists, so few programs are compiled."""
+"""Batches for the kernels with arrivals. A tile's lanes share k, and may differ in m."""
 
 from collections.abc import Iterator
-from functools import partial
-from typing import TypeVar
+from functools import lru_cache
+from math import ceil
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ...kernels import arrivals
-from ...kernels.common import Shape
-from .devices import Program, Solver
-from .instances import Batch, Instances
+from ...kernels.common import Shape, Whole
+from .instances import Batch, Instances, groups
+from .mix import Mix
+from .packing import Layout, Systems, as_batch, gpu_lanes, solve_systems, tile_program
+from .solver import Solver
 
-T = TypeVar("T")
-_CORNER_ROWS = np.array([4, 6, 9, 13, 17, 25, 33, 49, 65])
-_CORNER_FEEDS = np.array([3, 10, 25, 50])
-_LARGEST_SMALL_CORNER = 7
-_BOXES = [(rows, 2 * rows) for rows in (12, 18, 28, 42, 64, 96, 144)]
-MOST_WITH_ARRIVALS = {"m": int(_CORNER_ROWS[-1]) - 1, "k": int(_CORNER_FEEDS[-1])}
+if TYPE_CHECKING:
+    from ...kernels.arrivals import Size
+
+# Sizes are rounded up to these, so that few programs are compiled, unless a sweep repays its own.
+_MACHINES = np.array([3, 5, 8, 12, 16, 24, 32, 48, 64])
+_FEEDS = np.array([3, 10, 25, 50])
+MOST_WITH_ARRIVALS = {"m": int(_MACHINES[-1]), "k": int(_FEEDS[-1])}
+_COMPILE_SECONDS = 5
+_WORTH_A_SINGLE_PROGRAM_SECONDS = 0.01
+_CALL_SECONDS = 0.1
+_CPU_LANES = 32
+_WIDEST_IN_LANES = 23  # larger matrices are quicker one at a time
+_WIDEST_BOX_IN_LANES = 16  # the band has few instances to fill them
+_MOST_SLOTS = 1024
+_MOST_GPU_LANES = 2**15
+_BAND_SHARE = 1 / 32
+_WIDEST_BOX = 330
 
 
-def corner_of(shape: Shape) -> tuple[np.ndarray, np.ndarray]:
-    """The rows and the width of the corner that serves a shape."""
-    rows = _CORNER_ROWS[np.searchsorted(_CORNER_ROWS, shape.m + 1)]
-    return rows, rows + _CORNER_FEEDS[np.searchsorted(_CORNER_FEEDS, shape.k)]
+class Corner(NamedTuple):
+    """The largest m and k that a program serves, and whether it serves only that k."""
+
+    m: int
+    k: int
+    exact: bool
 
 
-def _map_instances(
-    program: Program[T], cells: int, instances: Instances, solver: Solver, *shared: object
-) -> Iterator[tuple[slice, T]]:
-    """Vmap a kernel that keeps about `cells` numbers per instance over batches of one fixed size."""
-    import jax
+def _rule_seconds(m: Whole, k: Whole) -> Whole:
+    """For one system on one core."""
+    return 1e-5 + 7e-8 * (m + 1) * (m + 1 + k) ** 2 + 4e-8 * (m + 1 + k) ** 3 * (m + k < _WIDEST_IN_LANES)
 
-    if solver.on_cpu:  # a batch waits for its slowest member, so only small instances gain from company
-        lanes = 16 if cells < 2_000 else 4 if cells < 5_000 else 1
-    else:
-        lanes = int(np.clip(solver.memory // (32 * cells), 1, 8192))
-    mapped = jax.vmap(program.function, (0, *[None] * len(shared)))
-    program = program._replace(key=(program.key, lanes), function=mapped)
-    for first in range(0, instances.size, lanes):
-        count = min(lanes, instances.size - first)
-        padded = instances.take(first + np.minimum(np.arange(lanes), count - 1))
-        batch = arrivals.Instance._make([padded.mu1, padded.mu2, padded.p, padded.load, *padded.shapes])
-        results = solver.call(program, batch, *shared)
-        yield slice(first, first + count), jax.tree.map(lambda x, count=count: x[:count], results)
+
+def _rounded(shape: Shape) -> tuple[np.ndarray, np.ndarray]:
+    return _MACHINES[np.searchsorted(_MACHINES, shape.m)], _FEEDS[np.searchsorted(_FEEDS, shape.k)]
+
+
+def _stable_sample(mix: Mix) -> Shape:
+    load = mix.sample.load
+    return mix.sample.take((load > 0) & (load < 1)).shapes
+
+
+@lru_cache(maxsize=8)
+def _exact_pairs(mix: Mix) -> list[tuple[int, ...]]:
+    """The (m, k) that get a program of their own size. A sweep of one pair compiles once either way."""
+    sample, exact = _stable_sample(mix), []
+    pairs = list(groups([sample.m, sample.k]))
+    rounding_costs = (
+        (_rule_seconds(*_rounded(sample)) - _rule_seconds(sample.m, sample.k)) * mix.weight / mix.starts
+    )
+    for pair, members in pairs:
+        if rounding_costs[members].sum() > (
+            _COMPILE_SECONDS if len(pairs) > 1 else _WORTH_A_SINGLE_PROGRAM_SECONDS
+        ):
+            exact.append(pair)
+    return exact
+
+
+def _corners(shape: Shape, mix: Mix) -> list[np.ndarray]:
+    """The fields of each shape's `Corner`."""
+    exact = np.zeros(shape.m.shape, bool)
+    for m, k in _exact_pairs(mix):
+        exact |= (shape.m == m) & (shape.k == k)
+    return [*np.where(exact, (shape.m, shape.k), _rounded(shape)), exact]
+
+
+def arrival_seconds(shape: Shape, mix: Mix) -> np.ndarray:
+    m, k, _ = _corners(shape, mix)
+    return 1.4 * _rule_seconds(m, k) / mix.slots(_MOST_SLOTS) + 1e-8 * (2 * m + k) ** 2  # the band adds 40%
+
+
+def _kinds(instances: Instances, mix: Mix) -> Iterator[tuple[Corner, np.ndarray, int]]:
+    """Each corner and k among some instances: their positions, and how many like them the sample holds."""
+    shapes, sample = instances.shapes, _stable_sample(mix)
+    sampled = {kind: members.size for kind, members in groups([*_corners(sample, mix), sample.k])}
+    for kind, members in groups([*_corners(shapes, mix), shapes.k]):
+        m, k, exact, _ = kind
+        yield Corner(m, k, bool(exact)), members, sampled.get(kind, 0)
+
+
+def _layout(size: "Size", sampled: float, solver: Solver, widest_in_lanes: int = _WIDEST_IN_LANES) -> Layout:
+    slots = solver.mix.slots(_MOST_SLOTS)
+    if solver.mix.on_gpu:
+        lane_bytes = 8 * size.width * (4 * (size.rows + 24) * size.width + 16 * slots)
+        return Layout(
+            1, gpu_lanes(solver.mix, sampled, slots, min(solver.memory // lane_bytes, _MOST_GPU_LANES))
+        )
+    lanes = _CPU_LANES if size.width <= widest_in_lanes and slots <= 16 else 1
+    tile_seconds = lanes * (1e-5 + 1e-8 * size.rows * size.width**3 + 1e-6 * slots)
+    return Layout(2 ** int(np.log2(max(_CALL_SECONDS / tile_seconds, 1))), lanes)
 
 
 def by_corner(instances: Instances, tol: float, solver: Solver) -> Iterator[Batch]:
     """What the two priority rules give: the dataset's variables, and the deciding gaps."""
-    rows, widths = corner_of(instances.shapes)
-    for size in sorted(set(zip(rows.tolist(), widths.tolist(), strict=True))):
-        corner = arrivals.Corner(*size)
-        members = np.flatnonzero((rows == corner.rows) & (widths == corner.width))
-        kernel = partial(arrivals.solve_rules, corner=corner)
-        program = Program(corner, kernel, small_steps=corner.width <= _LARGEST_SMALL_CORNER)
-        cells = corner.rows * corner.width**2
-        for batch, (solution, gaps) in _map_instances(program, cells, instances.take(members), solver):
-            yield Batch(members[batch], solution._asdict() | gaps._asdict())
+    for corner, members, sampled in _kinds(instances, solver.mix):
+        size = arrivals.Size(corner.m + 1, corner.m + 1 + corner.k, corner.k, corner.exact)
+        program = tile_program(arrivals.solve_rules, size, solver.schedule)
+        systems = Systems.of(instances, members, solver.mix.slots(_MOST_SLOTS))
+        yield as_batch(
+            systems, solve_systems(program, _layout(size, sampled, solver), instances, systems, solver)
+        )
+
+
+def _boxes(corner: Corner) -> Iterator["Size"]:
+    """A box's error falls geometrically with its margin round the deciding states, so it dwarfs the next's."""
+    margin = 3 + corner.m * 4 // 5
+    while (width := corner.m + 1 + corner.k + margin) <= _WIDEST_BOX:
+        yield arrivals.Size(corner.m + 1 + margin, width, corner.k, corner.exact)
+        margin = ceil(1.5 * margin)
 
 
 def by_growing_box(instances: Instances, tol: float, solver: Solver) -> Iterator[Batch]:
-    """The optimum and its error. Each instance's box grows until its answer stops moving."""
-    k, m, _, _ = instances.shapes
+    """The optimum and its error. Each box starts from the last one's policy, until the answer stops moving."""
     makespan, error = np.full(instances.size, np.nan), np.full(instances.size, np.inf)
-    for rows, width in _BOXES:
-        fits = (m + 4 <= rows) & (m + 2 * k + 4 <= width)
-        growing = np.flatnonzero(fits & ~(error <= tol))
-        program = Program(
-            ("box", rows), partial(arrivals.solve_box, rows=rows, width=width), small_steps=False
-        )
-        for batch, found in _map_instances(
-            program, rows * width**2, instances.take(growing), solver, np.float64(tol)
-        ):
-            members = growing[batch]
-            error[members] = np.abs(makespan[members] / found.makespan - 1) + found.error
-            makespan[members] = found.makespan
+    for corner, members, sampled in _kinds(instances, solver.mix):
+        systems = Systems.of(instances, members, solver.mix.slots(_MOST_SLOTS))
+        q1_first = np.ones((len(systems.members), 1, 1), bool)
+        for size in _boxes(corner):
+            _, rows, width = q1_first.shape
+            q1_first = np.pad(q1_first, ((0, 0), (0, size.rows - rows), (0, size.width - width)), "edge")
+            program = tile_program(arrivals.solve_box, size, tol, solver.schedule)
+            layout = _layout(size, sampled * _BAND_SHARE, solver, _WIDEST_BOX_IN_LANES)
+            found = solve_systems(program, layout, instances, systems, solver, q1_first)
+
+            # A start that has settled keeps its answer, so that it does not depend on the others in its lane.
+            moving = ~(error[systems.members] <= tol)
+            changed, new = systems.members[moving], found["makespan"][moving]
+            error[changed] = np.abs(makespan[changed] / new - 1) + found["error"][moving]
+            makespan[changed] = new
+            growing = ~(error[systems.members] <= tol).all(axis=1)
+            if not growing.any():
+                break
+            systems, q1_first = systems.take(growing), found["q1_first"][growing]
     yield Batch(slice(None), {"makespan": makespan, "error": error})

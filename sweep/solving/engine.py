@@ -1,19 +1,24 @@
 """Put the table of methods to work on any mix of instances."""
 
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
+from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ...kernels import common
 from ...kernels.common import Phase, Status
-from ..schema import MAKESPANS, Results, Values
-from .devices import Solver, one_blas_thread
+from ..schema import MAKESPANS, Results, Spec, Values
+from .devices import uses_gpu_schedule
 from .instances import Instances, Positions
 from .methods import METHODS, Method
+from .mix import Mix
+from .solver import Solver
 
 if TYPE_CHECKING:
+    from jax import Device
+
     from ...kernels.common import RuleGaps
 
 
@@ -25,20 +30,21 @@ class Excess(NamedTuple):
 
 
 def first_past_limit(values: Values) -> Excess | None:
-    for method in METHODS:
-        for limit in method.limits:
-            sizes = np.ravel(limit.size(values))
-            past = np.flatnonzero(sizes > limit.most)
-            if past.size:
-                cause = limit.cause.format(sizes[past[0]])
-                return Excess(past[0], f"{cause}, past the limit of {limit.most:,}: {limit.fix}")
+    for limit in dict.fromkeys(limit for method in METHODS for limit in method.limits):
+        sizes = np.ravel(limit.size(values))
+        past = np.flatnonzero(sizes > limit.most)
+        if past.size:
+            cause = limit.cause.format(sizes[past[0]])
+            return Excess(past[0], f"{cause}, past the limit of {limit.most:,}: {limit.fix}")
     return None
 
 
-def _served(instances: Instances, wanted: np.ndarray | None = None) -> Iterator[tuple[Method, Positions]]:
+def _served(
+    instances: Instances, mix: Mix, wanted: np.ndarray | None = None
+) -> Iterator[tuple[Method, Positions]]:
     """Each method that has work among the wanted instances, and where. All of them are a slice."""
     for method in METHODS:
-        suits = method.serves(instances) if wanted is None else method.serves(instances) & wanted
+        suits = method.serves(instances, mix) if wanted is None else method.serves(instances, mix) & wanted
         if suits.all():
             yield method, slice(None)
         elif suits.any():
@@ -47,16 +53,26 @@ def _served(instances: Instances, wanted: np.ndarray | None = None) -> Iterator[
 
 def methods_for(values: Values) -> list[Method]:
     """The methods that serve one instance."""
-    return [method for method, _ in _served(Instances.of(values, (1,)))]
+    mix = Mix(Spec({name: value.reshape(()) for name, value in values.items()}, tol=0))
+    return [method for method, _ in _served(mix.sample, mix)]
 
 
-def total_seconds(instances: Instances) -> float:
-    return sum(method.seconds(instances.take(members).shapes).sum() for method, members in _served(instances))
+@lru_cache(maxsize=8)
+def seconds_each(mix: Mix) -> float:
+    """The mean time for an instance on one core, roughly. The same sweep always gives the same figure."""
+    mix = replace(mix, on_gpu=False) if mix.on_gpu else mix
+    times = (
+        method.seconds(mix.sample.take(members).shapes, mix) for method, members in _served(mix.sample, mix)
+    )
+    return sum(float(seconds.sum()) for seconds in times) / mix.sample.size
 
 
-def threads_limited(largest: Values) -> AbstractContextManager[object]:
-    """What must hold while several threads solve a sweep with these largest values."""
-    return one_blas_thread() if any(method.uses_lapack(largest) for method in METHODS) else nullcontext()
+def solver_for(mix: Mix, device: "Device") -> Solver:
+    return Solver(device, on_device(mix, device))
+
+
+def on_device(mix: Mix, device: "Device") -> Mix:
+    return replace(mix, on_gpu=True) if uses_gpu_schedule(device) else mix
 
 
 def _apply(method: Method, results: Results, instances: Instances, tol: float, solver: Solver) -> None:
@@ -81,7 +97,7 @@ def solve_into(
     results: Results, instances: Instances, tol: float, solver: Solver, wanted: np.ndarray | None = None
 ) -> None:
     """Fill `results`, or only its `wanted` entries."""
-    for method, members in _served(instances, wanted):
+    for method, members in _served(instances, solver.mix, wanted):
         part = {name: values[members] for name, values in results.items()}  # a slice gives views
         _apply(method, part, instances.take(members), tol, solver)
         if not isinstance(members, slice):
@@ -93,9 +109,11 @@ def deciding_gaps(instances: Instances, solver: Solver) -> "RuleGaps":
     """For stable instances, multiples of the gaps that judge each rule, over [instance, x1 − 1]."""
     most = int(instances.shapes.m.max())
     gaps = {name: np.full((instances.size, most), np.nan) for name in common.RuleGaps._fields}
-    for method, members in _served(instances):
+    for method, members in _served(instances, solver.mix):
         places = np.arange(instances.size)[members]
-        for positions, found in method.gaps(instances.take(members), 0, solver) if method.gaps else ():
+        for positions, found in (
+            method.gaps(instances.take(members).without_starts(), 0, solver) if method.gaps else ()
+        ):
             for name, target in gaps.items():
                 columns = found[name][:, :most]
                 target[places[positions], : columns.shape[1]] = columns

@@ -1,5 +1,6 @@
 """Instances as the methods take them: a flat list to batch, or one in plain numbers."""
 
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from ...kernels.common import Shape
 from ..schema import ARRIVALS, PARAMETERS, Results, Values, load_of, shape_of
 
-_SHAPE_RANGES = tuple(int(PARAMETERS[name].most) + 1 for name in Shape._fields)
+_BITS = tuple(int(PARAMETERS[name].most).bit_length() for name in Shape._fields)
 Positions = np.ndarray | slice
 
 
@@ -31,7 +32,7 @@ class Instances(NamedTuple):
         def flat(column: np.ndarray) -> np.ndarray:
             return np.broadcast_to(column, shape).reshape(-1)
 
-        key = np.asarray(np.ravel_multi_index(shape_of(columns), _SHAPE_RANGES))
+        key = _pack(shape_of(columns))
         optional = [name for name in columns if PARAMETERS[name].optional and name not in ARRIVALS]
         return cls(
             mu1=flat(columns["mu1"]),
@@ -55,13 +56,51 @@ class Instances(NamedTuple):
         taken = {name: column[positions] for name, column in optional.items()}
         return Instances._make([*(column[positions] for column in columns), taken])
 
+    @classmethod
+    def joined(cls, parts: Sequence["Instances"]) -> "Instances":
+        if len(parts) == 1:
+            return parts[0]
+        *columns, optionals = zip(*parts, strict=True)
+        optional = {name: np.concatenate([part[name] for part in optionals]) for name in optionals[0]}
+        return cls._make([*map(np.concatenate, columns), optional])
+
     def without_starts(self) -> "Instances":
         empty_start = self.shapes._replace(n1=0, n2=0)
-        return self._replace(key=np.asarray(np.ravel_multi_index(empty_start, _SHAPE_RANGES)))
+        return self._replace(key=_pack(empty_start))
+
+
+def _pack(shape: Shape) -> np.ndarray:
+    """By shifts, since numpy 2.4's `unravel_index` misreads arrays of over 8,192 rows and one column."""
+    key = np.zeros((), np.int64)
+    for whole, bits in zip(shape, _BITS, strict=True):
+        key = key << bits | whole
+    return np.asarray(key)
 
 
 def unpack(key: np.ndarray) -> Shape:
-    return Shape(*np.unravel_index(key, _SHAPE_RANGES))
+    wholes = []
+    for bits in reversed(_BITS):
+        wholes.append(key & (1 << bits) - 1)
+        key = key >> bits
+    return Shape(*reversed(wholes))
+
+
+def group_starts(columns: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """An order that brings equal rows together, and where each group starts in it."""
+    order = np.lexsort(columns)
+    is_first = np.zeros(order.size, bool)
+    is_first[:1] = True
+    for column in columns:
+        ordered = column[order]
+        is_first[1:] |= ordered[1:] != ordered[:-1]
+    return order, np.flatnonzero(is_first)
+
+
+def groups(columns: Sequence[np.ndarray]) -> Iterator[tuple[tuple[int, ...], np.ndarray]]:
+    """Each distinct row of some whole-number columns, and its positions."""
+    order, firsts = group_starts(columns)
+    for members in np.split(order, firsts[1:]) if order.size else ():
+        yield tuple(int(column[members[0]]) for column in columns), members
 
 
 class OneInstance(NamedTuple):

@@ -5,24 +5,27 @@ Kernels are named inside lambdas, so that checking a request against the table d
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ...kernels import no_arrivals, reference
 from ...kernels.common import Phase, Shape, Status, longest_queue, row_length, window_states
-from ..schema import MAKESPANS, Values, has_arrivals, shape_of
-from .arrival_batches import MOST_WITH_ARRIVALS, by_corner, by_growing_box, corner_of
-from .devices import Solver
+from ..schema import MAKESPANS, Spec, Values, has_arrivals, shape_of
+from .arrival_batches import MOST_WITH_ARRIVALS, arrival_seconds, by_corner, by_growing_box
+from .front_batches import by_fronts, front_seconds
 from .instances import Batch, Instances, OneInstance
+from .mix import Mix
+from .row_batches import ByRows, by_masked_rows, masked_seconds
+from .solver import Solver
 from .state_maps import box_map, unstable_map, window_map
-from .tile_batches import Tiled, TiledGaps
 
 if TYPE_CHECKING:
     from ...kernels.reference import Opinion, StateMap
 
 Batching = Callable[[Instances, float, Solver], Iterator[Batch]]  # the float is `tol`
-_BAND_SHARE = 0.02
+Cost = Callable[[Shape, Mix], np.ndarray]
 
 
 class Limit(NamedTuple):
@@ -39,28 +42,26 @@ class Method:
     """One way to solve. An instance gets its variables from every method that serves it.
 
     Attributes:
-        serves: which of some instances it is for.
-        seconds: the time for each, on one 2 GHz core.
+        serves: which of some instances it is for, in a sweep of some mix.
+        seconds: the time for each, roughly, on one core. Blocks are sized by it.
         solve: gives its variables. Inside the band, `makespan` may be the better rule's.
         band: gives the optimal `makespan` there, and what that adds to `error`.
         gaps: gives the fields of `RuleGaps`, from which boundaries are found.
         limits: the sizes that are refused.
         iterates: whether an instance can miss `tol`.
-        uses_lapack: whether it may call LAPACK in a sweep with these largest values.
         state_map: gives the maps of `solve`.
         second_opinion: solves an instance again for `verify`.
     """
 
     name: str
-    serves: Callable[[Instances], np.ndarray]
-    seconds: Callable[[Shape], np.ndarray]
+    serves: Callable[[Instances, Mix], np.ndarray]
+    seconds: Cost
     solve: Batching
     band: Batching | None = None
     gaps: Batching | None = None
     limits: tuple[Limit, ...] = ()
     iterates: bool = False
-    uses_lapack: Callable[[Values], object] = lambda values: False
-    state_map: Callable[[OneInstance, Phase, float], "StateMap"] | None = None
+    state_map: Callable[[Spec, Phase], "StateMap"] | None = None
     second_opinion: Callable[[OneInstance], "Opinion | None"] | None = None
 
 
@@ -88,48 +89,83 @@ def _never_empty(instances: Instances, tol: float, solver: Solver) -> Iterator[B
     yield Batch(slice(None), results | {"error": np.array(np.nan), "status": np.array(Status.UNSTABLE)})
 
 
-METHODS = [
-    Method(
-        "no arrivals",
-        serves=lambda instances: instances.load == 0,
-        seconds=lambda shape: 1e-7 + 4e-10 * _rule_cells(shape) + _BAND_SHARE * 2e-9 * window_states(shape),
-        solve=Tiled(lambda: no_arrivals.solve_rules, _rule_cells),
-        band=Tiled(lambda: no_arrivals.solve_window, window_states, shrink=8),
-        gaps=TiledGaps(lambda: no_arrivals.solve_gaps, _deciding_cells),
-        limits=(
-            Limit(
-                lambda values: window_states(shape_of(values)),
-                10**9,
-                "the window has {:,} states",
-                "lower n1, n2, k or m",
-            ),
-            Limit(
-                lambda values: longest_queue(shape_of(values)),
-                2_000_000,
-                "Q2 can reach {:,} jobs",
-                "lower n1, n2 or k",
-            ),
-        ),
+_RULES = ByRows(lambda: no_arrivals.solve_rules, _rule_cells)
+_WINDOW = ByRows(lambda: no_arrivals.solve_window, lambda shape: 3 * window_states(shape), share=1 / 16)
+_GAPS = ByRows(lambda: no_arrivals.solve_gaps, _deciding_cells, gives_gaps=True)
+_WINDOW_LIMITS = (
+    Limit(
+        lambda values: window_states(shape_of(values)),
+        10**9,
+        "the window has {:,} states",
+        "lower n1, n2, k or m",
+    ),
+    Limit(
+        lambda values: longest_queue(shape_of(values)),
+        2_000_000,
+        "Q2 can reach {:,} jobs",
+        "lower n1, n2 or k",
+    ),
+)
+
+
+def _row_seconds(shape: Shape, mix: Mix) -> np.ndarray:
+    return 6e-8 + _RULES.seconds(shape, mix) + _WINDOW.seconds(shape, mix) / 3
+
+
+def _masked_seconds(shape: Shape, mix: Mix) -> np.ndarray:
+    return 3e-7 + masked_seconds(_rule_cells(shape), mix) + _WINDOW.seconds(shape, mix) / 3
+
+
+@lru_cache(maxsize=8)
+def _quickest(mix: Mix) -> Cost:
+    """The order of work for instances without arrivals, named by its cost."""
+    if mix.on_gpu:
+        return front_seconds
+    shapes = mix.sample.take(mix.sample.load == 0).shapes
+    totals = {
+        cost: cost(shapes, mix).sum() * mix.weight for cost in (_row_seconds, _masked_seconds, front_seconds)
+    }
+    # Another order means another program to compile, so it must save real time.
+    totals[_row_seconds] = 0.8 * totals[_row_seconds] - 0.005
+    return min(totals, key=totals.__getitem__)
+
+
+def _without_arrivals(
+    name: str, seconds: Cost, solve: Batching, band: Batching | None, gaps: Batching
+) -> Method:
+    return Method(
+        f"no arrivals, {name}",
+        serves=lambda instances, mix: (instances.load == 0) & (_quickest(mix) is seconds),
+        seconds=seconds,
+        solve=solve,
+        band=band,
+        gaps=gaps,
+        limits=_WINDOW_LIMITS,
         state_map=window_map,
         second_opinion=lambda one: reference.decimal_opinion(one.mu1, one.mu2, one.p, one.shape),
-    ),
+    )
+
+
+METHODS = [
+    _without_arrivals("by rows", _row_seconds, solve=_RULES, band=_WINDOW, gaps=_GAPS),
+    _without_arrivals("by masked rows", _masked_seconds, solve=by_masked_rows, band=_WINDOW, gaps=_GAPS),
+    _without_arrivals("by fronts", front_seconds, solve=by_fronts, band=None, gaps=by_fronts),
     Method(
         "arrivals",
-        serves=lambda instances: (instances.load > 0) & (instances.load < 1),
-        seconds=lambda shape: 5e-7 * corner_of(shape)[1] ** 3,
+        serves=lambda instances, mix: (instances.load > 0) & (instances.load < 1),
+        seconds=arrival_seconds,
         solve=by_corner,
         band=by_growing_box,
         gaps=by_corner,
         limits=(_limit_with_arrivals("m"), _limit_with_arrivals("k")),
         iterates=True,
-        uses_lapack=has_arrivals,
         state_map=box_map,
         second_opinion=lambda one: reference.sparse_opinion(*one),
     ),
     Method(
         "unstable",
-        serves=lambda instances: instances.load >= 1,
-        seconds=lambda shape: np.full(shape.m.size, 1e-7),
+        serves=lambda instances, mix: instances.load >= 1,
+        seconds=lambda shape, mix: np.full(shape.m.size, 1e-7),
         solve=_never_empty,
         state_map=unstable_map,
     ),

@@ -3,6 +3,7 @@
 import os
 import sys
 from collections.abc import Iterator
+from functools import cache
 from math import ceil
 from pathlib import Path
 
@@ -34,16 +35,33 @@ def _groups(controller: str) -> Iterator[Path]:
             yield from (top / group for group in (own, *own.parents))
 
 
-def usable_cores() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+@cache
+def _cpu_quotas() -> list[int]:
+    quotas = []
     for group in _groups("cpu"):
         match _numbers(group / "cpu.max", group / "cpu.cfs_quota_us", group / "cpu.cfs_period_us"):
             case [quota, period]:
-                cores = min(cores, ceil(quota / period))
-    return cores
+                quotas.append(ceil(quota / period))
+    return quotas
 
 
-def _group_room(group: Path) -> Iterator[int]:
+def usable_cores() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min([cores, *_cpu_quotas()])
+
+
+@cache
+def _memory_limits() -> dict[Path, int]:
+    """Those that are tighter than the machine itself."""
+    limits = {}
+    for group in _groups("memory"):
+        for limit in _numbers(group / "memory.max", group / "memory.limit_in_bytes"):
+            if limit < psutil.virtual_memory().total:
+                limits[group] = limit
+    return limits
+
+
+def _memory_in_use(group: Path) -> int:
     used = sum(_numbers(group / "memory.current", group / "memory.usage_in_bytes"))
     words = _words(group / "memory.stat")
     counts = dict(zip(words[::2], words[1::2], strict=False))
@@ -51,8 +69,7 @@ def _group_room(group: Path) -> Iterator[int]:
     cached = sum(
         int(counts.get(f"total_{kind}") or counts.get(kind, "0")) for kind in ("inactive_file", "active_file")
     )
-    for limit in _numbers(group / "memory.max", group / "memory.limit_in_bytes"):
-        yield limit - max(used - cached, 0)
+    return max(used - cached, 0)
 
 
 def _ulimit_room() -> Iterator[int]:
@@ -68,6 +85,5 @@ def _ulimit_room() -> Iterator[int]:
 def free_memory() -> int:
     """In bytes."""
     rooms = [psutil.virtual_memory().available, *_ulimit_room()]
-    for group in _groups("memory"):
-        rooms += _group_room(group)
+    rooms += [limit - _memory_in_use(group) for group, limit in _memory_limits().items()]
     return max(min(rooms), 0)

@@ -5,10 +5,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...kernels import no_arrivals, reference
+from ...kernels import common, no_arrivals, reference
 from ...kernels.common import UNDERFLOW, Phase, Shape, has_choice, last_x2
-from .devices import Program, Solver, local_devices
+from ..schema import Spec
+from .devices import local_devices
 from .instances import OneInstance
+from .mix import Mix
+from .solver import Call, Program, Solver
 
 if TYPE_CHECKING:
     from ...kernels.reference import StateMap
@@ -17,7 +20,7 @@ _MOST_STATES = 5_000_000
 _MOST_STATES_WITH_ARRIVALS = 60_000
 
 
-def _map_size(shape: Shape, arrivals: bool) -> tuple[int, int]:
+def map_size(shape: Shape, arrivals: bool) -> tuple[int, int]:
     """A rectangle round the start's window, cut down to its corner if that is too large."""
     k, m, n1, n2 = shape
     rows, width = n1 + 1, last_x2(shape, 0) + 1
@@ -35,30 +38,32 @@ def _map_size(shape: Shape, arrivals: bool) -> tuple[int, int]:
     return rows, width
 
 
-def window_map(one: OneInstance, phase: Phase, tol: float) -> "StateMap":
+def window_map(spec: Spec, phase: Phase) -> "StateMap":
     """Without arrivals. The error is that of the instance's own makespans."""
+    one = OneInstance.of(spec.values)
     rho, k, m = one.mu1 / one.mu2, one.shape.k, one.shape.m
-    rows, width = _map_size(one.shape, arrivals=False)
+    rows, width = map_size(one.shape, arrivals=False)
     reach = max(width - 1, k)
     kernel = partial(no_arrivals.differences, k=k, rows=rows, width=reach)
-    program = Program(("map", k, rows, reach), kernel, small_steps=True)
-    found = Solver(local_devices("cpu")[0]).call(program, np.array([rho, one.p, m]))
+    program = Program(("map", k, rows, reach), common.one_routine(kernel))
+    (found,) = Solver(local_devices("auto")[0], Mix(spec)).run(program, [Call((np.array([rho, one.p, m]),))])
     value = no_arrivals.summed_values(np.asarray(found.b), rho, one.p, k, m)
     gap = np.pad(found.gap, ((0, 0), (1, 0)), constant_values=np.nan)
     return reference.StateMap(value[:, :width], gap[:, :width], error=np.nan)
 
 
-def box_map(one: OneInstance, phase: Phase, tol: float) -> "StateMap":
+def box_map(spec: Spec, phase: Phase) -> "StateMap":
+    one = OneInstance.of(spec.values)
     model = reference.Model(one.mu1 / one.mu2, one.p, one.load, one.shape.k, one.shape.m)
     q1_first = None if phase == Phase.STATE_DEPENDENT else phase != Phase.Q2
-    found = reference.solve_states(model, *_map_size(one.shape, arrivals=True), q1_first, tol)
+    found = reference.solve_states(model, *map_size(one.shape, arrivals=True), q1_first, spec.tol)
     x1, x2 = np.indices(found.gap.shape)
     tied = has_choice(x1, x2, model.m) & (phase == Phase.TIE)
     return found._replace(gap=np.where(tied | (np.abs(found.gap) < UNDERFLOW), 0, found.gap))
 
 
-def unstable_map(one: OneInstance, phase: Phase, tol: float) -> "StateMap":
-    size = _map_size(one.shape, arrivals=True)
+def unstable_map(spec: Spec, phase: Phase) -> "StateMap":
+    size = map_size(OneInstance.of(spec.values).shape, arrivals=True)
     value = np.full(size, np.inf)
     value[0, 0] = 0
     return reference.StateMap(value, np.full(size, np.nan), error=np.nan)

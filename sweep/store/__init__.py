@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from ...kernels.common import lazy_exports
 
 if TYPE_CHECKING:
-    from .blocks import LARGEST_BLOCK, Plan, default_block_size, plan_blocks
+    from .blocks import LARGEST_BLOCK, Plan, default_plan, piece_size, plan_blocks
     from .creation import check_same_sweep, existing_store, prepare_store
     from .folder import Folder
     from .lazy_arrays import lazy_variable
@@ -29,7 +29,7 @@ __all__ = [
     "as_dataset",
     "attributes_of",
     "check_same_sweep",
-    "default_block_size",
+    "default_plan",
     "disagreements",
     "existing_store",
     "layout_faults",
@@ -38,6 +38,7 @@ __all__ = [
     "mend_layout",
     "open_folder",
     "open_sweep",
+    "piece_size",
     "plan_blocks",
     "prepare_store",
     "summarize",

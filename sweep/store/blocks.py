@@ -1,6 +1,7 @@
 """The block plan that every executor shares. A block is one chunk of each variable.
 
-Blocks are slabs in C order, so each is also one run of flat positions.
+Blocks are slabs in C order, so each is also one run of flat positions. A block of costly instances is solved
+in several *pieces*, which are numbered through the whole sweep.
 """
 
 from collections.abc import Sequence
@@ -13,13 +14,16 @@ from ..schema import Region
 
 LARGEST_BLOCK = 2**19
 _MOST_BLOCKS = 256  # until blocks reach their largest size
-_SECONDS_PER_BLOCK = 0.1
+_FEW_BLOCKS = 16  # all that a sweep needs while they are small
+_MOST_PIECES = 256  # in a block
+_QUICK_SECONDS, _SLOW_SECONDS = 0.5, 10  # of work in a piece
 
 
 @dataclass(frozen=True)
 class Plan:
     shape: tuple[int, ...]
     chunks: tuple[int, ...]
+    pieces: int = 1  # in each block
 
     @property
     def grid(self) -> tuple[int, ...]:
@@ -46,6 +50,21 @@ class Plan:
         start = int(np.ravel_multi_index(corner, self.shape)) if self.shape else 0
         return slice(start, start + prod(self.block_shape(block)))
 
+    def pieces_of(self, block: int) -> range:
+        return range(block * self.pieces, (block + 1) * self.pieces)
+
+    def piece_span(self, piece: int) -> slice:
+        block, number = divmod(piece, self.pieces)
+        span = self.span(block)
+        size = span.stop - span.start
+        return slice(
+            span.start + size * number // self.pieces, span.start + size * (number + 1) // self.pieces
+        )
+
+    @property
+    def piece_size(self) -> int:
+        return ceil(prod(self.chunks) / self.pieces)
+
     def block_of(self, positions: np.ndarray) -> np.ndarray:
         if not self.shape:
             return np.zeros_like(positions)
@@ -66,8 +85,16 @@ def plan_blocks(shape: tuple[int, ...], size: int) -> Plan:
     return Plan(shape, tuple(chunks))
 
 
-def default_block_size(count: int, seconds_each: float) -> int:
-    """Little work is lost when a block is cut short, and a large store still has few files."""
-    quick = 2 ** round(np.log2(max(_SECONDS_PER_BLOCK / seconds_each, 1)))
-    few_files = ceil(count / _MOST_BLOCKS)
-    return min(max(min(quick, LARGEST_BLOCK // 2), few_files), LARGEST_BLOCK)
+def piece_size(count: int, seconds_each: float, together: int) -> int:
+    """Enough to repay its overheads, and little to lose. `together` instances are cheaper solved at once."""
+    quick = 2 ** round(np.log2(max(_QUICK_SECONDS / seconds_each, 1)))
+    share = min(ceil(count / _MOST_BLOCKS), ceil(_SLOW_SECONDS / seconds_each))
+    return min(max(min(quick, LARGEST_BLOCK // 2), share, together), LARGEST_BLOCK)
+
+
+def default_plan(shape: tuple[int, ...], piece: int) -> Plan:
+    """Blocks of several pieces, if a block for each would make many small files."""
+    count = prod(shape)
+    size = max(min(ceil(count / _FEW_BLOCKS), LARGEST_BLOCK // 2), ceil(count / _MOST_BLOCKS), piece)
+    chunks = plan_blocks(shape, min(size, LARGEST_BLOCK)).chunks
+    return Plan(shape, chunks, int(np.clip(prod(chunks) // piece, 1, _MOST_PIECES)))

@@ -8,13 +8,14 @@ from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 
-from ..schema import PARAMETERS, Variable
+from ..schema import PARAMETERS, Variable, bytes_per_instance
 from .chunks import ZSTD_LEVEL
 from .folder import Folder
 from .record import INTEGRITY, Json, Record
 
 ROOT = "zarr.json"
 CHECKSUMS = f"{INTEGRITY}/checksums"
+PIECES = f"{INTEGRITY}/pieces"
 COMPLETE = f"{INTEGRITY}/complete"
 
 
@@ -25,6 +26,10 @@ def chunk_key(array: str, index: tuple[int, ...]) -> str:
 def is_compressed(variable: Variable) -> bool:
     """Makespans barely compress, and trying would take as long as solving."""
     return variable.codes is not None
+
+
+def piece_bytes(record: Record) -> int:
+    return record.plan.piece_size * bytes_per_instance(record.variables) + 4
 
 
 def group_node(attributes: Json) -> Json:
@@ -75,6 +80,11 @@ def nodes_of(record: Record) -> dict[str, Json]:
     seals = {"block": len(record.plan), "variable": len(record.variables)}
     nodes[CHECKSUMS] = _array_node(seals, (1, len(record.variables)), np.uint32, False, {})
     nodes[COMPLETE] = _array_node({}, (), np.uint8, False, {})
+    if record.pieces > 1:
+        size = piece_bytes(record)
+        nodes[PIECES] = _array_node(
+            {"byte": size * record.pieces * len(record.plan)}, (size,), np.uint8, False, {}
+        )
     for array in record.arrays.values():  # a second copy, from which a damaged coordinate is repaired
         nodes[f"{INTEGRITY}/{array}"] = nodes[array]
     return nodes

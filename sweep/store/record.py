@@ -80,6 +80,8 @@ def _array_names(parameters: Collection[str], labels: Iterable[str], format_vers
     """Each coordinate's array. A label keeps its name if every file system and reader can take it."""
     names = {name: name for name in parameters}
     taken = {*parameters, *variables_for(parameters), INTEGRITY, "checksums", "complete"}
+    if format_version > 1:
+        taken.add("pieces")
     for number, label in enumerate(labels, 1):
         folded = label.lower() if format_version == 1 else unicodedata.normalize("NFKC", label).casefold()
         safe = re.fullmatch(r"[^\W_][\w -]{0,60}", label) and not re.fullmatch(r"label_\d+", folded)
@@ -92,10 +94,11 @@ def _array_names(parameters: Collection[str], labels: Iterable[str], format_vers
 
 @dataclass(frozen=True)
 class Record:
-    """A dataset's attributes and the shape of its chunks. All else about a store follows from these."""
+    """A dataset's attributes and how it is cut up. All else about a store follows from these."""
 
     attributes: Json
     chunks: tuple[int, ...]
+    pieces: int = 1
 
     @property
     def version(self) -> int:
@@ -118,7 +121,7 @@ class Record:
 
     @cached_property
     def plan(self) -> Plan:
-        return Plan(tuple(self.sizes.values()), self.chunks)
+        return Plan(tuple(self.sizes.values()), self.chunks, self.pieces)
 
     @cached_property
     def variables(self) -> dict[str, Variable]:
@@ -150,7 +153,7 @@ class Record:
 
     def sealed(self) -> Json:
         """The attributes of the `integrity` group, from version 2 on."""
-        text = json.dumps({"attributes": self.attributes, "chunks": self.chunks})
+        text = json.dumps({"attributes": self.attributes, "chunks": self.chunks, "pieces": self.pieces})
         return {"record": text, "crc32c": crc32c(text.encode())}
 
     @classmethod
@@ -159,7 +162,7 @@ class Record:
         if not isinstance(text, str) or crc32c(text.encode(errors="replace")) != attributes.get("crc32c"):
             return None
         found = json.loads(text)
-        return cls(found["attributes"], tuple(found["chunks"]))
+        return cls(found["attributes"], tuple(found["chunks"]), found["pieces"])
 
 
 def disagreements(stored: Json, wanted: Json) -> list[str]:

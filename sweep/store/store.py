@@ -14,8 +14,9 @@ import numpy as np
 from ..schema import DamagedStoreError, InputError, Results, Spec
 from . import chunks
 from .folder import Data, Folder
-from .layout import CHECKSUMS, COMPLETE, ROOT, chunk_key, is_compressed, node_key
+from .layout import CHECKSUMS, COMPLETE, PIECES, ROOT, chunk_key, is_compressed, node_key
 from .locations import writable
+from .pieces import decode_piece, encode_piece, piece_key
 from .recognition import recognise
 from .record import INTEGRITY, Record
 
@@ -39,6 +40,14 @@ class _Fetched(NamedTuple):
 
     sound: Results
     faults: list[Fault]
+
+
+class Pending(NamedTuple):
+    """A block's flat results so far, the pieces that they come from, and those that are damaged."""
+
+    results: Results
+    done: list[int]
+    damaged: dict[int, Fault]
 
 
 class Store:
@@ -158,17 +167,23 @@ class Store:
         return None if fetched is None else fetched.faults
 
     def read_block(self, block: int, names: Sequence[str]) -> Results | None:
-        """Some variables over a block, or None if it has not run. Damage raises."""
-        fetched, name = self._fetch(block, names), self.folder.name
+        """Some variables over a block, or None if none of it has run. Damage raises."""
+        fetched, shape = self._fetch(block, names), self.plan.block_shape(block)
+        if fetched is None and self.plan.pieces > 1:
+            pending = self.pending(block)
+            fetched = self._fetch(block, names)  # pieces are deleted once their block is written
+            if fetched is None and (pending.done or pending.damaged):
+                partial_block = {name: pending.results[name].reshape(shape) for name in names}
+                fetched = _Fetched(partial_block, list(pending.damaged.values()))
         if fetched is None:
             return None
         if fetched.faults:
             self.check_still_there()
+            name = self.folder.name
             raise DamagedStoreError(
-                f"{name} is damaged: {fetched.faults[0]}. "
-                f'Recompute it with: makespan verify --repair "{name}"'
+                f'{name} is damaged: {fetched.faults[0]}. Recompute it with: makespan verify --repair "{name}"'
             )
-        inside = tuple(slice(size) for size in self.plan.block_shape(block))
+        inside = tuple(slice(size) for size in shape)
         return {name: np.asarray(fetched.sound[name][inside]) for name in names}
 
     def withdraw_block(self, block: int) -> None:
@@ -190,4 +205,47 @@ class Store:
         if not self.was_completed() and all(self.blocks_written()):
             folder = writable(self.folder)
             folder.write({chunk_key(COMPLETE, ()): chunks.encode(np.ones((), np.uint8), compressed=False)})
+            folder.delete(f"{PIECES}/c")  # any that a kill or a second writer left
             folder.tidy(self.record.top_names)
+
+    # Pieces
+
+    def pending(self, block: int) -> Pending:
+        """What the pieces of a block hold so far."""
+        span, pieces = self.plan.span(block), self.plan.pieces_of(block)
+        blank = {name: np.full(span.stop - span.start, x.fill, x.dtype) for name, x in self.variables.items()}
+        pending = Pending(blank, [], {})
+        for piece, chunk in zip(pieces, self.folder.read(*map(piece_key, pieces)), strict=True):
+            if results := decode_piece(self.record, piece, chunk):
+                pending.done.append(piece)
+                first = self.plan.piece_span(piece).start - span.start
+                for name, values in results.items():
+                    pending.results[name][first : first + values.size] = values
+            elif chunk is not None:
+                pending.damaged[piece] = Fault.at(piece_key(piece), chunk)
+        return pending
+
+    def has_piece(self, piece: int) -> bool:
+        return (
+            self.plan.pieces > 1
+            and decode_piece(self.record, piece, *self.folder.read(piece_key(piece))) is not None
+        )
+
+    def write_piece(self, piece: int, results: Results) -> None:
+        block = piece // self.plan.pieces
+        if self.plan.pieces == 1:
+            self.write_block(block, results)
+            return
+        self.check_still_there()
+        writable(self.folder).write({piece_key(piece): encode_piece(self.record, piece, results)})
+        self.join_pieces(block)
+
+    def join_pieces(self, block: int) -> None:
+        """Write a block if it has all its pieces. Each writer looks after its own write, so the last sees all."""
+        pieces = self.plan.pieces_of(block)
+        if all(self.folder.read(piece_key(piece)) != [None] for piece in reversed(pieces)):
+            pending = self.pending(block)
+            if len(pending.done) == len(pieces):
+                self.write_block(block, pending.results)
+                for piece in pieces:
+                    writable(self.folder).delete(piece_key(piece))

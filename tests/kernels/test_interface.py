@@ -7,12 +7,11 @@ import numpy as np
 import pytest
 from helpers import EXAMPLE
 from makespan.kernels import Status, arrivals, no_arrivals, solve_batch, solve_stages
-from makespan.kernels.arrivals import Corner, Instance
-from makespan.kernels.common import Rates, Shape, run_tiles
+from makespan.kernels.common import Rates, Schedule, Shape, over_rows, over_tiles
 from makespan.kernels.no_arrivals import differences
 from makespan.kernels.simulation import System, sample_makespans
 from makespan.sweep import run, solve
-from makespan.sweep.solving import devices
+from makespan.sweep.solving import solver
 from oracles import Rational
 
 example = partial(solve_batch, k=2, m=3, n1=2, n2=2)
@@ -80,22 +79,35 @@ def test_hints_to_xla_change_no_answer(monkeypatch):
     request = {"mu1": "1:9:7", "p": "0:1:99", "k": 3, "m": 4}
     tuned = run(**request)
     monkeypatch.setenv("MAKESPAN_XLA_HINTS", "0")
-    monkeypatch.setattr(devices, "_programs", {})
+    monkeypatch.setattr(solver, "_programs", {})
     plain = run(**request)
     np.testing.assert_allclose(plain["makespan"], tuned["makespan"], rtol=1e-14)
     assert (plain["phase"] == tuned["phase"]).all()
 
 
-TILES = Rates(*[np.ones((2, 64))] * 3), np.ones((2, 4), int), 1
-INSTANCES = (Instance(*[np.ones(4)] * 4, *[np.ones(4, int)] * 4),)
+ROWS = Rates(*[np.ones((2, 64))] * 3), np.ones((2, 4), int), 1
+TILES = ((np.ones((1, 4, 8)), np.ones((1, 4, 8), int)),)
+GPU, SIZE = Schedule(in_rounds=True), arrivals.Size(9, 12, 3, False)
 SYSTEM = System(1.0, 1.0, 0.5, 0.1, Shape(2, 3, 2, 2), np.ones((1, 1), bool))
 KERNELS = {
-    "rules": (partial(run_tiles, no_arrivals.solve_rules, 256), TILES),
-    "window": (partial(run_tiles, no_arrivals.solve_window, 256), TILES),
-    "gaps": (partial(run_tiles, partial(no_arrivals.solve_gaps, count=8), 256), TILES),
+    "rules": (partial(over_rows, no_arrivals.solve_rules, 256), ROWS),
+    "window": (partial(over_rows, no_arrivals.solve_window, 256), ROWS),
+    "gaps": (partial(over_rows, partial(no_arrivals.solve_gaps, count=8), 256), ROWS),
+    "fronts": (
+        partial(
+            over_tiles,
+            lambda tile: no_arrivals.solve_fronts(tile, no_arrivals.Front(Shape(3, 4, 9, 9), False), GPU),
+        ),
+        TILES,
+    ),
     "map": (partial(differences, k=2, rows=5, width=9), (np.ones(3),)),
-    "arrival rules": (jax.vmap(partial(arrivals.solve_rules, corner=Corner(17, 27))), INSTANCES),
-    "arrival box": (jax.vmap(partial(arrivals.solve_box, tol=1e-8, rows=18, width=36)), INSTANCES),
+    "arrival rules": (partial(over_tiles, lambda tile: arrivals.solve_rules(tile, SIZE, GPU)), TILES),
+    "arrival box": (
+        partial(
+            over_tiles, lambda tile: arrivals.solve_box(tile, np.ones((9, 12, 8), bool), SIZE, 1e-8, GPU)
+        ),
+        TILES,
+    ),
     "stages": (partial(solve_stages, k=2, m=3, stages=5), (np.ones(3),) * 4),
     "simulation": (lambda seed: sample_makespans(jax.random.key(seed), SYSTEM, 8, 2), (0,)),
 }

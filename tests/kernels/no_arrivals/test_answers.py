@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from makespan.analysis import boundaries
 from makespan.kernels import Phase
 from makespan.sweep import run, solve
-from makespan.sweep.solving import Instances, Solver, local_devices
+from makespan.sweep.inputs import grid_spec
+from makespan.sweep.solving import Instances, Mix, Solver, local_devices
 from makespan.sweep.solving.methods import METHODS
 from oracles import Rational
 
@@ -84,7 +85,8 @@ def test_the_unit_of_time_changes_nothing(mu1, p, k, m, unit):
 def test_shortcuts_equal_the_full_recursion(k, m, n1):
     found = run(mu1="0.5:8:8", p="0:1:16", k=k, m=m, n1=n1)
     columns = {name: found[name].broadcast_like(found["phase"]).values for name in found.coords}
-    batches = METHODS[0].band(Instances.of(columns, (8, 16)), 0, Solver(local_devices("cpu")[0]))
+    mix = Mix(grid_spec({"mu1": "0.5:8:8", "p": "0:1:16", "k": k, "m": m, "n1": n1}))
+    batches = METHODS[0].band(Instances.of(columns, (8, 16)), 0, Solver(local_devices("cpu")[0], mix))
     full = np.concatenate([batch.results["makespan"] for batch in batches])
     np.testing.assert_allclose(found["makespan"].values.ravel(), full, rtol=1e-13)
 

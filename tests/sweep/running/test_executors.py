@@ -73,9 +73,9 @@ def test_two_processes_on_one_store(tmp_path):
 def test_every_device_takes_a_share(tmp_path):
     script = f"""
 from makespan.sweep import run
-from makespan.sweep.solving import devices
+from makespan.sweep.solving import solver
 run(**{GRID}, store={str(tmp_path / "s")!r}, block_size=3000)
-print(len({{device for device, _ in devices._programs}}))
+print(len({{device for device, _ in solver._programs}}))
 """
     environment = os.environ | {
         "XLA_FLAGS": "--xla_force_host_platform_device_count=3",
@@ -142,15 +142,15 @@ def test_a_cluster_without_workers_says_so_and_carries_on(cluster, tmp_path, mon
 @pytest.mark.filterwarnings("ignore::UserWarning", "ignore::DeprecationWarning")
 @pytest.mark.parametrize(("failures", "status"), [(2, 0), (99, 1)])
 def test_a_failing_worker_is_retried_and_then_named(cluster, command, monkeypatch, failures, status):
-    run_block, attempts = Job.run_block, []
+    run_task, attempts = Job.run_task, []
 
     def falter(*given):
         attempts.append(given)
         if len(attempts) <= failures:
             raise ZeroDivisionError("bad node")
-        return run_block(*given)
+        return run_task(*given)
 
-    monkeypatch.setattr(Job, "run_block", falter)
+    monkeypatch.setattr(Job, "run_task", falter)
     cluster.scale(1)
     found, _, message = command(
         "sweep --mu1 2 --p 0.5 --k 2 --m 3 -o s --scheduler", cluster.scheduler_address

@@ -23,8 +23,8 @@ def priced(monkeypatch):
     monkeypatch.setitem(VARIABLES, "cost", Variable("cost", np.float64, "cost", with_parameter="price"))
     row = Method(
         "pricing",
-        serves=lambda instances: np.full(instances.size, "price" in instances.optional),
-        seconds=lambda shape: 0 * shape.m,
+        serves=lambda instances, mix: np.full(instances.size, "price" in instances.optional),
+        seconds=lambda shape, mix: 0 * shape.m,
         solve=price_per_job,
         limits=(
             Limit(lambda values: values.get("price", 0) * values["m"], 100, "the bill is {:g}", "lower m"),

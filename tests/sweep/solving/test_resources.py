@@ -36,14 +36,16 @@ def confine(tmp_path, monkeypatch):
     monkeypatch.setattr(resources, "_CGROUPS", tmp_path)
     monkeypatch.setattr(resources, "_MEMBERSHIPS", tmp_path / "memberships")
     monkeypatch.setattr("os.sched_getaffinity", lambda _: range(64), raising=False)
+    for name in ("_cpu_quotas", "_memory_limits"):
+        monkeypatch.setattr(resources, name, getattr(resources, name).__wrapped__)
     return lay_out
 
 
 @pytest.fixture
 def solving_threads(monkeypatch):
-    run_block, names = Job.run_block, set()
+    run_task, names = Job.run_task, set()
     monkeypatch.setattr(
-        Job, "run_block", lambda *given: names.add(threading.current_thread().name) or run_block(*given)
+        Job, "run_task", lambda *given: names.add(threading.current_thread().name) or run_task(*given)
     )
     return names
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from makespan.sweep.store import default_block_size, plan_blocks
+from makespan.sweep.store import default_plan, piece_size, plan_blocks
 
 
 @given(st.lists(st.integers(1, 9), max_size=4).map(tuple), st.integers(1, 300))
@@ -19,4 +19,4 @@ def test_blocks_tile_the_grid_in_order(shape, size):
 @pytest.mark.parametrize("shape", [(10**4, 10**4), (10, 31, 568, 568), (381, 262_145)])
 @pytest.mark.parametrize("seconds", [3e-7, 0.1])
 def test_a_hundred_million_instances_make_a_few_thousand_files(shape, seconds):
-    assert 8 * len(plan_blocks(shape, default_block_size(np.prod(shape), seconds))) < 4200
+    assert 8 * len(default_plan(shape, piece_size(np.prod(shape), seconds, 1))) < 4200

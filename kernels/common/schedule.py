@@ -1,0 +1,42 @@
+"""How a kernel's loops are run. One source serves every device, and only this differs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import TypeVar
+
+import jax
+from jax import Array, lax
+
+State = TypeVar("State")
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """A GPU asks the host before each step of a loop of unknown length, so it iterates `in_rounds`.
+
+    `on_round` is called with a loop's name at each of its rounds. It lets a CPU count what a GPU would do.
+    """
+
+    in_rounds: bool = False
+    on_round: Callable[[str], None] | None = None
+
+    def repeat(
+        self,
+        name: str,
+        step: Callable[[State], State],
+        active: Callable[[State], Array],
+        state: State,
+        round_: int,
+    ) -> State:
+        """Step while any lane is active. A step must leave the answer of an inactive lane as it is."""
+
+        def one_round(state: State) -> State:
+            if self.on_round:
+                jax.debug.callback(partial(self.on_round, name))
+            return lax.fori_loop(0, round_, lambda _, state: step(state), state)
+
+        with jax.named_scope(name):
+            return lax.while_loop(
+                lambda state: active(state).any(), one_round if self.in_rounds else step, state
+            )

@@ -1,0 +1,98 @@
+"""The same recursions row by row, for lanes that share only k.
+
+Each loop runs as far as its furthest lane needs, and a lane that has finished keeps what it has. Whole numbers
+are carried as floats, which vectorise on every processor.
+"""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ..common import EPSILON, Index, Scratch, Shape, at, deciding_window, edge_idle, last_x2, put, real
+from .difference import BoundedWalk, choice_at, first_row, update_cell, walk_on
+from .priority import binomial_mean, rule_cell
+
+T = TypeVar("T")
+
+
+def fold_masked_gaps(
+    rows: Scratch,
+    rho: Array,
+    p: Array,
+    shape: Shape,
+    visit: Callable[[T, Array, Array, Array], T],
+    initial: T,
+) -> T:
+    """Call `visit(so_far, x1, S, bound)` for each x1. Both are NaN in a lane with no deciding state there."""
+    k, m, window = shape.k, real(shape.m), deciding_window(shape._replace(m=shape.m.max()))
+
+    def next_row(x1: Array, carry: tuple[Array, Array, T]) -> tuple[Array, Array, T]:
+        def step(x2: Array, state: tuple[BoundedWalk, Array, Array]) -> tuple[BoundedWalk, Array, Array]:
+            walk, gap, bound = state
+            deciding = real(x1 + x2 - 1) == m
+            cell = update_cell(rho, walk.s, walk.s_error, choice_at(real(x1), real(x2), m))
+            b, b_error = put(walk.b, x2, cell.b), put(walk.b_error, x2, cell.b_error)
+            onward = walk_on(rho, p, k, b, b_error, cell.a, cell.a_error, x2 + 1)
+            return onward, jnp.where(deciding, walk.s, gap), jnp.where(deciding, walk.s_error, bound)
+
+        b, b_error, so_far = carry
+        edge, nothing = edge_idle(real(x1), m), jnp.full_like(p, jnp.nan)
+        first = walk_on(rho, p, k, b, b_error, -edge, 4 * EPSILON * edge, 1), nothing, nothing
+        walk, gap, bound = lax.fori_loop(1, last_x2(window, x1) + 1, step, first)
+        return walk.b, walk.b_error, visit(so_far, x1, gap, bound)
+
+    (b, b_error), end = rows, last_x2(window, 0)
+    first = first_row(b, m, end), first_row(b_error, m, end, -4 * EPSILON), initial
+    _, _, result = lax.fori_loop(1, window.n1 + 1, next_row, first)
+    return result
+
+
+def _rows(
+    row: Array,
+    rho: Array,
+    p: Array,
+    shape: Shape,
+    last_x1: Array,
+    row_end: Callable[[Index], Array],
+    q1_first: bool,
+) -> Array:
+    """Each lane's row at its own `last_x1`, under a priority rule."""
+    k, m, lane_rows = shape.k, real(shape.m), real(last_x1)
+
+    def next_row(x1: Array, row: Array) -> Array:
+        above_end = row_end(x1 - 1)
+
+        def cell(row: Array, x2: Index, before: Array) -> Array:
+            choice, old = choice_at(real(x1), real(x2), m), at(row, x2)
+            g1 = choice.most if q1_first else choice.least
+            new = rule_cell(
+                rho, p, at(row, jnp.minimum(x2 + k, above_end)), old, before, g1, choice.busy - g1, m
+            )
+            return jnp.where(choice.busy == 0, 0, jnp.where(real(x1) <= lane_rows, new, old))
+
+        # Each step stores the previous cell before it reads, or XLA would copy the whole row.
+        def step(x2: Array, walk: tuple[Array, Array]) -> tuple[Array, Array]:
+            row, last = walk
+            row = put(row, x2 - 1, last)
+            return row, cell(row, x2, last)
+
+        row, last = lax.fori_loop(1, row_end(x1) + 1, step, (row, cell(row, 0, jnp.zeros_like(p))))
+        return put(row, row_end(x1), last)
+
+    return lax.fori_loop(0, last_x1.max() + 1, next_row, row)
+
+
+def _in_own_lane(row: Array, x2: Array) -> Array:
+    return jnp.take_along_axis(row, x2[None], axis=0, mode="clip")[0]
+
+
+def masked_idle(blank: Array, rho: Array, p: Array, shape: Shape) -> tuple[Array, Array]:
+    """I(n1, n2) under Q1 priority and under Q2 priority. `blank` is a scratch row of zeros."""
+    k, m, n1, n2 = shape
+    last_x1, longest = jnp.minimum(n1, m - 1), last_x2(shape, 0).max()
+    row = _rows(blank, rho, p, shape, last_x1, lambda x1: longest - k * x1, q1_first=True)
+    under_q1 = binomial_mean(lambda j: _in_own_lane(row, n2 + k * j), p, n1 - last_x1)
+    row = _rows(blank, rho, p, shape, n1, lambda x1: m.max() - 1, q1_first=False)
+    return under_q1, _in_own_lane(row, jnp.minimum(n2, m - 1))

@@ -1,0 +1,92 @@
+"""What a whole sweep holds. Programs and batches are chosen from this, and never from the work that remains."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
+from math import ceil, prod
+
+import numpy as np
+
+from ...kernels.common import Shape
+from ..schema import Spec, shape_of
+from .instances import Instances, group_starts
+
+_SAMPLE = 2**13
+_NEIGHBOURS = 2**16  # instances this close in a sweep's order can be solved together
+_LARGEST_GPU_TASK = 2**20
+
+
+def rounded_up(size: float, steps: int = 16) -> int:
+    """To one of so many sizes in each octave, so that similar sweeps share a program."""
+    unit = 2 ** max((ceil(size) // steps).bit_length() - 1, 0)
+    return ceil(size / unit) * unit
+
+
+def _distinct_rows(spec: Spec, names: Collection[str]) -> int:
+    """Among a table's first rows."""
+    columns = [
+        spec.values[name][:_NEIGHBOURS] for name in names if name in spec.values and spec.values[name].ndim
+    ]
+    return group_starts(columns)[1].size if columns else 1
+
+
+@dataclass(frozen=True, eq=False)
+class Mix:
+    """`on_gpu` says which schedule the sweep runs on."""
+
+    spec: Spec
+    on_gpu: bool = False
+
+    @cached_property
+    def sample(self) -> Instances:
+        """The whole sweep, or a fixed sample of it."""
+        positions = np.arange(min(self.spec.count, _SAMPLE))
+        if self.spec.count > _SAMPLE:
+            positions = (positions * 0.6180339887498949 % 1 * self.spec.count).astype(np.int64)
+        return Instances.of(self.spec.at(positions), positions.shape)
+
+    @property
+    def weight(self) -> float:
+        """Instances for each in the sample."""
+        return self.spec.count / self.sample.size
+
+    @cached_property
+    def largest(self) -> Shape:
+        return Shape(*map(int, shape_of(self.spec.largest)))
+
+    @cached_property
+    def per_shape(self) -> float:
+        """Instances that share (k, m, n1, n2)."""
+        if self.spec.rows:
+            return min(self.spec.rows, _NEIGHBOURS) / _distinct_rows(self.spec, Shape._fields)
+        return self.spec.count / prod(whole.size for whole in shape_of(self.spec.values))
+
+    @cached_property
+    def starts(self) -> int:
+        """Neighbouring instances that differ only in their start."""
+        values = self.spec.values
+        if not (values["n1"].ndim or values["n2"].ndim):
+            return 1
+        if self.spec.rows:
+            return min(self.spec.rows, _NEIGHBOURS) // _distinct_rows(self.spec, values.keys() - {"n1", "n2"})
+        return max(min(values["n1"].size * values["n2"].size, int(_NEIGHBOURS / self.per_shape)), 1)
+
+    @property
+    def together(self) -> int:
+        """Consecutive instances that hold `starts` of each system."""
+        if self.starts == 1:
+            return 1
+        return min(self.spec.rows, _NEIGHBOURS) if self.spec.rows else int(self.starts * self.per_shape)
+
+    def slots(self, most: int) -> int:
+        """Starts that one lane carries. Few sizes compile less often, and close ones leave less padding."""
+        if not self.on_gpu:
+            return min(2 ** (self.starts.bit_length() - 1), most)
+        if self.spec.rows:  # its systems may have any number of starts each
+            return 1
+        return rounded_up(self.starts / ceil(self.starts / most))
+
+    @property
+    def task(self) -> int:
+        """On a GPU, the instances that one thread takes at a time, whatever a store's blocks are."""
+        return min(self.spec.count, _LARGEST_GPU_TASK)

@@ -1,0 +1,68 @@
+"""One line on standard error that shows long work, if that is a terminal."""
+
+import shutil
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
+
+_TICK_SECONDS = 0.5
+_shown: list["tqdm"] = []
+
+
+def _tick(bar: "tqdm", done: threading.Event) -> None:
+    """The clock runs even while one step takes long."""
+    while not done.wait(_TICK_SECONDS):
+        bar.update(0)
+
+
+@contextmanager
+def progress_line(
+    doing: str, total: int | None = None, wanted: bool = True
+) -> Iterator[Callable[[int], object]]:
+    """Gives a function that counts work done. Without a `total`, the line shows only the time, after a moment.
+
+    Work inside other work has no line of its own.
+    """
+    if not (wanted and sys.stderr and sys.stderr.isatty()) or _shown:
+        yield lambda count: None
+        return
+    from tqdm import tqdm
+
+    width, height = shutil.get_terminal_size()  # tqdm draws nothing on a terminal that reports no size
+    form = (
+        {"unit": "", "unit_scale": True}
+        if total
+        else {"bar_format": "{desc} [{elapsed}]", "delay": _TICK_SECONDS}
+    )
+    bar, done = (
+        tqdm(desc=doing, total=total, leave=False, ncols=width - 1, nrows=height, miniters=0, **form),
+        threading.Event(),
+    )
+    clock = threading.Thread(target=_tick, args=(bar, done), daemon=True)
+    _shown.append(bar)
+    clock.start()
+    try:
+        yield bar.update
+    finally:
+        done.set()
+        clock.join()
+        _shown.remove(bar)
+        bar.close()
+
+
+@contextmanager
+def meanwhile(doing: str) -> Iterator[None]:
+    """Name a step on the line that is showing."""
+    names = [(bar, bar.desc) for bar in _shown]
+    for bar, _ in names:
+        bar.desc = doing
+    try:
+        yield
+    finally:
+        for bar, name in names:
+            bar.desc = name
