@@ -6,36 +6,47 @@ from pathlib import Path
 
 import jax
 
-from . import arrivals, growth, scale, standard
+from . import arrivals, gpu_plan, growth, real_gpu, release, scale, standard
 
 SECTIONS = {
     "standard": standard.against_peers,
     "band": standard.inside_the_band,
-    "overheads": standard.overheads,
     "arrivals": arrivals.against_storm,
+    "sweeps": release.sweeps,
+    "commands": release.commands,
+    "overheads": standard.overheads,
+    "estimates": release.estimates,
     "growth": growth.with_size,
     "cold": scale.cold_start,
     "scale": scale.large_stores,
-    "gpu": standard.on_the_gpu,
+    "gpu": real_gpu.against_one_core,
 }
 
 
-def main() -> None:
-    jax.devices()  # XLA sizes its thread pool now, before any section holds the process to one core
-    parser = argparse.ArgumentParser(description="Check that the answers agree, then time them side by side.")
-    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)} (default: all but gpu)")
-    chosen = parser.parse_args().sections or [name for name in SECTIONS if name != "gpu"]
-    if unknown := set(chosen) - set(SECTIONS):
-        parser.error(f"no section {unknown.pop()}")
+def _machine() -> str:
     lines = Path("/proc/cpuinfo").read_text().splitlines()
-    processor = next(
-        (line.partition(": ")[2] for line in lines if line.startswith("model name")), platform.machine()
+    names = (line.partition(": ")[2] for line in lines if line.startswith("model name"))
+    processor, count = next(names, platform.machine()), len(os.sched_getaffinity(0))
+    return f"{processor}, {count} cores, Python {platform.python_version()}, jax {version('jax')}"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Check that the answers agree, then time them side by side.")
+    parser.add_argument(
+        "sections", nargs="*", help=f"any of {', '.join(SECTIONS)} (default: all but gpu), or gpu-plan"
     )
-    print(
-        f"{processor}, {len(os.sched_getaffinity(0))} cores, "
-        f"Python {platform.python_version()}, jax {version('jax')}\n"
-    )
-    print("| measure | result | times |\n|---|---|---|")
+    parser.add_argument("--json", action="store_true", help="print gpu-plan as JSON")
+    arguments = parser.parse_args()
+    chosen = arguments.sections or [name for name in SECTIONS if name != "gpu"]
+    if "gpu" not in chosen:
+        jax.config.update("jax_platforms", "cpu")
+    if chosen == ["gpu-plan"]:
+        gpu_plan.print_plans(arguments.json)
+        return
+    if unknown := set(chosen) - set(SECTIONS):
+        parser.error(f"cannot run {unknown.pop()} here: see --help")
+    jax.devices()  # XLA sizes its thread pool now, before any section holds the process to one core
+    print(f"{_machine()}\n\n| measure | result | times |\n|---|---|---|")
     for name in chosen:
         for row in SECTIONS[name]():
             print(f"| {' | '.join(row)} |", flush=True)

@@ -14,10 +14,10 @@ from makespan.sweep import run
 from makespan.sweep.inputs import build_spec
 from numpy.testing import assert_allclose
 
+from .sweeps import STANDARD as SWEEP
 from .timing import MAKESPANS, Row, best_seconds, cores, faster, flat, slower, span
 
-SHAPE = {"k": 3, "m": 4, "n1": 20, "n2": 20}
-SWEEP = {"mu1": "0.5:8:1024", "p": "0:1:1024", **SHAPE}
+SHAPE = {name: SWEEP[name] for name in ("k", "m", "n1", "n2")}
 COUNT = 1024**2
 run = partial(run, progress=False, device="cpu")
 
@@ -144,17 +144,3 @@ def overheads() -> Iterator[Row]:
         yield "reading those rows from CSV", span(reading), ""
         pairs = partial(boundaries, mu1="1.01:100:10000:log", k=3, m=4)
         yield "10,000 boundary pairs", span(best_seconds({"pairs": pairs}, 3)["pairs"]), ""
-
-
-def on_the_gpu() -> Iterator[Row]:
-    sweep = SWEEP | {"mu1": "0.5:8:4096", "p": "0:1:4096"}
-    assert_allclose(run(**sweep, device="gpu")["makespan"], run(**sweep)["makespan"], rtol=1e-12)
-
-    def one_core() -> None:
-        with cores(1):
-            run(**sweep)
-
-    seconds = best_seconds({"gpu": partial(run, **sweep, device="gpu"), "cpu": one_core}, 3)
-    yield faster(
-        "the standard sweep at 4096 × 4096 on the GPU against one core", seconds["gpu"], seconds["cpu"]
-    )

@@ -51,7 +51,7 @@ def _lap(
 ) -> tuple[Array, Own]:
     """The next K + 1 fronts, each in the place of the one that no later cell reads. `own` runs along a row."""
     period, _, rows, _ = fronts.shape
-    x1 = jnp.arange(rows)[:, None]
+    x1 = real(jnp.arange(rows)[:, None])
 
     def step(place: Index, state: tuple[Array, Own]) -> tuple[Array, Own]:
         fronts, own = state
@@ -60,7 +60,7 @@ def _lap(
         else:
             fed = jnp.take_along_axis(fronts, ((place + k) % period)[None, None], axis=0, mode="clip")[0]
         fed, unfed = (jnp.pad(x[:, :-1], ((0, 0), (1, 0), (0, 0))) for x in (fed, at(fronts, place)))
-        values, own = cell(_Place(x1, (lap - x1) * period + place, fed, unfed), own)
+        values, own = cell(_Place(x1, (real(lap) - x1) * period + real(place), fed, unfed), own)
         return put(fronts, place, values), own
 
     if not (schedule.in_rounds and period <= _MOST_UNROLLED):
@@ -73,17 +73,20 @@ def _lap(
 def idle_by_fronts(rho: Array, p: Array, shape: Shape, front: Front, schedule: Schedule) -> Array:
     """I at each start, over [policy, slot, lane]: the least, under Q1 priority, and under Q2 priority."""
     period, rows, (slots, lanes) = front.largest.k + 1, front.largest.n1 + 1, shape.n1.shape
+    m = real(shape.m)
 
+    # Until the front reaches a row, that row holds numbers that nothing uses.
     def cell(place: _Place, before: Array) -> tuple[Array, Array]:
-        choice = choice_at(place.x1, jnp.maximum(place.x2, 0), shape.m)
+        choice = choice_at(place.x1, jnp.maximum(place.x2, 0), m)
         numbers = rho[None], p[None], place.fed, place.unfed, before
         q1_first, q2_first = (
-            rule_cell(*numbers, g1[None], (choice.busy - g1)[None], real(shape.m)[None])
+            rule_cell(*numbers, g1[None], (choice.busy - g1)[None], m[None])
             for g1 in (choice.most, choice.least)
         )
         policy = jnp.arange(3)[:, None, None]
-        idle = jnp.select([policy == 0, policy == 1], [jnp.minimum(q1_first, q2_first), q1_first], q2_first)
-        idle = jnp.where(((place.x2 >= 0) & (place.x1 + place.x2 > 0))[None], idle, 0)
+        best = jnp.minimum(q1_first, q2_first)
+        idle = jnp.where(policy == 0, best, jnp.where(policy == 1, q1_first, q2_first))
+        idle = jnp.where(choice.busy[None] > 0, idle, 0)
         return idle, idle
 
     def at_starts(fronts: Array, step: Array) -> Array:
@@ -128,7 +131,7 @@ def deciding_gaps_by_fronts(
     rho: Array, p: Array, shape: Shape, front: Front, schedule: Schedule
 ) -> tuple[Array, Array]:
     """S and its error bound at the deciding states, over [x1 − 1, lane]. Rows past a lane's m are NaN."""
-    most_k, most_m, m = front.largest.k, front.largest.m, shape.m
+    most_k, most_m, m = front.largest.k, front.largest.m, real(shape.m)
 
     def cell(place: _Place, row: _Row) -> tuple[Array, _Row]:
         x1, x2, (fed, fed_error), (unfed, unfed_error) = place

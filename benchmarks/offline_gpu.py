@@ -1,0 +1,109 @@
+"""Compile for a GPU that is not there, and read what the result would do. It needs the gpu-compile extra."""
+
+import re
+from collections import Counter
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import jax
+from jax.experimental import topologies
+
+_CARD = """
+gpu_device_info {{
+  cuda_compute_capability {{ major: 8 minor: {minor} }}
+  core_count: {cores}  fpus_per_core: {fpus}  clock_rate_ghz: {clock}  threads_per_core_limit: {threads}
+  device_memory_size: {memory}  memory_bandwidth: {bandwidth}  l2_cache_size: {cache}
+  shared_memory_per_core: {shared}  shared_memory_per_block_optin: {shared_by_block}  shared_memory_per_block: 49152
+  threads_per_warp: 32  threads_per_block_limit: 1024
+  registers_per_core_limit: 65536  registers_per_block_limit: 65536
+  block_dim_limit_x: 2147483647  block_dim_limit_y: 65535  block_dim_limit_z: 65535
+}}
+platform_name: "CUDA"
+device_description_str: "{name}"
+"""
+CARDS = {
+    "A100": {
+        "minor": 0,
+        "cores": 108,
+        "fpus": 64,
+        "clock": 1.41,
+        "threads": 2048,
+        "memory": 85 * 10**9,
+        "bandwidth": 2039 * 10**9,
+        "cache": 40 * 2**20,
+        "shared": 164 * 1024,
+    },
+    "RTX 4090": {
+        "minor": 9,
+        "cores": 128,
+        "fpus": 128,
+        "clock": 2.52,
+        "threads": 1536,
+        "memory": 25 * 10**9,
+        "bandwidth": 1008 * 10**9,
+        "cache": 72 * 2**20,
+        "shared": 100 * 1024,
+    },
+}
+_FREE = {
+    "parameter",
+    "constant",
+    "tuple",
+    "get-tuple-element",
+    "bitcast",
+    "async-done",
+    "copy-done",
+    "fusion-done",
+    "call-done",
+}
+
+
+@cache
+def _device(card: str) -> jax.Device:
+    description = _CARD.format(name=card, shared_by_block=CARDS[card]["shared"] - 1024, **CARDS[card])
+    return topologies.get_topology_desc(card, "cuda", target_config=description, topology="1x1x1").devices[0]
+
+
+def compile_offline(
+    card: str, function: Callable, arguments: tuple, **options: object
+) -> jax.stages.Compiled:
+    with jax.enable_x64(True):
+        sharding = jax.sharding.SingleDeviceSharding(_device(card))
+        shapes = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=sharding), arguments)
+        return jax.jit(function).lower(*shapes).compile(options)
+
+
+class Counts(NamedTuple):
+    """Kernels and copies that always run, and for each loop of unknown length, those of one round."""
+
+    launches: int
+    per_round: dict[str, int]
+
+
+def counts_of(compiled: jax.stages.Compiled) -> Counts:
+    """From the scheduled HLO, in which each instruction that does work becomes one launch."""
+    text = compiled.as_text()
+    bodies = dict(re.findall(r"^(?:ENTRY )?%(\S+) \(.*?\{\n(.*?)^\}", text, re.MULTILINE | re.DOTALL))
+    per_round = Counter[str]()
+
+    def launches(computation: str, nested: bool) -> int:
+        total = 0
+        for line in bodies[computation].splitlines():
+            operation = re.search(r" = .*? ([a-z][\w-]*)\(", line)[1]
+            if operation == "while":
+                body = launches(re.search(r"body=%([\w.-]+)", line)[1], nested=True)
+                if trips := re.search(r'"known_trip_count":\{"n":"(\d+)"', line):
+                    total += body * int(trips[1])
+                    continue
+                assert not nested, "a loop of unknown length inside another would multiply the round trips"
+                name = re.search(r'op_name="[^"]*?(\w+)/while"', line)[1]
+                per_round[name] = body + launches(re.search(r"condition=%([\w.-]+)", line)[1], nested=True)
+            elif operation == "call":
+                total += launches(re.search(r"to_apply=%([\w.-]+)", line)[1], nested)
+            else:
+                assert operation != "conditional", "a branch asks the host too"
+                total += operation not in _FREE
+        return total
+
+    return Counts(launches(re.search(r"^ENTRY %(\S+)", text, re.MULTILINE)[1], nested=False), dict(per_round))
