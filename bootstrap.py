@@ -1,4 +1,7 @@
-"""Set up `.venv` with nothing but Python, and run the demo or the tests: `python3 bootstrap.py demo|test`."""
+"""Set up `.venv` with nothing but Python, and run something in it: `python3 bootstrap.py demo|test|gpu`.
+
+`gpu` tests and then times this machine's NVIDIA GPU.
+"""
 
 import os
 import subprocess
@@ -9,8 +12,12 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 PROGRAMS = ROOT / ".venv" / ("Scripts" if os.name == "nt" else "bin")
 TASKS = {
-    "demo": (".", ["makespan", "demo"]),
-    "test": (".[test,lint]", ["pytest", "-n", "2", str(ROOT / "tests")]),
+    "demo": (".", [["makespan", "demo"]]),
+    "test": (".[test,lint]", [["pytest", "-n", "2", str(ROOT / "tests")]]),
+    "gpu": (
+        ".[cuda,test]",
+        [["pytest", str(ROOT / "tests/kernels/test_gpu_schedule.py")], ["python", "-m", "benchmarks", "gpu"]],
+    ),
 }
 
 
@@ -19,7 +26,7 @@ def main() -> int:
         sys.exit(__doc__)
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("makespan needs Python 3.11 or later")
-    requirement, (program, *arguments) = TASKS[sys.argv[1]]
+    requirement, commands = TASKS[sys.argv[1]]
     if not list(PROGRAMS.glob("pip*")):
         venv.create(PROGRAMS.parent, with_pip=True)
     python = str(PROGRAMS / "python")
@@ -41,7 +48,11 @@ def main() -> int:
     print(f"Installing into {PROGRAMS.parent}...", file=sys.stderr)
     if subprocess.call([*pip, "uv"]) or subprocess.call([*uv, "--reinstall-package", "makespan"], cwd=ROOT):
         subprocess.check_call([*pip, requirement], cwd=ROOT)
-    return subprocess.call([str(PROGRAMS / program), *arguments, *sys.argv[2:]])
+    folder = ROOT if sys.argv[1] == "gpu" else None  # the demo writes where it is run
+    for program, *arguments in commands:
+        if status := subprocess.call([str(PROGRAMS / program), *arguments, *sys.argv[2:]], cwd=folder):
+            return status
+    return 0
 
 
 if __name__ == "__main__":

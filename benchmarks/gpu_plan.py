@@ -1,4 +1,4 @@
-"""What `run` would do on an A100: its real batches, run on the CPU, and its programs, compiled for the card."""
+"""What `run` would do on an A100: its real batches run on the CPU, and its programs compiled for it."""
 
 import json
 import os
@@ -105,7 +105,8 @@ def print_plans(as_json: bool) -> None:
         print(json.dumps({name: plan_of(request) for name, request in SWEEPS.items()}))
         return
     print(
-        "| sweep | instances | batches | launches | round trips (most in a batch) | padding | programs: unknown loops, compiling, memory |"
+        "| sweep | instances | batches | launches | round trips (most in a batch) | padding | "
+        "programs: unknown loops, compiling, memory |"
     )
     print("|---" * 7 + "|")
     for name, request in SWEEPS.items():
@@ -116,6 +117,7 @@ def print_plans(as_json: bool) -> None:
         )
         counts = " | ".join(f"{plan[key]:,}" for key in ("instances", "batches", "launches", "round_trips"))
         print(
-            f"| {name} | {counts} ({plan['most_round_trips_in_a_batch']}) | {plan['padding']:.1%} | {programs} |",
+            f"| {name} | {counts} ({plan['most_round_trips_in_a_batch']}) | "
+            f"{plan['padding']:.1%} | {programs} |",
             flush=True,
         )

@@ -14,8 +14,8 @@ gpu_device_info {{
   cuda_compute_capability {{ major: 8 minor: {minor} }}
   core_count: {cores}  fpus_per_core: {fpus}  clock_rate_ghz: {clock}  threads_per_core_limit: {threads}
   device_memory_size: {memory}  memory_bandwidth: {bandwidth}  l2_cache_size: {cache}
-  shared_memory_per_core: {shared}  shared_memory_per_block_optin: {shared_by_block}  shared_memory_per_block: 49152
-  threads_per_warp: 32  threads_per_block_limit: 1024
+  shared_memory_per_core: {shared}  shared_memory_per_block_optin: {shared_by_block}
+  shared_memory_per_block: 49152  threads_per_warp: 32  threads_per_block_limit: 1024
   registers_per_core_limit: 65536  registers_per_block_limit: 65536
   block_dim_limit_x: 2147483647  block_dim_limit_y: 65535  block_dim_limit_z: 65535
 }}

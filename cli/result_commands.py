@@ -127,12 +127,12 @@ def boundary(picture: Path | None, x: str | None, as_csv: bool, as_json: bool, *
     form = options.table_format(as_csv, as_json)
     if picture:
         check_picture_path(picture)
-    from ..analysis.boundary import boundary_table
-
     spec = grid_spec(parameters_among(request), sought=["p"])
     edges = analysis.boundaries(**request)
     if picture:
         save_picture(analysis.boundary_curves(edges, x), picture)
+    from ..analysis.boundary import boundary_table
+
     table = boundary_table(edges)
     print_table([table], form, digits=12)
     if request["from_start"]:

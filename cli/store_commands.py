@@ -57,7 +57,7 @@ def _print_estimate(found: Estimate) -> None:
             ("memory", f"about {size_text(found.memory_bytes)}"),
             (
                 "time",
-                f"roughly {duration_text(found.seconds)} for the whole sweep on this machine ({found.device})",
+                f"roughly {duration_text(found.seconds)} for the whole sweep here, on {found.device}",
             ),
         ]
     )
@@ -79,7 +79,7 @@ def _print_estimate(found: Estimate) -> None:
 @click.option(
     "--dry-run",
     is_flag=True,
-    help="Print count, disk, memory and time, which is measured on a sample, and stop.",
+    help="Print count, disk, memory and time, and stop.",
 )
 @options.device
 def sweep(toml: str | None, points: str | None, scheduler: str | None, dry_run: bool, **request: Any) -> None:

@@ -1,7 +1,10 @@
 import sys
+from fractions import Fraction
 
 import numpy as np
+import pandas as pd
 from makespan.sweep import run
+from oracles import Rational
 
 MAKESPANS = ("makespan", "makespan_q1", "makespan_q2")
 COMMAND = [sys.executable, "-m", "makespan.cli"]
@@ -43,3 +46,26 @@ def colours_at(ax, points):
 
 def legend_of(figure):
     return [text.get_text() for text in figure.legends[0].get_texts()]
+
+
+def assert_all_exact(found):
+    """Against rational arithmetic, within the error that each instance claims."""
+    for row in found.to_dataframe().reset_index().itertuples():
+        oracle = Rational(row.mu1, row.mu2, row.p, row.k, row.m)
+        for name, exact in zip(MAKESPANS, oracle.makespans(row.n1, row.n2), strict=True):
+            assert (
+                abs(Fraction(getattr(row, name)) - exact)
+                <= exact * Fraction(row.error)
+                <= exact * Fraction(1e-12)
+            )
+        assert (row.phase, row.phase_from_start) == (oracle.phase(row.m + 2, 3), oracle.phase(row.n1, row.n2))
+
+
+def random_table(rows, k, m, start):
+    """Dyadic rates keep the oracle's fractions short."""
+    random = np.random.default_rng(rows)
+    wholes = {"k": (1, k), "m": (1, m), "n1": (0, start), "n2": (0, start)}
+    columns = {name: random.integers(low, high + 1, rows) for name, (low, high) in wholes.items()}
+    return pd.DataFrame(
+        {"mu1": random.integers(1, 40, rows) / 4, "p": random.integers(0, 33, rows) / 32, **columns}
+    )

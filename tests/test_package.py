@@ -38,7 +38,11 @@ def test_released_names_remain(name):
         ("solve --mu1 x --p 0.5 --k 2 --m 3", "jax xarray pandas matplotlib scipy zarr"),
         ("query {store} --count", "jax matplotlib"),
         ("plot {store} --col k -o {store}.png", "jax"),
-        ("solve --mu1 2 --p 0.5 --k 2 --m 3", "matplotlib"),
+        ("solve --mu1 2 --p 0.5 --k 2 --m 3", "jax xarray pandas matplotlib scipy"),
+        ("solve --mu1 2 --p 0.5 --k 2 --m 3 --load 0.9", "jax xarray pandas matplotlib"),
+        ("sweep --mu1 x --p 0.5 --k 2 --m 3 -o s", "jax xarray pandas matplotlib scipy zarr"),
+        ("boundary --mu1 x --k 2 --m 3", "jax xarray pandas matplotlib scipy zarr"),
+        ("simulate --mu1 x --p 0.5 --k 2 --m 3", "jax xarray pandas matplotlib scipy zarr"),
     ],
 )
 def test_heavy_libraries_load_only_when_used(line, unused, store):

@@ -26,7 +26,7 @@ IDLE, AT_HUB, AT_EMPTY = range(3)
 
 
 class System(NamedTuple):
-    """Stable systems with arrivals, as numbers over [1, 1, lane]. They share `k`, which is at most `most_k`."""
+    """Stable systems, as numbers over [1, 1, lane]. They share `k`, which is at most `most_k`."""
 
     rho: Array
     p: Array
@@ -63,7 +63,7 @@ def allocation(system: System, x1: Index, x2: Index, q1_first: Array | bool) -> 
 
 
 def after_feeding(system: System, matrix: Array, clip: bool) -> Array:
-    """`matrix` times a Q1 completion's move in x2. A move past the last column is clipped to it, or dropped."""
+    """`matrix` times a Q1 completion's move in x2. One past the last column is clipped or dropped."""
     width, most_k = matrix.shape[1], system.most_k
     fed = window(jnp.pad(matrix, ((0, 0), (most_k, 0), (0, 0))), most_k - system.k, width, axis=1)
     if clip:
@@ -121,7 +121,7 @@ def evaluate_levels(
 
 
 def value_at(values: Array, x1: Array, x2: Array) -> Array:
-    """From [x1, x2, lane], at states that each lane names for itself. One outside takes the nearest inside."""
+    """From [x1, x2, lane], at each lane's own states. One outside takes the nearest inside."""
     rows, width, lanes = values.shape
     state = jnp.clip(x1, 0, rows - 1) * width + jnp.clip(x2, 0, width - 1)
     flat = jnp.take_along_axis(values.reshape(-1, lanes), state.reshape(-1, lanes), axis=0, mode="clip")

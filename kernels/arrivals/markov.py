@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from ..common import EPSILON, Schedule, one_routine
+from ..common import EPSILON, Schedule, one_routine, real
 from .matrices import absorb, column_sums, diagonal, product, row_sums
 
 Pair = tuple[Array, Array]
@@ -19,7 +19,7 @@ def stochastic(matrix: Array) -> Array:
 
 
 class _Reduction(NamedTuple):
-    """Rates between the levels that are left, and the rate `back` from the first to itself by way of higher ones."""
+    """Rates between the levels that are left, and `back` to the first by way of higher ones."""
 
     within: Array
     down: Array
@@ -93,10 +93,11 @@ def fixed_point(improve: Callable[[Array], Array], start: Array, schedule: Sched
 
     Anderson's mixing of the last three results halves the number of passes.
     """
-    enough = (8 + start.shape[1]) * EPSILON
+    rounding = (8 + start.shape[1]) * EPSILON
 
     def active(last: _Mixing) -> Array:
-        return (last.change > enough) & (last.passes < _MOST_PASSES)
+        # The target eases, in case a pass's own rounding is larger than usual.
+        return (last.change > rounding * (1 + last.passes / 300)) & (last.passes < _MOST_PASSES)
 
     def one_pass(last: _Mixing) -> _Mixing:
         result = improve(last.guess)
@@ -108,11 +109,11 @@ def fixed_point(improve: Callable[[Array], Array], start: Array, schedule: Sched
             residuals=(residual, last.residuals[0]),
             answer=jnp.where(active(last), result, last.answer),
             change=jnp.where(active(last), change, last.change),
-            passes=last.passes + 1,
+            passes=last.passes + real(active(last)),
         )
 
-    first = _Mixing(
-        start, (start, start), (start, start), start, jnp.ones_like(start[:1, :1]), jnp.asarray(0)
-    )
+    ones = jnp.ones_like(start[:1, :1])
+    first = _Mixing(start, (start, start), (start, start), start, change=ones, passes=0 * ones)
     last = schedule.repeat("passes", one_pass, active, first, round_=16)
-    return last.answer, jnp.where(last.change > enough, _MOST_PASSES * last.change, last.change)
+    changes_to_come = jnp.where(last.passes < _MOST_PASSES, 4, _MOST_PASSES)
+    return last.answer, changes_to_come * last.change

@@ -66,7 +66,7 @@ def product(left: Array, right: Array) -> Array:
 
 
 class _Pivot(NamedTuple):
-    """One elimination, ready to apply: the table keeps its other rows and columns, and gains `column`·`row`."""
+    """One elimination: the table keeps its other rows and columns, and gains `column`·`row`."""
 
     row: Array
     column: Array
@@ -76,9 +76,9 @@ class _Pivot(NamedTuple):
 
 @one_routine
 def absorb(within: Array, leak: Array, gains: Array | None = None) -> tuple[Array, Array]:
-    """For a chain with jump rates `within`, until it leaves at rate `leak`: its time in each state, and `gains`.
+    """A chain's expected time in each state, and its expected `gains`, until it leaves at rate `leak`.
 
-    The diagonal of `within` is ignored.
+    It jumps at the rates `within`. Their diagonal is ignored.
     """
     size = len(within)
     table = joined([within, leak] if gains is None else [within, leak, gains], axis=1)

@@ -145,7 +145,7 @@ def evaluate_q1(system: System, rows: int, schedule: Schedule) -> tuple[Evaluati
     _, powers = lax.scan(lambda last, _: (product(passage, last), last), identity, length=system.most_k + 1)
 
     def after_feed(x1: Index) -> Array:
-        """Over x2: the phase on coming down to the last level, after a feed that reaches it leads to phase x1."""
+        """By x2: the phase on coming down to the last level, after a feed into phase x1 reaches it."""
         heights = jnp.pad(
             lax.dynamic_index_in_dim(powers, x1, 1, keepdims=False), ((lower, 0), (0, 0), (0, 0))
         )

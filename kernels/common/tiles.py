@@ -62,7 +62,7 @@ def over_rows(
     shapes: Array,
     used: Array,
 ) -> T:
-    """The first `used` tiles, for a kernel whose lanes share a shape. Rates are [tile, lane], shapes [tile, 4].
+    """The first `used` tiles, whose lanes share a shape. Rates are [tile, lane], and shapes [tile, 4].
 
     Only the tile's size and the scratch row's length are static, so one compilation serves a whole grid.
     """
@@ -75,7 +75,7 @@ def over_rows(
 def over_tiles(kernel: Callable[..., T], stacked: tuple[Array, ...], used: Array | None = None) -> T:
     """The first `used` tiles, or the only one.
 
-    `stacked` holds a `Tile`'s real and whole fields over [tile, field, lane], and then any further arguments.
+    `stacked` holds a `Tile`'s real and whole fields over [tile, field, lane], then any further arguments.
     """
 
     def unpacked(carried: None, reals: Array, wholes: Array, *more: Array) -> tuple[None, T]:

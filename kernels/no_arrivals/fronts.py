@@ -49,7 +49,7 @@ def _lap(
     fronts: Array,
     own: Own,
 ) -> tuple[Array, Own]:
-    """The next K + 1 fronts, each in the place of the one that no later cell reads. `own` runs along a row."""
+    """The next K + 1 fronts, each in place of one that no later cell reads. `own` runs along a row."""
     period, _, rows, _ = fronts.shape
     x1 = real(jnp.arange(rows)[:, None])
 

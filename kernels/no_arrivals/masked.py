@@ -1,7 +1,7 @@
 """The same recursions row by row, for lanes that share only k.
 
-Each loop runs as far as its furthest lane needs, and a lane that has finished keeps what it has. Whole numbers
-are carried as floats, which vectorise on every processor.
+Each loop runs as far as its furthest lane needs, and a lane that has finished keeps what it has. Whole
+numbers are carried as floats, which vectorise on every processor.
 """
 
 from collections.abc import Callable
@@ -70,6 +70,8 @@ def _rows(
             new = rule_cell(
                 rho, p, at(row, jnp.minimum(x2 + k, above_end)), old, before, g1, choice.busy - g1, m
             )
+            # Past a lane's own m, a copy is exact, so how far its neighbours run changes none of its bits.
+            new = jnp.where(g1 + choice.idle == 0, before, new)
             return jnp.where(choice.busy == 0, 0, jnp.where(real(x1) <= lane_rows, new, old))
 
         # Each step stores the previous cell before it reads, or XLA would copy the whole row.

@@ -31,6 +31,7 @@ _MOST_SLOTS = 1024
 _MOST_GPU_LANES = 2**15
 _BAND_SHARE = 1 / 32
 _WIDEST_BOX = 330
+_CHANGES_TO_COME = 3  # all later boxes together move the answer by less than this many times the last did
 
 
 class Corner(NamedTuple):
@@ -117,7 +118,7 @@ def by_corner(instances: Instances, tol: float, solver: Solver) -> Iterator[Batc
 
 
 def _boxes(corner: Corner) -> Iterator["Size"]:
-    """A box's error falls geometrically with its margin round the deciding states, so it dwarfs the next's."""
+    """A box's error falls geometrically with its margin round the deciding states."""
     margin = 3 + corner.m * 4 // 5
     while (width := corner.m + 1 + corner.k + margin) <= _WIDEST_BOX:
         yield arrivals.Size(corner.m + 1 + margin, width, corner.k, corner.exact)
@@ -125,7 +126,7 @@ def _boxes(corner: Corner) -> Iterator["Size"]:
 
 
 def by_growing_box(instances: Instances, tol: float, solver: Solver) -> Iterator[Batch]:
-    """The optimum and its error. Each box starts from the last one's policy, until the answer stops moving."""
+    """The optimum and its error. Each box starts from the last one's policy, until the answer settles."""
     makespan, error = np.full(instances.size, np.nan), np.full(instances.size, np.inf)
     for corner, members, sampled in _kinds(instances, solver.mix):
         systems = Systems.of(instances, members, solver.mix.slots(_MOST_SLOTS))
@@ -140,7 +141,7 @@ def by_growing_box(instances: Instances, tol: float, solver: Solver) -> Iterator
             # A start that has settled keeps its answer, so that it does not depend on the others in its lane.
             moving = ~(error[systems.members] <= tol)
             changed, new = systems.members[moving], found["makespan"][moving]
-            error[changed] = np.abs(makespan[changed] / new - 1) + found["error"][moving]
+            error[changed] = _CHANGES_TO_COME * np.abs(makespan[changed] / new - 1) + found["error"][moving]
             makespan[changed] = new
             growing = ~(error[systems.members] <= tol).all(axis=1)
             if not growing.any():

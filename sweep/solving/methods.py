@@ -17,7 +17,7 @@ from .arrival_batches import MOST_WITH_ARRIVALS, arrival_seconds, by_corner, by_
 from .front_batches import by_fronts, front_seconds
 from .instances import Batch, Instances, OneInstance
 from .mix import Mix
-from .row_batches import ByRows, by_masked_rows, masked_seconds
+from .row_batches import ByRows, by_masked_rows, masked_seconds, worth_a_program
 from .solver import Solver
 from .state_maps import box_map, unstable_map, window_map
 
@@ -125,8 +125,7 @@ def _quickest(mix: Mix) -> Cost:
     totals = {
         cost: cost(shapes, mix).sum() * mix.weight for cost in (_row_seconds, _masked_seconds, front_seconds)
     }
-    # Another order means another program to compile, so it must save real time.
-    totals[_row_seconds] = 0.8 * totals[_row_seconds] - 0.005
+    totals[_row_seconds] -= worth_a_program(mix)
     return min(totals, key=totals.__getitem__)
 
 

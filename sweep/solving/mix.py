@@ -1,4 +1,4 @@
-"""What a whole sweep holds. Programs and batches are chosen from this, and never from the work that remains."""
+"""What a whole sweep holds. Programs and batches are chosen from this, never from what remains."""
 
 from collections.abc import Collection
 from dataclasses import dataclass

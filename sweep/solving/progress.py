@@ -24,7 +24,7 @@ def _tick(bar: "tqdm", done: threading.Event) -> None:
 def progress_line(
     doing: str, total: int | None = None, wanted: bool = True
 ) -> Iterator[Callable[[int], object]]:
-    """Gives a function that counts work done. Without a `total`, the line shows only the time, after a moment.
+    """Gives a function that counts work done. Without a `total`, the line shows only a clock.
 
     Work inside other work has no line of its own.
     """

@@ -18,7 +18,6 @@ from .solver import Call, Program, Solver
 Kernel = Callable[..., tuple]
 _BATCH = 2**17
 _SECONDS_PER_CALL = 1  # so that an interrupt is noticed
-_WORTH_A_PROGRAM_SECONDS = 0.005
 # For one cell of a priority rule, by the lanes in a tile. Rows of the widest stay in the first-level cache.
 _CELL_SECONDS = {128: 32e-9, 16: 11e-9, 1: 5e-9}
 _MASKED_LANES, _MASKED_TILES, _MASKED_CELL_SECONDS = 32, 64, 40e-9
@@ -30,6 +29,11 @@ class _Runs(NamedTuple):
     order: np.ndarray | None
     edges: np.ndarray
     keys: np.ndarray
+
+
+def worth_a_program(mix: Mix) -> float:
+    """The seconds that another program must save, since it has to be compiled."""
+    return 0.005 + 1e-7 * mix.spec.count
 
 
 def _padded_length(shape: Shape) -> np.ndarray:
@@ -101,8 +105,8 @@ class ByRows:
         if best == widest:
             return widest
         cells = self.cells(mix.sample.shapes).sum(dtype=float) * mix.weight
-        saved = cells * (self._cell_seconds(mix, widest) - self._cell_seconds(mix, best))
-        return best if saved > _WORTH_A_PROGRAM_SECONDS else widest
+        saved = self.share * cells * (self._cell_seconds(mix, widest) - self._cell_seconds(mix, best))
+        return best if saved > worth_a_program(mix) else widest
 
     def seconds(self, shape: Shape, mix: Mix) -> np.ndarray:
         return self.share * self.cells(shape) * self._cell_seconds(mix, self.lanes(mix))
@@ -139,7 +143,7 @@ def masked_seconds(cells: np.ndarray, mix: Mix) -> np.ndarray:
 
 
 def by_masked_rows(instances: Instances, tol: float, solver: Solver) -> Iterator[Batch]:
-    """Both priority rules and the phase. Like shapes go together, since a tile takes as long as its largest."""
+    """Both rules and the phase. Like shapes go together, since a tile takes as long as its largest."""
     shapes = instances.shapes
     for (_, length), members in groups([shapes.k, _padded_length(shapes)]):
         members = members[np.argsort(instances.key[members], kind="stable")]

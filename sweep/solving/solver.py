@@ -78,7 +78,7 @@ class Solver:
             return cast(T, _programs[key](*call.arguments))
 
     def run(self, program: Program[T], calls: Iterable[Call]) -> Iterator[T]:
-        """Each call's results. A GPU is given its next batch before the last is fetched, so it never waits."""
+        """Each call's results. A GPU gets its next batch before the last is fetched, so it never waits."""
         import jax
 
         started: list[T] = []

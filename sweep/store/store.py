@@ -181,7 +181,8 @@ class Store:
             self.check_still_there()
             name = self.folder.name
             raise DamagedStoreError(
-                f'{name} is damaged: {fetched.faults[0]}. Recompute it with: makespan verify --repair "{name}"'
+                f"{name} is damaged: {fetched.faults[0]}. "
+                f'Recompute it with: makespan verify --repair "{name}"'
             )
         inside = tuple(slice(size) for size in shape)
         return {name: np.asarray(fetched.sound[name][inside]) for name in names}
@@ -241,7 +242,7 @@ class Store:
         self.join_pieces(block)
 
     def join_pieces(self, block: int) -> None:
-        """Write a block if it has all its pieces. Each writer looks after its own write, so the last sees all."""
+        """Write a block if it has all its pieces. Each writer looks afterwards, so the last sees all."""
         pieces = self.plan.pieces_of(block)
         if all(self.folder.read(piece_key(piece)) != [None] for piece in reversed(pieces)):
             pending = self.pending(block)

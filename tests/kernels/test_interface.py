@@ -6,10 +6,8 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from helpers import EXAMPLE
-from makespan.kernels import Status, arrivals, no_arrivals, solve_batch, solve_stages
-from makespan.kernels.common import Rates, Schedule, Shape, over_rows, over_tiles
-from makespan.kernels.no_arrivals import differences
-from makespan.kernels.simulation import System, sample_makespans
+from kernels_to_compile import KERNELS
+from makespan.kernels import Status, solve_batch
 from makespan.sweep import run, solve
 from makespan.sweep.solving import solver
 from oracles import Rational
@@ -83,34 +81,6 @@ def test_hints_to_xla_change_no_answer(monkeypatch):
     plain = run(**request)
     np.testing.assert_allclose(plain["makespan"], tuned["makespan"], rtol=1e-14)
     assert (plain["phase"] == tuned["phase"]).all()
-
-
-ROWS = Rates(*[np.ones((2, 64))] * 3), np.ones((2, 4), int), 1
-TILES = ((np.ones((1, 4, 8)), np.ones((1, 4, 8), int)),)
-GPU, SIZE = Schedule(in_rounds=True), arrivals.Size(9, 12, 3, False)
-SYSTEM = System(1.0, 1.0, 0.5, 0.1, Shape(2, 3, 2, 2), np.ones((1, 1), bool))
-KERNELS = {
-    "rules": (partial(over_rows, no_arrivals.solve_rules, 256), ROWS),
-    "window": (partial(over_rows, no_arrivals.solve_window, 256), ROWS),
-    "gaps": (partial(over_rows, partial(no_arrivals.solve_gaps, count=8), 256), ROWS),
-    "fronts": (
-        partial(
-            over_tiles,
-            lambda tile: no_arrivals.solve_fronts(tile, no_arrivals.Front(Shape(3, 4, 9, 9), False), GPU),
-        ),
-        TILES,
-    ),
-    "map": (partial(differences, k=2, rows=5, width=9), (np.ones(3),)),
-    "arrival rules": (partial(over_tiles, lambda tile: arrivals.solve_rules(tile, SIZE, GPU)), TILES),
-    "arrival box": (
-        partial(
-            over_tiles, lambda tile: arrivals.solve_box(tile, np.ones((9, 12, 8), bool), SIZE, 1e-8, GPU)
-        ),
-        TILES,
-    ),
-    "stages": (partial(solve_stages, k=2, m=3, stages=5), (np.ones(3),) * 4),
-    "simulation": (lambda seed: sample_makespans(jax.random.key(seed), SYSTEM, 8, 2), (0,)),
-}
 
 
 @pytest.mark.parametrize("name", KERNELS)

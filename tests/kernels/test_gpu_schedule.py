@@ -1,0 +1,92 @@
+"""A GPU's programs and batches against the oracles: on a GPU if there is one, and else on the CPU."""
+
+from functools import partial
+
+import jax
+import pandas as pd
+import pytest
+from helpers import MAKESPANS, assert_all_exact, assert_same_bits, random_table
+from makespan import analysis, sweep
+from makespan.sweep import open_sweep
+from makespan.sweep.solving import Solver
+from oracles import mmm_emptying_time, truncated_values
+
+
+@pytest.fixture
+def device(monkeypatch):
+    monkeypatch.setenv("MAKESPAN_SCHEDULE", "gpu")
+    return "gpu" if jax.default_backend() == "gpu" else "cpu"
+
+
+@pytest.fixture
+def run(device):
+    return partial(sweep.run, device=device)
+
+
+@pytest.fixture
+def calls(monkeypatch):
+    start, seen = Solver._start, []
+    monkeypatch.setattr(Solver, "_start", lambda *given: seen.append(given[2]) or start(*given))
+    return seen
+
+
+@pytest.mark.parametrize("most_k", [4, 12])
+def test_unlike_shapes_share_a_batch(run, calls, most_k):
+    assert_all_exact(run(points=random_table(60, k=most_k, m=6, start=5)))
+    assert len(calls) == (1 if most_k < 8 else 2)
+
+
+def test_the_band_and_many_starts(run):
+    found = run(mu1=2, p=[0.25, 0.427734375], k=2, m=3, n1="0..5", n2="0..4")
+    assert (found["phase_from_start"] == 3).any()
+    assert_all_exact(found)
+
+
+def test_ties_and_boundaries(run, device):
+    assert (run(mu1=20, p=0.95, k=3, m=[1, 2])["phase"] == 4).all()
+    edges = analysis.boundaries(mu1=2, k=2, m=3, n1=2, n2=2, from_start=True, device=device)
+    assert (edges["p_lower"].item(), edges["p_upper"].item()) == pytest.approx(
+        ((13 - 33**0.5) / 17, 3 / 7), abs=1e-13
+    )
+
+
+def test_arrivals(run):
+    table = pd.DataFrame(
+        {"p": [0.25, 0.79, 0.95, 0], "m": [2, 3, 3, 3], "n1": [9, 3, 0, 200], "n2": [1, 12, 30, 0]}
+    )
+    found = run(points=table, mu1=8, k=3, lam=0.5)
+    assert found["phase"].values.tolist() == [2, 3, 1, 2]
+    for row in found.to_dataframe()[:3].itertuples():
+        for name, rule in zip(MAKESPANS, (None, "q1", "q2"), strict=True):
+            expected = truncated_values(8, 1, row.p, 3, row.m, 0.5, rule)[row.n1, row.n2]
+            assert getattr(row, name) == pytest.approx(expected, rel=10 * row.error + 1e-11)
+    assert found["makespan"][3].item() == pytest.approx(mmm_emptying_time(0.5, 8, 3, 200), rel=1e-12)
+
+
+GRID = {"mu1": "1:8:30", "p": "0:1:40", "k": 3, "m": 4, "n1": 6, "n2": 6}
+
+
+def test_a_batch_spans_blocks_and_parts_change_no_bit(run, calls, tmp_path):
+    whole = run(**GRID, store=tmp_path / "a", block_size=40)
+    assert [(call.filled, call.places < 1.1 * 1200) for call in calls] == [(1200, True)]
+    for part in ("1/3", "2/3", "3/3"):
+        run(**GRID, store=tmp_path / "b", block_size=40, part=part)
+    assert_same_bits(open_sweep(tmp_path / "b"), whole)
+
+
+def test_a_batch_that_runs_out_of_memory_is_split(run, monkeypatch):
+    expected, start, widths = run(**GRID), Solver._start, []
+
+    def small_device(solver, program, call):
+        widths.append(call.places)
+        if call.places > room:
+            raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory while trying to allocate")
+        return start(solver, program, call)
+
+    monkeypatch.setattr(Solver, "_start", small_device)
+    room = 400
+    assert_same_bits(run(**GRID), expected)
+    assert widths == [1216, 608, 304, 304, 304, 304]
+    room = 0
+    with pytest.raises(MemoryError):
+        run(**GRID)

@@ -1,0 +1,20 @@
+"""Every kind of kernel, compiled for real cards. It needs the gpu-compile extra, and no GPU."""
+
+import pytest
+from kernels_to_compile import KERNELS
+
+pytest.importorskip("jax_cuda13_plugin", reason="the gpu-compile extra is not installed")
+
+from benchmarks.offline_gpu import CARDS, compile_offline, counts_of
+
+ARCHITECTURES = {"A100": "sm_80", "RTX 4090": "sm_89"}
+UNKNOWN_LOOPS = {"fronts": 0, "fronts with many starts": 0, "arrival rules": 3, "arrival box": 1}
+
+
+@pytest.mark.parametrize("card", CARDS)
+@pytest.mark.parametrize("name", KERNELS)
+def test_compiles_to_ptx(name, card, tmp_path):
+    compiled = compile_offline(card, *KERNELS[name], xla_dump_to=str(tmp_path))
+    assert any(f".target {ARCHITECTURES[card]}" in path.read_text() for path in tmp_path.glob("*.ptx"))
+    if name in UNKNOWN_LOOPS:
+        assert len(counts_of(compiled).per_round) == UNKNOWN_LOOPS[name]

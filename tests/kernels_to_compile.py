@@ -1,0 +1,31 @@
+"""Every kind of kernel that can reach a GPU, with arguments of the right shapes."""
+
+from functools import partial
+
+import jax
+import numpy as np
+from makespan.kernels import arrivals, no_arrivals, solve_batch, solve_stages
+from makespan.kernels.common import Schedule, Shape, over_tiles
+from makespan.kernels.simulation import System, sample_makespans
+
+GPU, SIZE = Schedule(in_rounds=True), arrivals.Size(4, 7, 3, exact_k=False)
+FRONT = no_arrivals.Front(Shape(3, 4, 9, 9), exact_k=False)
+SYSTEM = System(1.0, 1.0, 0.5, 0.1, Shape(2, 3, 2, 2), np.ones((1, 1), bool))
+REALS = np.ones(3)
+
+
+def on_a_tile(kernel, *static, slots=1, more=()):
+    stacked = np.ones((1, 4, 64)), np.ones((1, 2 + 2 * slots, 64), int), *more
+    return partial(over_tiles, lambda *traced: kernel(*traced, *static)), (stacked,)
+
+
+KERNELS = {
+    "fronts": on_a_tile(no_arrivals.solve_fronts, FRONT, GPU),
+    "fronts with many starts": on_a_tile(no_arrivals.solve_fronts, FRONT, GPU, slots=5),
+    "arrival rules": on_a_tile(arrivals.solve_rules, SIZE, GPU),
+    "arrival box": on_a_tile(arrivals.solve_box, SIZE, 1e-8, GPU, more=[np.ones((1, 4, 7, 64), bool)]),
+    "solve_batch": (partial(solve_batch, k=2, m=3), (REALS,) * 3),
+    "map": (partial(no_arrivals.differences, k=2, rows=5, width=9), (REALS,)),
+    "stages": (partial(solve_stages, k=2, m=3, stages=5), (REALS,) * 4),
+    "simulation": (lambda seed: sample_makespans(jax.random.key(seed), SYSTEM, 8, 2), (np.int64(0),)),
+}
