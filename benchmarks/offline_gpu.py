@@ -69,7 +69,8 @@ def compile_offline(
     card: str, function: Callable, arguments: tuple, **options: object
 ) -> jax.stages.Compiled:
     with jax.enable_x64(True):
-        sharding = jax.sharding.SingleDeviceSharding(_device(card))
+        mesh = jax.sharding.Mesh([_device(card)], "card")
+        sharding = jax.sharding.NamedSharding(mesh, jax.sharding.PartitionSpec())
         shapes = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=sharding), arguments)
         return jax.jit(function).lower(*shapes).compile(options)
 

@@ -23,7 +23,9 @@ KERNELS = {
     "fronts": on_a_tile(no_arrivals.solve_fronts, FRONT, GPU),
     "fronts with many starts": on_a_tile(no_arrivals.solve_fronts, FRONT, GPU, slots=5),
     "arrival rules": on_a_tile(arrivals.solve_rules, SIZE, GPU),
-    "arrival box": on_a_tile(arrivals.solve_box, SIZE, 1e-8, GPU, more=[np.ones((1, 4, 7, 64), bool)]),
+    "arrival box": on_a_tile(
+        arrivals.solve_box, SIZE, GPU, more=[np.ones((1, 4, 7, 64), bool), np.ones((1, 64))]
+    ),
     "solve_batch": (partial(solve_batch, k=2, m=3), (REALS,) * 3),
     "map": (partial(no_arrivals.differences, k=2, rows=5, width=9), (REALS,)),
     "stages": (partial(solve_stages, k=2, m=3, stages=5), (REALS,) * 4),

@@ -93,7 +93,7 @@ class _Improvement(NamedTuple):
     steps: Array
 
 
-def solve_box(tile: Tile, q1_first: Array, size: Size, tol: float, schedule: Schedule) -> TileResult:
+def solve_box(tile: Tile, q1_first: Array, tol: Array, size: Size, schedule: Schedule) -> TileResult:
     """The `Optimum` on a box and the policy `q1_first` over [x1, x2, lane], from a first guess at that."""
     system, lanes = _system(tile, size), tile.p.size
     work = real(rows_to(size.rows)) * system.q1_work + real(columns_to(size.width))
@@ -101,7 +101,9 @@ def solve_box(tile: Tile, q1_first: Array, size: Size, tol: float, schedule: Sch
 
     # Far actions flip on rounding for ever, so stop when the values do.
     def active(last: _Improvement) -> Array:
-        return (last.change > max(tol / 8, 64 * EPSILON)) & (last.steps < _MOST_IMPROVEMENTS)
+        return (last.change > jnp.maximum(tol[None, None] / 8, 64 * EPSILON)) & (
+            last.steps < _MOST_IMPROVEMENTS
+        )
 
     def improve(last: _Improvement) -> _Improvement:
         table = evaluate_levels(system, size.rows, lambda x1: at(last.q1_first, x1)[:, None], beyond)

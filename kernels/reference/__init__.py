@@ -1,4 +1,4 @@
-"""Solvers for one instance, without JAX: exact answers, maps, and the second method of `verify`."""
+"""Solvers for one instance, without JAX: exact and quick answers, maps, and `verify`'s second method."""
 
 from typing import TYPE_CHECKING
 

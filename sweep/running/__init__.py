@@ -1,4 +1,4 @@
-"""`run`: plans, executors, progress and estimates."""
+"""`run`: plans, executors and estimates."""
 
 from typing import TYPE_CHECKING
 

@@ -16,6 +16,7 @@ from ..solving import (
     progress_line,
     seconds_each,
     solve_into,
+    spread_out,
 )
 from ..store import LARGEST_BLOCK, Plan
 
@@ -49,7 +50,7 @@ def _sample(mix: Mix, wanted: int) -> np.ndarray:
     stretches = ceil(wanted / length)
     if 2 * stretches * length > count:
         return np.arange(count)
-    starts = ((np.arange(stretches) + 0.5) * 0.6180339887498949 % 1 * (count - length)).astype(np.int64)
+    starts = spread_out(stretches, count - length)
     return np.unique(starts[:, None] + np.arange(length))
 
 

@@ -100,9 +100,8 @@ class Job:
 
 def tasks_of(pieces: Sequence[int], plan: Plan, mix: Mix) -> Iterator[Sequence[int]]:
     """A CPU thread takes one piece at a time, and a GPU's enough for batches of its own size."""
-    count = (
-        ceil(len(pieces) / ceil(len(pieces) * plan.piece_size / mix.task / 1.5))
-        if mix.on_gpu and pieces
-        else 1
-    )
-    return (pieces[first : first + count] for first in range(0, len(pieces), count))
+    each = 1
+    if mix.on_gpu and pieces:
+        tasks = max(round(len(pieces) * plan.piece_size / mix.task), 1)
+        each = ceil(len(pieces) / tasks)
+    return (pieces[first : first + each] for first in range(0, len(pieces), each))

@@ -1,4 +1,4 @@
-"""Instances in, results out: the table of methods, batching, compiling and devices."""
+"""Instances in, results out: the table of methods, batching, compiling, devices and progress."""
 
 from typing import TYPE_CHECKING
 
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
         solver_for,
     )
     from .instances import Instances, OneInstance, Positions
-    from .mix import Mix
+    from .mix import Mix, spread_out
     from .progress import meanwhile, progress_line
     from .resources import free_memory
     from .solver import Solver
@@ -53,5 +53,6 @@ __all__ = [
     "seconds_each",
     "solve_into",
     "solver_for",
+    "spread_out",
     "thread_count",
 ]

@@ -1,7 +1,6 @@
 """Batches for the kernels with arrivals. A tile's lanes share k, and may differ in m."""
 
 from collections.abc import Iterator
-from functools import lru_cache
 from math import ceil
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -10,7 +9,7 @@ import numpy as np
 from ...kernels import arrivals
 from ...kernels.common import Shape, Whole
 from .instances import Batch, Instances, groups
-from .mix import Mix
+from .mix import Mix, once_for_each_mix
 from .packing import Layout, Systems, as_batch, gpu_lanes, solve_systems, tile_program
 from .solver import Solver
 
@@ -22,7 +21,7 @@ _MACHINES = np.array([3, 5, 8, 12, 16, 24, 32, 48, 64])
 _FEEDS = np.array([3, 10, 25, 50])
 MOST_WITH_ARRIVALS = {"m": int(_MACHINES[-1]), "k": int(_FEEDS[-1])}
 _COMPILE_SECONDS = 5
-_WORTH_A_SINGLE_PROGRAM_SECONDS = 0.01
+_NOTICEABLE_SECONDS = 0.01
 _CALL_SECONDS = 0.1
 _CPU_LANES = 32
 _WIDEST_IN_LANES = 23  # larger matrices are quicker one at a time
@@ -56,20 +55,16 @@ def _stable_sample(mix: Mix) -> Shape:
     return mix.sample.take((load > 0) & (load < 1)).shapes
 
 
-@lru_cache(maxsize=8)
+@once_for_each_mix
 def _exact_pairs(mix: Mix) -> list[tuple[int, ...]]:
-    """The (m, k) that get a program of their own size. A sweep of one pair compiles once either way."""
-    sample, exact = _stable_sample(mix), []
-    pairs = list(groups([sample.m, sample.k]))
-    rounding_costs = (
-        (_rule_seconds(*_rounded(sample)) - _rule_seconds(sample.m, sample.k)) * mix.weight / mix.starts
-    )
-    for pair, members in pairs:
-        if rounding_costs[members].sum() > (
-            _COMPILE_SECONDS if len(pairs) > 1 else _WORTH_A_SINGLE_PROGRAM_SECONDS
-        ):
-            exact.append(pair)
-    return exact
+    """The (m, k) that get a program of their own size."""
+    sample = _stable_sample(mix)
+    pairs, systems_each = list(groups([sample.m, sample.k])), mix.weight / mix.starts
+    saved = (_rule_seconds(*_rounded(sample)) - _rule_seconds(sample.m, sample.k)) * systems_each
+    # A sweep of one pair compiles once either way, but a run of small ones is better off sharing a program.
+    is_one_grid = len(pairs) == 1 and sample.m.size * systems_each >= _CPU_LANES
+    worth = _NOTICEABLE_SECONDS if is_one_grid else _COMPILE_SECONDS
+    return [pair for pair, members in pairs if saved[members].sum() > worth]
 
 
 def _corners(shape: Shape, mix: Mix) -> list[np.ndarray]:
@@ -98,9 +93,8 @@ def _layout(size: "Size", sampled: float, solver: Solver, widest_in_lanes: int =
     slots = solver.mix.slots(_MOST_SLOTS)
     if solver.mix.on_gpu:
         lane_bytes = 8 * size.width * (4 * (size.rows + 24) * size.width + 16 * slots)
-        return Layout(
-            1, gpu_lanes(solver.mix, sampled, slots, min(solver.memory // lane_bytes, _MOST_GPU_LANES))
-        )
+        most = min(solver.memory // lane_bytes, _MOST_GPU_LANES)
+        return Layout(tiles=1, lanes=gpu_lanes(solver.mix, sampled, slots, most))
     lanes = _CPU_LANES if size.width <= widest_in_lanes and slots <= 16 else 1
     tile_seconds = lanes * (1e-5 + 1e-8 * size.rows * size.width**3 + 1e-6 * slots)
     return Layout(2 ** int(np.log2(max(_CALL_SECONDS / tile_seconds, 1))), lanes)
@@ -112,9 +106,8 @@ def by_corner(instances: Instances, tol: float, solver: Solver) -> Iterator[Batc
         size = arrivals.Size(corner.m + 1, corner.m + 1 + corner.k, corner.k, corner.exact)
         program = tile_program(arrivals.solve_rules, size, solver.schedule)
         systems = Systems.of(instances, members, solver.mix.slots(_MOST_SLOTS))
-        yield as_batch(
-            systems, solve_systems(program, _layout(size, sampled, solver), instances, systems, solver)
-        )
+        found = solve_systems(program, _layout(size, sampled, solver), instances, systems, solver)
+        yield as_batch(systems, found)
 
 
 def _boxes(corner: Corner) -> Iterator["Size"]:
@@ -134,9 +127,11 @@ def by_growing_box(instances: Instances, tol: float, solver: Solver) -> Iterator
         for size in _boxes(corner):
             _, rows, width = q1_first.shape
             q1_first = np.pad(q1_first, ((0, 0), (0, size.rows - rows), (0, size.width - width)), "edge")
-            program = tile_program(arrivals.solve_box, size, tol, solver.schedule)
+            program = tile_program(arrivals.solve_box, size, solver.schedule)
             layout = _layout(size, sampled * _BAND_SHARE, solver, _WIDEST_BOX_IN_LANES)
-            found = solve_systems(program, layout, instances, systems, solver, q1_first)
+            found = solve_systems(
+                program, layout, instances, systems, solver, q1_first, np.full(len(q1_first), tol)
+            )
 
             # A start that has settled keeps its answer, so that it does not depend on the others in its lane.
             moving = ~(error[systems.members] <= tol)

@@ -42,9 +42,7 @@ def compile_for(
     device: jax.Device, function: Callable[..., T], *example: object, effort: int
 ) -> Callable[..., T]:
     """`function` compiled for arguments like `example`. `effort` is LLVM's optimisation level."""
-    sharding = jax.sharding.SingleDeviceSharding(device)
-    shapes = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=sharding), example)
-    lowered = jax.jit(function).lower(*shapes)
+    lowered = jax.jit(function).lower(*jax.device_put(example, device))
     if device.platform == "cpu" and hints_are_on():
         with suppress(jax.errors.JaxRuntimeError):  # another XLA may refuse a hint
             hints: Hints = {**_known_hints(), "xla_backend_optimization_level": effort}

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ from ..schema import MAKESPANS, Results, Spec, Values
 from .devices import uses_gpu_schedule
 from .instances import Instances, Positions
 from .methods import METHODS, Method
-from .mix import Mix
+from .mix import Mix, once_for_each_mix
 from .solver import Solver
 
 if TYPE_CHECKING:
@@ -57,7 +56,7 @@ def methods_for(values: Values) -> list[Method]:
     return [method for method, _ in _served(mix.sample, mix)]
 
 
-@lru_cache(maxsize=8)
+@once_for_each_mix
 def seconds_each(mix: Mix) -> float:
     """The mean time for an instance on one core, roughly. The same sweep always gives the same figure."""
     mix = replace(mix, on_gpu=False) if mix.on_gpu else mix
@@ -110,10 +109,9 @@ def deciding_gaps(instances: Instances, solver: Solver) -> "RuleGaps":
     most = int(instances.shapes.m.max())
     gaps = {name: np.full((instances.size, most), np.nan) for name in common.RuleGaps._fields}
     for method, members in _served(instances, solver.mix):
+        assert method.gaps, f"{method.name} has no boundaries"
         places = np.arange(instances.size)[members]
-        for positions, found in (
-            method.gaps(instances.take(members).without_starts(), 0, solver) if method.gaps else ()
-        ):
+        for positions, found in method.gaps(instances.take(members).without_starts(), 0, solver):
             for name, target in gaps.items():
                 columns = found[name][:, :most]
                 target[places[positions], : columns.shape[1]] = columns

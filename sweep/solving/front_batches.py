@@ -16,7 +16,7 @@ _CLASSES = Shape(
     k=(7, 63, 1000), m=(64, 1024), n1=(127, 1023, 8191, 20_000), n2=(255, 2047, 16_383, 131_071, 10**6)
 )
 _CELL_SECONDS = 12e-9  # for the three policies, on a CPU
-_CPU_MEMORY = 2**27
+_MOST_KEPT_BYTES = 2**27
 _MOST_SLOTS = 2**14
 _MOST_GPU_LANES = 2**17
 _QUICK_SECONDS = 0.002  # a system that takes less shares its call with others
@@ -34,27 +34,27 @@ def _cells(size: Shape) -> np.ndarray:
     return (size.n1 + 1) * (size.n2 + (size.k + 1) * (size.n1 + 1)) + (size.k + 1) * (size.m + 1) ** 2
 
 
-def _slots(size: Shape, mix: Mix) -> int:
+def _slots(size: Shape, mix: Mix) -> np.ndarray:
     """Several starts need every front to be kept."""
-    return mix.slots(_MOST_SLOTS) if 3 * 8 * _cells(size) <= _CPU_MEMORY else 1
+    return np.where(3 * 8 * _cells(size) <= _MOST_KEPT_BYTES, mix.slots(_MOST_SLOTS), 1)
 
 
 def front_seconds(shape: Shape, mix: Mix) -> np.ndarray:
     """For each instance, on a CPU."""
-    cells = _cells(Shape(*_class_of(shape, mix)))
-    return 1e-7 + _CELL_SECONDS * cells / np.where(3 * 8 * cells <= _CPU_MEMORY, mix.slots(_MOST_SLOTS), 1)
+    size = Shape(*_class_of(shape, mix))
+    return 1e-7 + _CELL_SECONDS * _cells(size) / _slots(size, mix)
 
 
 def _layout(size: Shape, solver: Solver) -> Layout:
-    mix, slots = solver.mix, _slots(size, solver.mix)
+    mix, slots = solver.mix, int(_slots(size, solver.mix))
     if not mix.on_gpu:
         return Layout(tiles=16 if _cells(size) * _CELL_SECONDS < _QUICK_SECONDS else 1, lanes=1)
     fronts = (3 * (size.n1 + 1) + 2 * (size.m + 1)) * (size.k + 3)
     lane_bytes = 2 * 8 * (fronts + (3 * int(_cells(size)) if slots > 1 else 0) + 8 * slots)
-    alike = np.equal(np.transpose(_class_of(mix.sample.shapes, mix)), size).all(axis=1) & (
-        mix.sample.load == 0
-    )
-    return Layout(1, gpu_lanes(mix, alike.sum(), slots, min(solver.memory // lane_bytes, _MOST_GPU_LANES)))
+    classes = _class_of(mix.sample.take(mix.sample.load == 0).shapes, mix)
+    sampled = np.equal(np.transpose(classes), size).all(axis=1).sum()
+    most = min(solver.memory // lane_bytes, _MOST_GPU_LANES)
+    return Layout(tiles=1, lanes=gpu_lanes(mix, sampled, slots, most))
 
 
 def by_fronts(instances: Instances, tol: float, solver: Solver) -> Iterator[Batch]:
@@ -65,7 +65,6 @@ def by_fronts(instances: Instances, tol: float, solver: Solver) -> Iterator[Batc
         program = tile_program(no_arrivals.solve_fronts, front, solver.schedule)
         if not solver.mix.on_gpu:
             program = program._replace(function=common.one_routine(program.function))
-        systems = Systems.of(instances, members, _slots(front.largest, solver.mix))
-        yield as_batch(
-            systems, solve_systems(program, _layout(front.largest, solver), instances, systems, solver)
-        )
+        systems = Systems.of(instances, members, int(_slots(front.largest, solver.mix)))
+        found = solve_systems(program, _layout(front.largest, solver), instances, systems, solver)
+        yield as_batch(systems, found)

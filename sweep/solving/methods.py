@@ -5,7 +5,6 @@ Kernels are named inside lambdas, so that checking a request against the table d
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -16,7 +15,7 @@ from ..schema import MAKESPANS, Spec, Values, has_arrivals, shape_of
 from .arrival_batches import MOST_WITH_ARRIVALS, arrival_seconds, by_corner, by_growing_box
 from .front_batches import by_fronts, front_seconds
 from .instances import Batch, Instances, OneInstance
-from .mix import Mix
+from .mix import Mix, once_for_each_mix
 from .row_batches import ByRows, by_masked_rows, masked_seconds, worth_a_program
 from .solver import Solver
 from .state_maps import box_map, unstable_map, window_map
@@ -116,7 +115,7 @@ def _masked_seconds(shape: Shape, mix: Mix) -> np.ndarray:
     return 3e-7 + masked_seconds(_rule_cells(shape), mix) + _WINDOW.seconds(shape, mix) / 3
 
 
-@lru_cache(maxsize=8)
+@once_for_each_mix
 def _quickest(mix: Mix) -> Cost:
     """The order of work for instances without arrivals, named by its cost."""
     if mix.on_gpu:

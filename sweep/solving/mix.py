@@ -1,9 +1,11 @@
 """What a whole sweep holds. Programs and batches are chosen from this, never from what remains."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, wraps
 from math import ceil, prod
+from typing import TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from ...kernels.common import Shape
 from ..schema import Spec, shape_of
 from .instances import Instances, group_starts
 
+T = TypeVar("T")
 _SAMPLE = 2**13
 _NEIGHBOURS = 2**16  # instances this close in a sweep's order can be solved together
 _LARGEST_GPU_TASK = 2**20
@@ -20,6 +23,11 @@ def rounded_up(size: float, steps: int = 16) -> int:
     """To one of so many sizes in each octave, so that similar sweeps share a program."""
     unit = 2 ** max((ceil(size) // steps).bit_length() - 1, 0)
     return ceil(size / unit) * unit
+
+
+def spread_out(count: int, size: int) -> np.ndarray:
+    """Positions below `size`, in steps of the golden ratio, which fall in step with no grid."""
+    return (np.arange(1, count + 1) * 0.6180339887498949 % 1 * size).astype(np.int64)
 
 
 def _distinct_rows(spec: Spec, names: Collection[str]) -> int:
@@ -42,7 +50,7 @@ class Mix:
         """The whole sweep, or a fixed sample of it."""
         positions = np.arange(min(self.spec.count, _SAMPLE))
         if self.spec.count > _SAMPLE:
-            positions = (positions * 0.6180339887498949 % 1 * self.spec.count).astype(np.int64)
+            positions = spread_out(_SAMPLE, self.spec.count)
         return Instances.of(self.spec.at(positions), positions.shape)
 
     @property
@@ -90,3 +98,16 @@ class Mix:
     def task(self) -> int:
         """On a GPU, the instances that one thread takes at a time, whatever a store's blocks are."""
         return min(self.spec.count, _LARGEST_GPU_TASK)
+
+
+def once_for_each_mix(choose: Callable[[Mix], T]) -> Callable[[Mix], T]:
+    """Unlike `functools.cache`, this lets a finished sweep's table be freed."""
+    chosen: WeakKeyDictionary[Mix, T] = WeakKeyDictionary()
+
+    @wraps(choose)
+    def cached(mix: Mix) -> T:
+        if mix not in chosen:
+            chosen[mix] = choose(mix)
+        return chosen[mix]
+
+    return cached
