@@ -18,7 +18,7 @@ def test_an_interruption_loses_one_piece_and_the_end_leaves_none(tmp_path, comma
     write, written = Store.write_piece, []
 
     def stop_early(store, piece, results):
-        if len(written) == 5:
+        if len(written) == 7:
             raise KeyboardInterrupt
         written.append(results["status"].size)
         write(store, piece, results)
