@@ -16,6 +16,9 @@ from pathlib import Path
 from statistics import geometric_mean
 
 import numpy as np
+from makespan.kernels.reference import sparse_opinion
+from makespan.sweep.inputs import grid_spec
+from makespan.sweep.solving import OneInstance
 from numpy.testing import assert_allclose, assert_array_equal
 
 from .sweeps import ARRIVAL_GRIDS, OTHER_KINDS, RELATIVES, STANDARD
@@ -73,9 +76,20 @@ def _worker(environment: dict[str, str]) -> Iterator[Callable]:
         yield ask
 
 
+def _settle_disputes(request: dict, new: np.ndarray, old: np.ndarray) -> None:
+    """Version 0.1 can stop short of the optimum in the band. A second method then takes its place."""
+    disputed = np.flatnonzero(~np.isclose(new, old, rtol=1e-8, atol=0))
+    points = grid_spec(request).at(disputed)
+    for number, position in enumerate(disputed):
+        one = OneInstance.of({name: values[number] for name, values in points.items()})
+        old.flat[position] = sparse_opinion(*one).makespans[0]
+
+
 def _seconds_each(request: dict, now: Callable, before: Callable) -> tuple[float, float]:
     codes = ("phase", "phase_from_start", "status")
     (_, new), (first_seconds, old) = (ask(request, (*MAKESPANS, *codes)) for ask in (now, before))
+    if "load" in request:
+        _settle_disputes(request, new["makespan"], old["makespan"])
     for name in MAKESPANS:
         assert_allclose(new[name], old[name], rtol=1e-8 if "load" in request else 1e-12)
     for name in codes:

@@ -48,6 +48,11 @@ class Instances(NamedTuple):
         return self.key.size
 
     @property
+    def loads(self) -> np.ndarray:
+        """`load`, as one entry if it is constant, which is far quicker to compare."""
+        return self.load[:1] if self.load.strides == (0,) else self.load
+
+    @property
     def shapes(self) -> Shape:
         return unpack(self.key)
 

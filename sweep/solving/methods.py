@@ -133,7 +133,7 @@ def _without_arrivals(
 ) -> Method:
     return Method(
         f"no arrivals, {name}",
-        serves=lambda instances, mix: (instances.load == 0) & (_quickest(mix) is seconds),
+        serves=lambda instances, mix: (instances.loads == 0) & (_quickest(mix) is seconds),
         seconds=seconds,
         solve=solve,
         band=band,
@@ -150,7 +150,7 @@ METHODS = [
     _without_arrivals("by fronts", front_seconds, solve=by_fronts, band=None, gaps=by_fronts),
     Method(
         "arrivals",
-        serves=lambda instances, mix: (instances.load > 0) & (instances.load < 1),
+        serves=lambda instances, mix: (instances.loads > 0) & (instances.loads < 1),
         seconds=arrival_seconds,
         solve=by_corner,
         band=by_growing_box,
@@ -162,7 +162,7 @@ METHODS = [
     ),
     Method(
         "unstable",
-        serves=lambda instances, mix: instances.load >= 1,
+        serves=lambda instances, mix: instances.loads >= 1,
         seconds=lambda shape, mix: np.full(shape.m.size, 1e-7),
         solve=_never_empty,
         state_map=unstable_map,

@@ -48,9 +48,14 @@ class Mix:
     @cached_property
     def sample(self) -> Instances:
         """The whole sweep, or a fixed sample of it."""
-        positions = np.arange(min(self.spec.count, _SAMPLE))
-        if self.spec.count > _SAMPLE:
+        values = self.spec.values
+        axes = {name for name, axis in values.items() if axis.ndim}
+        if axes <= {"mu1", "mu2", "p"} and not np.any(values.get("lam", 0)):
+            positions = np.arange(1)  # all have one shape and one load, and so one method
+        elif self.spec.count > _SAMPLE:
             positions = spread_out(_SAMPLE, self.spec.count)
+        else:
+            positions = np.arange(self.spec.count)
         return Instances.of(self.spec.at(positions), positions.shape)
 
     @property

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ...kernels.common import Status
-from ..schema import DamagedStoreError, InputError, Results, lam_of, load_of
+from ...kernels.common import Phase, Status
+from ..schema import DamagedStoreError, InputError, Results, has_arrivals, lam_of, load_of
 from .folder import Folder
 from .record import METHOD
 from .store import Store
@@ -60,7 +60,8 @@ class OldResults:
             inside = positions[members] - self.store.plan.span(block).start
             for name, values in (old or {}).items():
                 results[name][members] = values.ravel()[inside]
-        accurate = (results["error"].astype(float) <= tol) | np.broadcast_to(
-            load_of(columns) == 0, shape
-        ).ravel()
+        closed = np.broadcast_to(~has_arrivals(columns), shape).ravel()
+        accurate = closed | (results["error"].astype(float) <= tol)
+        if self.store.record.version == 1:  # its optimum in the band could be further off than its error said
+            accurate &= (results["phase"] != Phase.STATE_DEPENDENT) | closed
         return (results["status"] == Status.UNSTABLE) | ((results["status"] == Status.OK) & accurate)

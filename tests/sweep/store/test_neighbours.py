@@ -272,3 +272,9 @@ def test_a_released_store_resumes_from_the_input_that_began_it(tmp_path):
     )
     assert query(store, "p == 0.3")["deadline"].tolist() == ["4"]
     assert verify(store, sample=2).ok
+
+
+def test_the_band_with_arrivals_is_reused_only_from_version_2(make, command):
+    assert make(mu1=8, p=[0.3, 0.79], k=3, lam=0.5)["phase"].values.tolist() == [2, 3]
+    out = command("sweep --mu1 8 --p 0.3,0.79 --k 3 --m 3 --n2 0 --lam 0.5 --reuse a.zarr -o b")[1]
+    assert f"reused {make.version}," in out
