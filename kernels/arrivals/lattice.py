@@ -107,7 +107,10 @@ def evaluate_levels(
         leak = down + row_sums(gains[:, AT_HUB:])
         if far:
             gains = gains + system.p * down * jnp.pad(far(x1), ((0, 0), (AT_EMPTY + 1, 0), (0, 0)))
-        times, gains = absorb(within, leak, gains)
+            times, _ = absorb(within, leak)
+            gains = product(times, gains)  # with this many columns, a product is quicker than elimination
+        else:
+            times, gains = absorb(within, leak, gains)
         level = Level(after_feeding(system, times * transposed(down), clip=far is None), gains)
         return level, level
 

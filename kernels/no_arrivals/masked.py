@@ -5,6 +5,7 @@ numbers are carried as floats, which vectorise on every processor.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
 import jax.numpy as jnp
@@ -12,7 +13,7 @@ from jax import Array, lax
 
 from ..common import EPSILON, Index, Scratch, Shape, at, deciding_window, edge_idle, last_x2, put, real
 from .difference import BoundedWalk, choice_at, first_row, update_cell, walk_on
-from .priority import binomial_mean, rule_cell
+from .priority import binomial_mean, busy_cell
 
 T = TypeVar("T")
 
@@ -62,26 +63,33 @@ def _rows(
     k, m, lane_rows = shape.k, real(shape.m), real(last_x1)
 
     def next_row(x1: Array, row: Array) -> Array:
-        above_end = row_end(x1 - 1)
-
-        def cell(row: Array, x2: Index, before: Array) -> Array:
-            choice, old = choice_at(real(x1), real(x2), m), at(row, x2)
+        def weights(x2: Index) -> tuple[Array, Array]:
+            """The chance that Q1 finishes a job first, and the idle time until some job ends."""
+            choice = choice_at(real(x1), real(x2), m)
             g1 = choice.most if q1_first else choice.least
-            new = rule_cell(
-                rho, p, at(row, jnp.minimum(x2 + k, above_end)), old, before, g1, choice.busy - g1, m
-            )
-            # Past a lane's own m, a copy is exact, so how far its neighbours run changes none of its bits.
-            new = jnp.where(g1 + choice.idle == 0, before, new)
-            return jnp.where(choice.busy == 0, 0, jnp.where(real(x1) <= lane_rows, new, old))
+            mean_stay = jnp.where(choice.busy == 0, 0, 1 / (rho * g1 + (choice.busy - g1)))
+            return rho * g1 * mean_stay, choice.idle * mean_stay
+
+        def cell(row: Array, x2: Index, before: Array, q1_share: Array, idle: Array) -> Array:
+            fed, old = at(row, jnp.minimum(x2 + k, row_end(x1 - 1))), at(row, x2)
+            return jnp.where(real(x1) <= lane_rows, idle + busy_cell(q1_share, p, fed, old, before), old)
 
         # Each step stores the previous cell before it reads, or XLA would copy the whole row.
-        def step(x2: Array, walk: tuple[Array, Array]) -> tuple[Array, Array]:
+        def step(
+            x2: Array, walk: tuple[Array, Array], known: tuple[Array, Array] | None = None
+        ) -> tuple[Array, Array]:
             row, last = walk
             row = put(row, x2 - 1, last)
-            return row, cell(row, x2, last)
+            return row, cell(row, x2, last, *(known or weights(x2)))
 
-        row, last = lax.fori_loop(1, row_end(x1) + 1, step, (row, cell(row, 0, jnp.zeros_like(p))))
-        return put(row, row_end(x1), last)
+        # From the largest m on, the weights are constant. They are the same bits wherever that is.
+        end, settled = row_end(x1) + 1, shape.m.max()
+        walk = row, cell(row, 0, jnp.zeros_like(p), *weights(0))
+        walk = lax.fori_loop(1, jnp.minimum(settled, end), step, walk)
+        if q1_first:
+            walk = lax.fori_loop(settled, end, partial(step, known=weights(settled)), walk)
+        row, last = walk
+        return put(row, end - 1, last)
 
     return lax.fori_loop(0, last_x1.max() + 1, next_row, row)
 

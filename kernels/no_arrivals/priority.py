@@ -35,7 +35,8 @@ def rule_cell(
     return (m - g1 - g2 + rho * g1 * (unfed + p * (fed - unfed)) + g2 * before) / (rho * g1 + g2)
 
 
-def _busy_cell(q1_share: Array, p: Array, fed: Array, unfed: Array, before: Array) -> Array:
+def busy_cell(q1_share: Array, p: Array, fed: Array, unfed: Array, before: Array) -> Array:
+    """The same where nothing idles, given the chance that Q1 finishes a job first."""
     return before + q1_share * (unfed + p * (fed - unfed) - before)
 
 
@@ -81,7 +82,7 @@ def _rows(
             row = put(walk.row, x2 - 1, walk.last)
             q1_share = at(shares, g1(x1, x2))
             fed, unfed = neighbours(row, x2)
-            return _Walk(row, jax.vmap(_busy_cell)(q1_share, p, fed, unfed, walk.last))
+            return _Walk(row, jax.vmap(busy_cell)(q1_share, p, fed, unfed, walk.last))
 
         fed, unfed = neighbours(row, jnp.zeros_like(x1))
         edge = unfed + p * (fed - unfed) + edge_idle(x1, m) * mean_service

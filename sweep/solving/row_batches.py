@@ -20,7 +20,7 @@ _BATCH = 2**17
 _SECONDS_PER_CALL = 1  # so that an interrupt is noticed
 # For one cell of a priority rule, by the lanes in a tile. Rows of the widest stay in the first-level cache.
 _CELL_SECONDS = {128: 32e-9, 16: 11e-9, 1: 5e-9}
-_MASKED_LANES, _MASKED_TILES, _MASKED_CELL_SECONDS = 32, 64, 40e-9
+_MASKED_LANES, _MASKED_TILES, _MASKED_CELL_SECONDS = 32, 64, 25e-9
 
 
 class _Runs(NamedTuple):
