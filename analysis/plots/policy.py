@@ -36,9 +36,12 @@ def policy_map(one: xr.Dataset, *, ax: Axes | None = None) -> Figure:
     for name in ("m", "x1", "x2"):
         if name not in one.coords:
             raise missing_coordinate(name)
-    if set(one["g1"].dims) != {"x1", "x2"} or one["g1"].isnull().any():
+    is_rectangle = set(one["g1"].dims) == {"x1", "x2"} and all(
+        (np.diff(one[x]) == 1).all() for x in ("x1", "x2")
+    )
+    if not is_rectangle or not one["g1"].size or one["g1"].isnull().any():
         raise InputError("a policy map needs every state of a rectangle: select with slices of x1 and x2")
-    one = one.transpose("x1", "x2", ...).sortby(["x1", "x2"])
+    one = one.transpose("x1", "x2", ...)
     if (one["g1"] < 0).all():
         raise InputError("the system is unstable, so it has no optimal policy to draw: lower lam or load")
     axes, chosen = ax or new_figure(5.4, 4.2).subplots(), actions(one)

@@ -7,7 +7,7 @@ from math import prod
 import numpy as np
 import xarray as xr
 
-from ...sweep.schema import ARRIVALS, DERIVED, VARIABLES, InputError
+from ...sweep.schema import ARRIVALS, DERIVED, VARIABLES, InputError, load_of
 from ...sweep.solving import Positions
 from ...sweep.store import plan_blocks
 from .columns import is_coded, missing_coordinate, variable_names
@@ -18,6 +18,8 @@ _SLAB = 2**18
 def _checked_codes(name: str, values: np.ndarray) -> np.ndarray:
     """`where` and merges turn codes into floats, with NaN for what is absent."""
     count = len(VARIABLES[name].code_names)
+    if values.dtype.kind not in "biuf":
+        raise InputError(f"{name} holds text, as in the rows that query gives: pass the dataset itself")
     codes = np.where(np.isnan(values), 0, values) if values.dtype.kind == "f" else values
     in_range = 0 <= codes.min(initial=0) <= codes.max(initial=0) < count
     if not in_range or (codes.dtype.kind == "f" and (codes % 1).any()):
@@ -45,7 +47,16 @@ class Slab(Mapping[str, np.ndarray]):
         part = self.dataset.variables[name].isel(self.region, missing_dims="ignore")
         return part.compute().set_dims(self.dims).values
 
+    def _check_arrivals_agree(self) -> None:
+        """Joining a sweep over `lam` to one over `load` spreads each across the other's instances."""
+        by_rate = {name: self[name] for name in ("mu1", "mu2", "p", "k", "m")} | {"lam": self._stored("lam")}
+        load = self._stored("load")
+        if (np.abs(load_of(by_rate) - load) > 1e-6 * load).any():
+            raise InputError("lam and load disagree: join only sweeps that give the same one of them")
+
     def _column(self, name: str) -> np.ndarray:
+        if name in ARRIVALS and all(rate in self.dataset.coords for rate in ARRIVALS):
+            self._check_arrivals_agree()
         if name in self:
             return (
                 _checked_codes(name, self._stored(name))

@@ -68,6 +68,8 @@ def read_table(points: Location | pd.DataFrame) -> Table:
     data = read_bytes(points, _MOST_BYTES)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{points} is an old .xls or an encrypted workbook: save it as xlsx or CSV")
+    if data.startswith(b"\x1f\x8b"):
+        raise InputError(f"{points} is compressed with gzip: unpack it")
     if data.startswith(b"PK\x03\x04"):
         from .workbooks import read_workbook
 

@@ -43,6 +43,10 @@ def unescaped(text: str) -> str:
 class _Workbook:
     def __init__(self, data: bytes, source: str) -> None:
         self._data, self._archive = data, zipfile.ZipFile(io.BytesIO(data))
+        if not self._part("workbook.xml"):
+            raise InputError(
+                f"{source} is a zip file, but no xlsx workbook: unpack it, or save it as xlsx or CSV"
+            )
         if sum(part.file_size for part in self._archive.infolist()) > _MOST_UNPACKED_BYTES:
             raise InputError(
                 f"{source} unpacks to more than {_MOST_UNPACKED_BYTES // 10**9} GB: save it as CSV"

@@ -160,3 +160,16 @@ def test_drift_is_forgiven_and_real_differences_are_not(command):
     for change in ({"p": 1.000001}, {"k": 2.000001}, {"mu1": 0}, {"p": np.ma.array([0.1, 0.2], mask=[0, 1])}):
         with pytest.raises(InputError):
             run(**{"mu1": 2, "p": 0.5, "k": 2, "m": 3} | change)
+
+
+def test_joining_a_rate_to_a_load_is_refused():
+    parts = [run(mu1=2, p=0.5, k=2, m=3, lam=0), run(mu1=2, p=0.5, k=2, m=3, load=2)]
+    with pytest.raises(InputError, match="lam and load disagree"):
+        query(xr.concat(parts, "run", coords="minimal", compat="override"))
+
+
+def test_what_is_no_longer_a_result_gets_a_message(sheet):
+    with pytest.raises(InputError, match="holds text"):
+        summary(query(sheet).to_xarray())
+    with pytest.raises(InputError, match="every state of a rectangle"):
+        policy_map(solve(mu1=2, p=0.5, k=2, m=3).isel(x2=slice(None, None, 5)))

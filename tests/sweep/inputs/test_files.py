@@ -1,3 +1,4 @@
+import gzip
 import io
 import re
 from datetime import date
@@ -98,6 +99,7 @@ def test_ordinary_tables_give_the_clean_result(content, tmp_path):
         ("mu1,p,k\n2,0.5,2\n", "lacks a column"),
         ("mu1,p,k,m\n", "no rows"),
         ("", "no header"),
+        (gzip.compress(CLEAN.encode(), mtime=0), "compressed with gzip"),
         (b"PK\x03\x04 broken", "not a readable xlsx"),
         (workbook([["mu1", "p", "k", "m"], [2, date(2020, 3, 7), 2, 3]]), "row 2, column 'p'"),
         (workbook([["mu1", "p"], [2, 1]], [["mu1", "p"], [3, 1]]), "keep them on one"),
