@@ -27,7 +27,9 @@ from .timing import MAKESPANS, Row, best_seconds, cores, faster, span
 COMMIT = "0e26ce6"
 _WORKER = """
 import pickle, sys, time
+import jax
 from makespan.sweep import run
+jax.devices()
 while True:
     try:
         request, wanted = pickle.load(sys.stdin.buffer)

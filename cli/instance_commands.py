@@ -89,9 +89,8 @@ def solve(
             sketch = None if picture or device == "gpu" else quick_sketch(spec)
             if sketch is None:
                 # JSON leaves out the maps, which can cost far more than the answer.
-                one = (instance.solve_variables if as_json and not picture else instance.solve_spec)(
-                    spec, device
-                )
+                solve_it = instance.solve_variables if as_json and not picture else instance.solve_spec
+                one = solve_it(spec, device)
                 sketch = sketch_of(one)
         _report(sketch, spec, fractions, as_json)
     if as_json:

@@ -98,12 +98,12 @@ def solve_box(tile: Tile, q1_first: Array, tol: Array, size: Size, schedule: Sch
     system, lanes = _system(tile, size), tile.p.size
     work = real(rows_to(size.rows)) * system.q1_work + real(columns_to(size.width))
     beyond = Level(diagonal(size.width) * jnp.ones_like(system.p), jnp.zeros((size.width, 3, lanes)))
+    enough = jnp.maximum(tol[None, None] / 8, 64 * EPSILON)
 
-    # Far actions flip on rounding for ever, so stop when the values do.
+    # Far actions flip on rounding for ever, so stop when the values do. That must be all of them: a step can
+    # change only states that the start does not reach yet.
     def active(last: _Improvement) -> Array:
-        return (last.change > jnp.maximum(tol[None, None] / 8, 64 * EPSILON)) & (
-            last.steps < _MOST_IMPROVEMENTS
-        )
+        return (last.change > enough) & (last.steps < _MOST_IMPROVEMENTS)
 
     def improve(last: _Improvement) -> _Improvement:
         table = evaluate_levels(system, size.rows, lambda x1: at(last.q1_first, x1)[:, None], beyond)

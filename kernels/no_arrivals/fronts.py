@@ -108,11 +108,8 @@ def idle_by_fronts(rho: Array, p: Array, shape: Shape, front: Front, schedule: S
     def look(lap: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         fronts, before, found = state
         fronts, before = next_lap(lap, fronts, before)
-        return (
-            fronts,
-            before,
-            jnp.where((start_step // period == lap)[None], at_starts(fronts, start_step % period), found),
-        )
+        is_now = (start_step // period == lap)[None]
+        return fronts, before, jnp.where(is_now, at_starts(fronts, start_step % period), found)
 
     _, _, found = lax.fori_loop(0, laps.size, look, (*nothing, jnp.zeros((3, slots, lanes))))
     return found

@@ -40,9 +40,8 @@ def dry_run(spec: Spec, options: Options, started_at: float) -> Estimate:
     mix = Mix(spec)
     plan = store.plan if store and not options.overwrite else plan_for(mix, options)
     devices = _devices(mix, options)
-    return estimate(
-        solver_for(mix, devices[0]), plan, thread_count(devices, options.most_threads()), started_at
-    )
+    threads = thread_count(devices, options.most_threads())
+    return estimate(solver_for(mix, devices[0]), plan, threads, started_at)
 
 
 def run_pieces(job: Job, pieces: Sequence[int], mix: Mix, options: Options) -> Tally:
@@ -71,9 +70,8 @@ def _in_memory(spec: Spec, options: Options, old: OldResults | None) -> Outcome:
     results = empty_results(spec.variables, spec.count)
     tally = run_pieces(Job(spec, plan, results, old), range(len(plan)), mix, options)
     arrays = {name: values.reshape(spec.shape) for name, values in results.items()}
-    return Outcome(
-        as_dataset(spec, arrays, attributes_of(spec, device_name(devices))), tally, device_name(devices)
-    )
+    device = device_name(devices)
+    return Outcome(as_dataset(spec, arrays, attributes_of(spec, device)), tally, device)
 
 
 def execute(spec: Spec, options: Options) -> Outcome:
@@ -82,11 +80,10 @@ def execute(spec: Spec, options: Options) -> Outcome:
         return _in_memory(spec, options, old)
     existing, spec = store_to_use(folder, spec, options.overwrite)
     mix = Mix(spec)
-    device = (
-        f"dask workers ({options.device})"
-        if options.client is not None
-        else device_name(_devices(mix, options))
-    )
+    if options.client is None:
+        device = device_name(_devices(mix, options))
+    else:
+        device = f"dask workers ({options.device})"
     plan = plan_for(mix, options)
     record = Record(attributes_of(spec, device), plan.chunks, plan.pieces)
     store = prepare_store(folder, existing, spec, record, options.overwrite)

@@ -42,7 +42,7 @@ class Method:
 
     Attributes:
         serves: which of some instances it is for, in a sweep of some mix.
-        seconds: the time for each, roughly, on one core. Blocks are sized by it.
+        seconds: the time for each, roughly, on one core. Pieces and blocks are sized by it.
         solve: gives its variables. Inside the band, `makespan` may be the better rule's.
         band: gives the optimal `makespan` there, and what that adds to `error`.
         gaps: gives the fields of `RuleGaps`, from which boundaries are found.

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from math import ceil
 from typing import NamedTuple
 
@@ -74,7 +74,6 @@ def _filled(values: np.ndarray, rows: int, width: int) -> np.ndarray:
     return padded
 
 
-@cache
 def _program(kernel: Kernel, length: int, gaps: int) -> Program:
     sized = partial(kernel, count=gaps) if gaps else kernel
     function: Callable = partial(common.over_rows, sized, length)
@@ -125,6 +124,7 @@ class ByRows:
             every_tile = Rows.cut(runs.edges[chosen], runs.edges[chosen + 1], lanes)
             tile_seconds = np.max(self.cells(unpack(runs.keys[chosen]))) * _CELL_SECONDS[wanted_lanes]
             step = int(np.clip(_SECONDS_PER_CALL // tile_seconds, 1, room))
+            program = _program(self.kernel(), length, gaps)
             for first in range(0, every_tile.runs.size, step):
                 tiles = every_tile.take(slice(first, first + step))
                 positions, count = _positions(tiles, runs.order, lanes)
@@ -132,7 +132,7 @@ class ByRows:
                 rates = common.Rates._make(_filled(column[positions], room, lanes) for column in columns)
                 shapes = np.column_stack(unpack(runs.keys[chosen[tiles.runs]]))
                 arguments = rates, _filled(shapes.ravel(), room, len(Shape._fields)), np.int64(len(shapes))
-                (results,) = solver.run(_program(self.kernel(), length, gaps), [Call(arguments)])
+                (results,) = solver.run(program, [Call(arguments)])
                 yield Batch(positions, {name: by_lane(x)[:count] for name, x in results._asdict().items()})
 
 
@@ -146,7 +146,7 @@ def by_masked_rows(instances: Instances, tol: float, solver: Solver) -> Iterator
     """Both rules and the phase. Like shapes go together, since a tile takes as long as its largest."""
     shapes = instances.shapes
     for (_, length), members in groups([shapes.k, _padded_length(shapes)]):
-        members = members[np.argsort(instances.key[members], kind="stable")]
+        members = members[np.argsort(-instances.key[members])]  # so the short last tile is the cheapest
         program = tile_program(no_arrivals.solve_masked, length)
         program = program._replace(function=common.one_routine(program.function), effort=3)
         lanes = int(np.clip(solver.memory // (6 * 8 * length), 1, _MASKED_LANES))

@@ -15,6 +15,7 @@ from .record import INTEGRITY, Json, Record
 
 ROOT = "zarr.json"
 CHECKSUMS = f"{INTEGRITY}/checksums"
+SEAL_DIMS = ["block", "variable"]
 PIECES = f"{INTEGRITY}/pieces"
 COMPLETE = f"{INTEGRITY}/complete"
 
@@ -77,7 +78,7 @@ def nodes_of(record: Record) -> dict[str, Json]:
         nodes[array] = _array_node(sizes, sizes.values(), record.dtype_of(name), True, {"long_name": meaning})
 
     nodes[INTEGRITY] = group_node(record.sealed() if record.version > 1 else {})
-    seals = {"block": len(record.plan), "variable": len(record.variables)}
+    seals = dict(zip(SEAL_DIMS, (len(record.plan), len(record.variables)), strict=True))
     nodes[CHECKSUMS] = _array_node(seals, (1, len(record.variables)), np.uint32, False, {})
     nodes[COMPLETE] = _array_node({}, (), np.uint8, False, {})
     if record.pieces > 1:

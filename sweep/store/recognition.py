@@ -5,7 +5,7 @@ from collections import Counter
 
 from ..schema import PARAMETERS, DamagedStoreError, InputError, variables_for
 from .folder import Folder
-from .layout import CHECKSUMS, ROOT, listed_nodes, nodes_of, part_of, read_nodes
+from .layout import CHECKSUMS, ROOT, SEAL_DIMS, listed_nodes, nodes_of, part_of, read_nodes
 from .record import ATTRIBUTES, FORMAT_VERSION, INTEGRITY, Json, Record
 
 
@@ -104,6 +104,7 @@ def recognise(folder: Folder) -> Record:
         Record.unsealed(part_of(node, "attributes")) for node in (nodes[INTEGRITY], listed.get(INTEGRITY))
     )
     records = [record for record in copies if record]
+    has_seals = CHECKSUMS in listed or part_of(nodes[CHECKSUMS]).get("dimension_names") == SEAL_DIMS
     if records:
         # If the copies differ, one came from another store, and the root's attributes settle which.
         record = max(records, key=lambda x: x.attributes["specification"] == attributes.get("specification"))
@@ -112,10 +113,7 @@ def recognise(folder: Folder) -> Record:
             raise InputError(
                 f"{folder.name} has the parameter {min(unknown)}: upgrade makespan to a newer release"
             )
-    elif CHECKSUMS not in listed and part_of(nodes[CHECKSUMS]).get("dimension_names") != [
-        "block",
-        "variable",
-    ]:
+    elif not has_seals:
         raise _not_ours(folder, root)
     elif found := _version_1_record(folder, root):
         record = found

@@ -54,11 +54,8 @@ class Store:
     def __init__(self, folder: Folder, record: Record | None = None) -> None:
         self._marks = self._read_marks(folder)
         self.folder, self.record = folder, record or recognise(folder)
-        self.attributes, self.plan, self.variables = (
-            self.record.attributes,
-            self.record.plan,
-            self.record.variables,
-        )
+        self.attributes, self.plan = self.record.attributes, self.record.plan
+        self.variables = self.record.variables
 
     @staticmethod
     def _read_marks(folder: Folder) -> list[bytes | None]:
@@ -227,10 +224,9 @@ class Store:
         return pending
 
     def has_piece(self, piece: int) -> bool:
-        return (
-            self.plan.pieces > 1
-            and decode_piece(self.record, piece, *self.folder.read(piece_key(piece))) is not None
-        )
+        if self.plan.pieces == 1:
+            return False
+        return decode_piece(self.record, piece, *self.folder.read(piece_key(piece))) is not None
 
     def write_piece(self, piece: int, results: Results) -> None:
         block = piece // self.plan.pieces

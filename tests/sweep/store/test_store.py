@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 import zarr
-from helpers import FLAGS, GRID, assert_same_bits, files_of
+from helpers import EXAMPLE, FLAGS, GRID, assert_same_bits, files_of
 from makespan.analysis import phase_diagram, query, verify
 from makespan.sweep import DamagedStoreError, InputError, open_sweep, run
 from makespan.sweep.store import record
@@ -216,3 +216,14 @@ def test_version_1_stores_open_whole(kind):
     rows = query(path, "lam == 0 and p == 0.5")
     assert rows["makespan"].tolist() == pytest.approx([1507 / 600], rel=1e-14)
     assert kind == "grid" or rows["my/name"].tolist() == ["=é"]
+
+
+def test_a_version_2_store_opens_whole_and_resumes(tmp_path):
+    packed = Path(__file__).parents[2] / "stores" / "version-2-unfinished.zarr.zip"
+    report = verify(packed, sample=4, seed=0)
+    assert (report.ok, report.blocks, report.not_run, report.checked) == (True, 2, 1, 3)
+    rows = query(packed, "p == 0.5")
+    assert (rows["my name"].tolist(), rows["makespan"].tolist()) == (["=é"], pytest.approx([1507 / 600]))
+    shutil.unpack_archive(packed, tmp_path)
+    table = pd.DataFrame({"my name": ["a", "b", "=é", "d"], "p": [0.1, 0.427, 0.5, 1]})
+    assert (run(points=table, **EXAMPLE, store=tmp_path)["status"] == 1).all()
