@@ -13,7 +13,7 @@ from ...kernels.simulation import System, sample_makespans
 from ..inputs import parse_whole, single_spec
 from ..schema import InputError, Number, Spec, any_spelling, lam_of, parameters_among, shown
 from ..solving import OneInstance, local_devices, note_gpu, progress_line
-from .solving import solve_spec, solve_variables
+from .solving import solve_variables, state_map_of
 
 _POLICIES = ("optimal", "q1", "q2")
 _QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
@@ -34,9 +34,10 @@ class Sample(TypedDict):
     quantiles: dict[float, float]
 
 
-def _policy_table(spec: Spec, policy: str, phase: int) -> np.ndarray:
+def _policy_table(spec: Spec, policy: str, phase: Phase) -> np.ndarray:
     if policy == "optimal" and phase == Phase.STATE_DEPENDENT:
-        return ~(solve_spec(spec)["gap"].values > 0)
+        with progress_line("solving"):
+            return ~(state_map_of(spec, phase).gap > 0)
     return np.full((1, 1), policy == "q1" or (policy == "optimal" and phase != Phase.Q2))
 
 

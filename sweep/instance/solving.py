@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 import xarray as xr
 
@@ -11,6 +13,9 @@ from ..running import Options, execute
 from ..schema import Number, Spec, any_spelling, parameters_among
 from ..solving import OneInstance, local_devices, meanwhile, methods_for, note_gpu, progress_line
 from .policies import best_allocation
+
+if TYPE_CHECKING:
+    from ...kernels.reference import StateMap
 
 STATE = ("x1", "x2")
 
@@ -22,14 +27,19 @@ def solve_variables(spec: Spec, device: str) -> xr.Dataset:
     return execute(spec, Options(device=device, progress=False)).dataset
 
 
+def state_map_of(spec: Spec, phase: Phase) -> StateMap:
+    """The maps of an instance whose phase is known."""
+    state_map = next(method.state_map for method in methods_for(spec.values) if method.state_map)
+    with meanwhile("mapping the policy"):
+        return state_map(spec, phase)
+
+
 def solve_spec(spec: Spec, device: str = "auto") -> xr.Dataset:
     """`solve` for a checked specification."""
-    state_map = next(method.state_map for method in methods_for(spec.values) if method.state_map)
     with progress_line("solving"):
         found, one = solve_variables(spec, device), OneInstance.of(spec.values)
         phase = Phase(int(found["phase"]))
-        with meanwhile("mapping the policy"):
-            value, gap, error = state_map(spec, phase)
+        value, gap, error = state_map_of(spec, phase)
     if np.isnan(error):
         error = float(found["error"])
     g1 = best_allocation(gap, one.shape.m, phase)
