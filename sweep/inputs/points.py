@@ -131,9 +131,8 @@ def points_spec(points: Location | pd.DataFrame, given: Mapping[str, object]) ->
         texts = _texts(table.columns[index])
         if table.delimiter:
             texts = [unguard_cell(text) for text in texts]
-        if not isinstance(
-            points, pd.DataFrame
-        ):  # some systems save é as two characters, and nobody types that
+        # Some systems save é as two characters, and nobody types that.
+        if not isinstance(points, pd.DataFrame):
             texts = [unicodedata.normalize("NFC", text) for text in texts]
         labels[name] = np.array(texts, object)
     return Spec(values, tol, len(table.rows), labels, frozenset(values.keys() - found.keys()))

@@ -40,7 +40,7 @@ class Estimate(NamedTuple):
 def affordable_threads(plan: Plan, wanted: int) -> int:
     """As many as there are pieces for, and memory."""
     bytes_each = plan.piece_size * _WORKING_BYTES_PER_INSTANCE
-    return max(min(wanted, len(plan) * plan.pieces, free_memory() // bytes_each), 1)
+    return max(min(wanted, len(plan.all_pieces), free_memory() // bytes_each), 1)
 
 
 def _sample(mix: Mix, wanted: int) -> np.ndarray:

@@ -52,8 +52,8 @@ def run_pieces(job: Job, pieces: Sequence[int], mix: Mix, options: Options) -> T
     else:
         tallies = run_on_cluster(job, pieces, mix, options.client, options.device)
     count = job.spec.count
-    if len(pieces) < len(job.plan) * job.plan.pieces:
-        count = sum(span.stop - span.start for span in map(job.plan.piece_span, pieces))
+    if len(pieces) < len(job.plan.all_pieces):
+        count = sum(map(job.plan.instances_in, pieces))
     total = Tally()
     with closing(tallies), progress_line("solving", count, options.progress) as advance:
         for tally in tallies:
@@ -87,7 +87,7 @@ def execute(spec: Spec, options: Options) -> Outcome:
     plan = plan_for(mix, options)
     record = Record(attributes_of(spec, device), plan.chunks, plan.pieces)
     store = prepare_store(folder, existing, spec, record, options.overwrite)
-    pieces = range(len(store.plan) * store.plan.pieces)[options.share()]
+    pieces = store.plan.all_pieces[options.share()]
     tally = run_pieces(Job(spec, store.plan, store, old), pieces, mix, options)
     store.mark_if_complete()
     return Outcome(lazy_dataset(store), tally, device)

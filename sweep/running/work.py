@@ -24,10 +24,6 @@ class Tally(NamedTuple):
         return Tally(self.solved + other.solved, self.reused + other.reused, self.kept + other.kept)
 
 
-def _size(span: slice) -> int:
-    return span.stop - span.start
-
-
 @dataclass(frozen=True)
 class Job:
     """`target` is a store, or flat arrays for the whole sweep."""
@@ -60,7 +56,8 @@ class Job:
         if self.plan.pieces == 1:
             return self.spec.columns(self.plan.region(piece)), self.plan.block_shape(piece)
         span = self.plan.piece_span(piece)
-        return self.spec.at(np.arange(span.start, span.stop)), (_size(span),)
+        positions = np.arange(span.start, span.stop)
+        return self.spec.at(positions), positions.shape
 
     def _solve(self, pieces: Sequence[int], results: Results, shares: list[Results], solver: Solver) -> Tally:
         """`shares` are each piece's part of `results`."""
@@ -77,16 +74,16 @@ class Job:
 
     def run_task(self, pieces: Sequence[int], solver: Solver) -> Tally:
         """In memory, the pieces must be consecutive."""
-        spans = {piece: self.plan.piece_span(piece) for piece in pieces}
+        sizes = {piece: self.plan.instances_in(piece) for piece in pieces}
         undone = [piece for piece in pieces if not self._is_done(piece)]
-        edges = np.cumsum([0, *(_size(spans[piece]) for piece in undone)]).tolist()
-        kept = Tally(kept=sum(map(_size, spans.values())) - edges[-1])
+        edges = np.cumsum([0, *(sizes[piece] for piece in undone)]).tolist()
+        kept = Tally(kept=sum(sizes.values()) - edges[-1])
         if not undone:
             return kept
         if isinstance(self.target, Store):
             results = empty_results(self.spec.variables, edges[-1])
         else:
-            first = spans[undone[0]].start
+            first = self.plan.piece_span(undone[0]).start
             results = {name: values[first : first + edges[-1]] for name, values in self.target.items()}
         shares = [
             {name: x[start:stop] for name, x in results.items()} for start, stop in itertools.pairwise(edges)

@@ -50,6 +50,10 @@ class Plan:
         start = int(np.ravel_multi_index(corner, self.shape)) if self.shape else 0
         return slice(start, start + prod(self.block_shape(block)))
 
+    @property
+    def all_pieces(self) -> range:
+        return range(len(self) * self.pieces)
+
     def pieces_of(self, block: int) -> range:
         return range(block * self.pieces, (block + 1) * self.pieces)
 
@@ -60,6 +64,10 @@ class Plan:
         return slice(
             span.start + size * number // self.pieces, span.start + size * (number + 1) // self.pieces
         )
+
+    def instances_in(self, piece: int) -> int:
+        span = self.piece_span(piece)
+        return span.stop - span.start
 
     @property
     def piece_size(self) -> int:

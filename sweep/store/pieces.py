@@ -34,6 +34,5 @@ def decode_piece(record: Record, piece: int, chunk: bytes | None) -> Results | N
     data = chunks.decode(chunk, np.uint8, (piece_bytes(record),), compressed=False)
     if data is None or (data[-4:] != _seal(record, piece, data[:-4])).any():
         return None
-    span = record.plan.piece_span(piece)
-    rows = data[:-4].view(_row_type(record))[: span.stop - span.start]
+    rows = data[:-4].view(_row_type(record))[: record.plan.instances_in(piece)]
     return {name: rows[name] for name in record.variables}
