@@ -23,7 +23,9 @@ def parse_number(text: str, parameter: Parameter) -> Fraction:
         raise InputError(f"{parameter.name} must be {parameter.rule}, not {shown(text.strip())}")
     top, bottom, percent = match.groups()
     if percent and not parameter.percent:
-        raise InputError(f"{parameter.name} cannot be a percentage like {shown(text)}: only p and load can")
+        raise InputError(
+            f"{parameter.name} cannot be a percentage like {shown(text)}: only p, load and confidence can"
+        )
     if bottom and not Fraction(bottom):
         raise InputError(f"{parameter.name} = {shown(text)} divides by zero")
     return Fraction(top) / Fraction(bottom or 1) / (100 if percent else 1)

@@ -47,7 +47,7 @@ def grid_spec(given: Mapping[str, object], sought: Collection[str] = ()) -> Spec
         raise InputError(
             f"the grid has {spec.count:,} instances, past the limit of {_MOST_INSTANCES:,}: split it"
         )
-    if past := first_past_limit(spec.largest):
+    if past := first_past_limit(spec.corners):
         raise InputError(past.reason)
     return spec
 

@@ -65,6 +65,8 @@ def simulate(
     n2: Number = 20,
     lam: Number | None = None,
     load: Number | None = None,
+    deadline: Number | None = None,
+    confidence: Number | None = None,
     tol: Number = 1e-8,
     policy: str = "optimal",
     runs: int = 10_000,
@@ -83,6 +85,8 @@ def simulate(
         n2: Jobs in Q2 at the start. Default 20.
         lam: Arrival rate, in jobs per unit of time. Default 0.
         load: Load that arrivals cause, in shares of the machines' capacity. Give it in place of lam.
+        deadline: Time by which to be empty, in the rates' unit of time.
+        confidence: Chance of being empty to find the time for.
         tol: Relative error to reach with arrivals. Default 1e-08.
         policy: Who gets the machines: "optimal", "q1" or "q2".
         runs: How many times to run the system.

@@ -106,6 +106,8 @@ def run(
     n2: Axis | None = None,
     lam: Axis | None = None,
     load: Axis | None = None,
+    deadline: Axis | None = None,
+    confidence: Axis | None = None,
     tol: Number | None = None,
     points: Location | pd.DataFrame | None = None,
     store: Location | None = None,
@@ -135,6 +137,8 @@ def run(
         n2: Jobs in Q2 at the start. Default 20.
         lam: Arrival rate, in jobs per unit of time. Default 0.
         load: Load that arrivals cause, in shares of the machines' capacity. Give it in place of lam.
+        deadline: Time by which to be empty, in the rates' unit of time.
+        confidence: Chance of being empty to find the time for.
         tol: Relative error to reach with arrivals. Default 1e-08.
         points: A CSV, TSV or xlsx file, or a DataFrame, with one instance to a row.
         store: A folder or `s3://` URL to stream into, or to resume. Without it, results stay in memory.

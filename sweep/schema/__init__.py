@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from .parameters import (
         ARRIVALS,
         PARAMETERS,
+        TIMED,
         TOL,
         Parameter,
         Values,
@@ -25,7 +26,9 @@ if TYPE_CHECKING:
     from .rounding import as_decimals, stored_value, within_rule
     from .spec import POINT, Region, Spec
     from .variables import (
+        FINISH_BY,
         MAKESPANS,
+        ON_TIME,
         VARIABLES,
         Results,
         Variable,
@@ -39,9 +42,12 @@ else:
 __all__ = [
     "ARRIVALS",
     "DERIVED",
+    "FINISH_BY",
     "MAKESPANS",
+    "ON_TIME",
     "PARAMETERS",
     "POINT",
+    "TIMED",
     "TOL",
     "VARIABLES",
     "Axis",

@@ -78,15 +78,24 @@ PARAMETERS = {
         Parameter("mu1", "service rate in Q1", r"\mu_1", 1e-30, 1e30, unit=_RATE),
         Parameter("mu2", "service rate in Q2", r"\mu_2", 1e-30, 1e30, unit=_RATE, default=1),
         Parameter("p", "chance that a Q1 job feeds Q2", "p", 0, 1, percent=True),
+        Parameter(
+            "deadline", "time by which to be empty", r"\mathrm{deadline}", 0, 1e300,
+            unit="the rates' unit of time", optional=True,
+        ),
+        Parameter(
+            "confidence", "chance of being empty to find the time for", r"\mathrm{confidence}",
+            0.001, 0.999999, percent=True, optional=True,
+        ),
     )
 }  # fmt: skip
 TOL = Parameter("tol", "relative error to reach with arrivals", r"\mathrm{tol}", 1e-16, 0.1, default=1e-8)
 ARRIVALS = ("lam", "load")
+TIMED = ("deadline", "confidence")  # they ask about the makespan's distribution, and do not change the system
 
 
 def as_written() -> list[Parameter]:
     """The parameters with the rates first, as people write them."""
-    return sorted(PARAMETERS.values(), key=lambda parameter: parameter.whole)
+    return sorted(PARAMETERS.values(), key=lambda parameter: (parameter.name in TIMED, parameter.whole))
 
 
 def plain_name(text: str) -> str:

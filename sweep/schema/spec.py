@@ -53,6 +53,12 @@ class Spec:
         """Each parameter's largest value. Together they bound the size of every instance."""
         return {name: values.max() for name, values in self.values.items()}
 
+    @property
+    def corners(self) -> dict[str, np.ndarray]:
+        """Every combination of the parameters' largest and smallest values, as columns. The largest lead."""
+        ends = [np.unique([values.min(), values.max()])[::-1] for values in self.values.values()]
+        return dict(zip(self.values, map(np.ravel, np.meshgrid(*ends)), strict=True))
+
     def coordinates(self) -> dict[str, Coordinate]:
         found = {}
         for name, values in (self.values | self.labels).items():

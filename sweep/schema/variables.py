@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import partial
 
 import numpy as np
 
@@ -38,6 +39,16 @@ class Variable:
         return attributes
 
 
+def _timed(parameter: str, name: str, meaning: str, kind_of_error: str) -> list[Variable]:
+    timed = partial(Variable, with_parameter=parameter)
+    return [
+        timed(name, np.float64, f"{meaning}, at best"),
+        timed(f"{name}_q1", np.float64, f"{meaning}, under Q1 priority"),
+        timed(f"{name}_q2", np.float64, f"{meaning}, under Q2 priority"),
+        timed(f"{name}_error", np.float32, f"estimated {kind_of_error} error of the three {name} variables"),
+    ]
+
+
 # `status` comes last, because writing it marks a block as complete.
 VARIABLES = {
     variable.name: variable
@@ -48,10 +59,14 @@ VARIABLES = {
         Variable("makespan_q1", np.float64, "expected makespan under Q1 priority"),
         Variable("makespan_q2", np.float64, "expected makespan under Q2 priority"),
         Variable("error", np.float32, "estimated relative error of the makespans"),
+        *_timed("deadline", "on_time", "chance of being empty by the deadline", "absolute"),
+        *_timed("confidence", "finish_by", "earliest deadline met with the confidence", "relative"),
         Variable("status", np.int8, "outcome of the solve", Status),
     )
 }
 MAKESPANS = ("makespan", "makespan_q1", "makespan_q2")
+ON_TIME = ("on_time", "on_time_q1", "on_time_q2")
+FINISH_BY = ("finish_by", "finish_by_q1", "finish_by_q2")
 Variables = Mapping[str, Variable]
 
 

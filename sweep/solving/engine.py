@@ -8,9 +8,9 @@ import numpy as np
 
 from ...kernels import common
 from ...kernels.common import Phase, Status
-from ..schema import MAKESPANS, Results, Spec, Values
+from ..schema import MAKESPANS, Results, Spec, Values, variables_for
 from .devices import uses_gpu_schedule
-from .instances import Instances, Positions
+from .instances import Instances, Positions, distinct
 from .methods import METHODS, Method
 from .mix import Mix, once_for_each_mix
 from .solver import Solver
@@ -38,12 +38,18 @@ def first_past_limit(values: Values) -> Excess | None:
     return None
 
 
+def _mix_for(method: Method, mix: Mix) -> Mix:
+    return mix.untimed if mix.is_timed and not method.timed else mix
+
+
 def _served(
     instances: Instances, mix: Mix, wanted: np.ndarray | None = None
 ) -> Iterator[tuple[Method, Positions]]:
     """Each method that has work among the wanted instances, and where. All of them are a slice."""
     for method in METHODS:
-        suits = method.serves(instances, mix) if wanted is None else method.serves(instances, mix) & wanted
+        suits = method.serves(instances, _mix_for(method, mix))
+        if wanted is not None:
+            suits = suits & wanted
         if suits.all():
             yield method, slice(None)
         elif suits.any():
@@ -60,10 +66,11 @@ def methods_for(values: Values) -> list[Method]:
 def seconds_each(mix: Mix) -> float:
     """The mean time for an instance on one core, roughly. The same sweep always gives the same figure."""
     mix = replace(mix, on_gpu=False) if mix.on_gpu else mix
-    times = (
-        method.seconds(mix.sample.take(members).shapes, mix) for method, members in _served(mix.sample, mix)
-    )
-    return sum(float(seconds.sum()) for seconds in times) / mix.sample.size
+    total = 0.0
+    for method, members in _served(mix.sample, mix):
+        seconds = float(method.seconds(mix.sample.take(members), _mix_for(method, mix)).sum())
+        total += seconds if method.timed else seconds / mix.times
+    return total / mix.sample.size
 
 
 def solver_for(mix: Mix, device: "Device") -> Solver:
@@ -75,7 +82,10 @@ def on_device(mix: Mix, device: "Device") -> Mix:
 
 
 def _apply(method: Method, results: Results, instances: Instances, tol: float, solver: Solver) -> None:
-    for positions, found in method.solve(instances, tol, solver):
+    earlier = {name: results[name] for name in method.builds_on}
+    for positions, found in method.solve(
+        instances._replace(optional=instances.optional | earlier), tol, solver
+    ):
         for name in found.keys() & results.keys():
             results[name][positions] = found[name]
     if method.band:
@@ -92,13 +102,25 @@ def _apply(method: Method, results: Results, instances: Instances, tol: float, s
         results["status"][~(finite & accurate)] = Status.NOT_CONVERGED
 
 
+def _apply_untimed(
+    method: Method, results: Results, instances: Instances, tol: float, solver: Solver
+) -> None:
+    """Once for all the instances that differ only in their deadline or confidence."""
+    firsts, which = distinct(instances.untimed().columns)
+    shared = {name: results[name][firsts] for name in variables_for(solver.mix.untimed.spec.values)}
+    _apply(method, shared, instances.untimed().take(firsts), tol, replace(solver, mix=solver.mix.untimed))
+    for name, values in shared.items():
+        results[name][:] = values[which]
+
+
 def solve_into(
     results: Results, instances: Instances, tol: float, solver: Solver, wanted: np.ndarray | None = None
 ) -> None:
     """Fill `results`, or only its `wanted` entries."""
     for method, members in _served(instances, solver.mix, wanted):
         part = {name: values[members] for name, values in results.items()}  # a slice gives views
-        _apply(method, part, instances.take(members), tol, solver)
+        apply = _apply_untimed if solver.mix.is_timed and not method.timed else _apply
+        apply(method, part, instances.take(members), tol, solver)
         if not isinstance(members, slice):
             for name, values in part.items():
                 results[name][members] = values

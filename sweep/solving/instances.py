@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.common import Shape
-from ..schema import ARRIVALS, PARAMETERS, Results, Values, load_of, shape_of
+from ...kernels.common import Shape, Whole
+from ..schema import ARRIVALS, PARAMETERS, TIMED, Results, Values, load_of, shape_of
 
 _BITS = tuple(int(PARAMETERS[name].most).bit_length() for name in Shape._fields)
 Positions = np.ndarray | slice
@@ -69,9 +69,18 @@ class Instances(NamedTuple):
         optional = {name: np.concatenate([part[name] for part in optionals]) for name in optionals[0]}
         return cls._make([*map(np.concatenate, columns), optional])
 
+    @property
+    def columns(self) -> list[np.ndarray]:
+        return [self.mu1, self.mu2, self.p, self.load, self.key, *self.optional.values()]
+
+    def starting_at(self, n1: Whole, n2: Whole) -> "Instances":
+        return self._replace(key=_pack(self.shapes._replace(n1=n1, n2=n2)))
+
     def without_starts(self) -> "Instances":
-        empty_start = self.shapes._replace(n1=0, n2=0)
-        return self._replace(key=_pack(empty_start))
+        return self.starting_at(0, 0)
+
+    def untimed(self) -> "Instances":
+        return self._replace(optional={name: x for name, x in self.optional.items() if name not in TIMED})
 
 
 def _pack(shape: Shape) -> np.ndarray:
@@ -99,6 +108,15 @@ def group_starts(columns: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]
         ordered = column[order]
         is_first[1:] |= ordered[1:] != ordered[:-1]
     return order, np.flatnonzero(is_first)
+
+
+def distinct(columns: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """A position for each distinct row, in sorted order, and which of those each row is."""
+    varying = [column for column in columns if (column != column[:1]).any()]
+    order, firsts = group_starts(varying or columns[:1])
+    which = np.empty(order.size, int)
+    which[order] = np.repeat(np.arange(firsts.size), np.diff(firsts, append=order.size))
+    return order[firsts], which
 
 
 def groups(columns: Sequence[np.ndarray]) -> Iterator[tuple[tuple[int, ...], np.ndarray]]:

@@ -13,6 +13,9 @@ from ...kernels import no_arrivals, reference
 from ...kernels.common import Phase, Shape, Status, longest_queue, row_length, window_states
 from ..schema import MAKESPANS, Spec, Values, has_arrivals, shape_of
 from .arrival_batches import MOST_WITH_ARRIVALS, arrival_seconds, by_corner, by_growing_box
+from .deadline_answers import by_integration
+from .deadline_boxes import deadline_seconds
+from .deadline_sizes import MOST_STATES, MOST_TICKS, MOST_UPDATES, demand_in_request
 from .front_batches import by_fronts, front_seconds
 from .instances import Batch, Instances, OneInstance
 from .mix import Mix, once_for_each_mix
@@ -28,7 +31,7 @@ Cost = Callable[[Shape, Mix], np.ndarray]
 
 
 class Limit(NamedTuple):
-    """`size` must not fall as any parameter rises, so that a grid is checked at its largest values alone."""
+    """A grid is checked at its corners alone, so `size` should be largest at one of them."""
 
     size: Callable[[Values], np.ndarray]
     most: int
@@ -47,6 +50,8 @@ class Method:
         band: gives the optimal `makespan` there, and what that adds to `error`.
         gaps: gives the fields of `RuleGaps`, from which boundaries are found.
         limits: the sizes that are refused.
+        builds_on: variables of earlier methods, which it is given among the optional parameters.
+        timed: whether it reads the deadline and confidence. If not, it solves once for all of them.
         iterates: whether an instance can miss `tol`.
         state_map: gives the maps of `solve`.
         second_opinion: solves an instance again for `verify`.
@@ -54,11 +59,13 @@ class Method:
 
     name: str
     serves: Callable[[Instances, Mix], np.ndarray]
-    seconds: Cost
+    seconds: Callable[[Instances, Mix], np.ndarray]
     solve: Batching
     band: Batching | None = None
     gaps: Batching | None = None
     limits: tuple[Limit, ...] = ()
+    builds_on: tuple[str, ...] = ()
+    timed: bool = False
     iterates: bool = False
     state_map: Callable[[Spec, Phase], "StateMap"] | None = None
     second_opinion: Callable[[OneInstance], "Opinion | None"] | None = None
@@ -105,6 +112,26 @@ _WINDOW_LIMITS = (
         "lower n1, n2 or k",
     ),
 )
+_DEADLINE_LIMITS = (
+    Limit(
+        lambda values: demand_in_request(values).states,
+        MOST_STATES,
+        "the deadline or confidence needs {:,.0f} states",
+        "lower n1, n2, k or the load",
+    ),
+    Limit(
+        lambda values: demand_in_request(values).ticks,
+        MOST_TICKS,
+        "the rates are too far apart, or the wait too long, to integrate: it takes about {:.2g} time steps",
+        "bring mu1 and mu2 closer, or lower the deadline, the confidence or the load",
+    ),
+    Limit(
+        lambda values: demand_in_request(values).updates,
+        MOST_UPDATES,
+        "the deadline or confidence needs about {:.2g} updates (states times time steps)",
+        "lower n1, n2, k, the load, the deadline or the confidence",
+    ),
+)
 
 
 def _row_seconds(shape: Shape, mix: Mix) -> np.ndarray:
@@ -134,7 +161,7 @@ def _without_arrivals(
     return Method(
         f"no arrivals, {name}",
         serves=lambda instances, mix: (instances.loads == 0) & (_quickest(mix) is seconds),
-        seconds=seconds,
+        seconds=lambda instances, mix: seconds(instances.shapes, mix),
         solve=solve,
         band=band,
         gaps=gaps,
@@ -151,7 +178,7 @@ METHODS = [
     Method(
         "arrivals",
         serves=lambda instances, mix: (instances.loads > 0) & (instances.loads < 1),
-        seconds=arrival_seconds,
+        seconds=lambda instances, mix: arrival_seconds(instances.shapes, mix),
         solve=by_corner,
         band=by_growing_box,
         gaps=by_corner,
@@ -163,8 +190,17 @@ METHODS = [
     Method(
         "unstable",
         serves=lambda instances, mix: instances.loads >= 1,
-        seconds=lambda shape, mix: np.full(shape.m.size, 1e-7),
+        seconds=lambda instances, mix: np.full(instances.size, 1e-7),
         solve=_never_empty,
         state_map=unstable_map,
+    ),
+    Method(
+        "deadlines",
+        serves=lambda instances, mix: np.array(mix.is_timed),
+        seconds=deadline_seconds,
+        solve=by_integration,
+        limits=_DEADLINE_LIMITS,
+        builds_on=("makespan_q1", "makespan_q2"),
+        timed=True,
     ),
 ]

@@ -1,7 +1,7 @@
 """What a whole sweep holds. Programs and batches are chosen from this, never from what remains."""
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, wraps
 from math import ceil, prod
 from typing import TypeVar
@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ...kernels.common import Shape
-from ..schema import Spec, shape_of
+from ..schema import TIMED, Spec, shape_of
 from .instances import Instances, group_starts
 
 T = TypeVar("T")
@@ -45,13 +45,32 @@ class Mix:
     spec: Spec
     on_gpu: bool = False
 
+    @property
+    def is_timed(self) -> bool:
+        return any(name in self.spec.values for name in TIMED)
+
+    @cached_property
+    def untimed(self) -> "Mix":
+        """The sweep without its deadlines and confidences, which is all that the means depend on."""
+        values = {name: x for name, x in self.spec.values.items() if name not in TIMED}
+        return replace(self, spec=replace(self.spec, values=values))
+
+    @cached_property
+    def times(self) -> int:
+        """Neighbouring instances that differ only in their deadline or confidence."""
+        if not self.is_timed:
+            return 1
+        if self.spec.rows:
+            return min(self.spec.rows, _NEIGHBOURS) // _distinct_rows(self.spec, self.untimed.spec.values)
+        return self.spec.count // self.untimed.spec.count
+
     @cached_property
     def sample(self) -> Instances:
         """The whole sweep, or a fixed sample of it."""
         values = self.spec.values
         axes = {name for name, axis in values.items() if axis.ndim}
-        if axes <= {"mu1", "mu2", "p"} and not np.any(values.get("lam", 0)):
-            positions = np.arange(1)  # all have one shape and one load, and so one method
+        if axes <= {"mu1", "mu2", "p"} and not np.any(values.get("lam", 0)) and not self.is_timed:
+            positions = np.arange(1)  # all have one shape and one load, and so one method and cost
         elif self.spec.count > _SAMPLE:
             positions = spread_out(_SAMPLE, self.spec.count)
         else:
@@ -86,9 +105,9 @@ class Mix:
 
     @property
     def together(self) -> int:
-        """Consecutive instances that hold `starts` of each system."""
+        """Consecutive instances that hold `starts` of each system, each at all its `times`."""
         if self.starts == 1:
-            return 1
+            return self.times
         return min(self.spec.rows, _NEIGHBOURS) if self.spec.rows else int(self.starts * self.per_shape)
 
     def slots(self, most: int) -> int:

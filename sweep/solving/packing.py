@@ -71,10 +71,7 @@ class Systems(NamedTuple):
     def of(cls, instances: Instances, positions: np.ndarray, slots: int) -> "Systems":
         if slots == 1:
             return cls(positions[:, None], np.ones(positions.size, int))
-        some = instances.take(positions).without_starts()
-        order, firsts = group_starts(
-            [some.mu1, some.mu2, some.p, some.load, some.key, *some.optional.values()]
-        )
+        order, firsts = group_starts(instances.take(positions).without_starts().columns)
         rows = Rows.cut(firsts, np.append(firsts[1:], positions.size), slots)
         return cls(positions[order][rows.items(slots)], rows.stops - rows.starts)
 

@@ -97,7 +97,9 @@ def piece_size(count: int, seconds_each: float, together: int) -> int:
     """Enough to repay its overheads, and little to lose. `together` instances are cheaper solved at once."""
     quick = 2 ** round(np.log2(max(_QUICK_SECONDS / seconds_each, 1)))
     share = min(ceil(count / _MOST_BLOCKS), ceil(_SLOW_SECONDS / seconds_each))
-    return min(max(min(quick, LARGEST_BLOCK // 2), share, together), LARGEST_BLOCK)
+    size = max(min(quick, LARGEST_BLOCK // 2), share)
+    # A piece's ends would cut through such groups, which matters if it holds only a few.
+    return min(together if size < 4 * together and together > 1 else size, LARGEST_BLOCK)
 
 
 def default_plan(shape: tuple[int, ...], piece: int) -> Plan:

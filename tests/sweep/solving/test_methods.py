@@ -24,7 +24,7 @@ def priced(monkeypatch):
     row = Method(
         "pricing",
         serves=lambda instances, mix: np.full(instances.size, "price" in instances.optional),
-        seconds=lambda shape, mix: 0 * shape.m,
+        seconds=lambda instances, mix: np.zeros(instances.size),
         solve=price_per_job,
         limits=(
             Limit(lambda values: values.get("price", 0) * values["m"], 100, "the bill is {:g}", "lower m"),

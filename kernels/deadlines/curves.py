@@ -1,0 +1,120 @@
+"""From L at whole steps to L at any time, and back. Time is counted in steps here.
+
+A rule's L at time t is the mean of its ticks over a Poisson number of them, which is exact. The optimum's is
+interpolated. Each answer reads a fixed range of steps, so it does not depend on how far its trace goes on.
+"""
+
+from collections.abc import Callable
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+NODES = 6  # of the interpolating polynomial
+_SPREAD = 8  # a Poisson count is this many standard deviations from its mean with a chance under 1e-13
+_TERMS_AT_ONCE = 2**16
+_NUDGE = 1e-5
+
+
+class Traces(NamedTuple):
+    """L over [trace, step]. It is 0 after the last step that is `known`, which is infinite if 0 will do."""
+
+    late: np.ndarray
+    known: np.ndarray
+
+
+Curve = Callable[[Traces, np.ndarray, np.ndarray], np.ndarray]  # of some traces, each at a time
+
+
+def last_tick_needed(time: np.ndarray) -> np.ndarray:
+    return np.ceil(time + _SPREAD * np.sqrt(time) + _SPREAD**2 / 3)
+
+
+def _first_tick_needed(time: np.ndarray) -> np.ndarray:
+    return np.floor(np.maximum(time - _SPREAD * np.sqrt(time), 0))
+
+
+def _poisson_weights(time: np.ndarray, count: int) -> np.ndarray:
+    """Over [time, tick], from the first tick that is needed."""
+    time = time[:, None]
+    ticks = _first_tick_needed(time) + np.arange(count)
+    ratios = np.where(ticks <= last_tick_needed(time), time / np.maximum(ticks, 1), 0)
+    ratios[:, 0] = 1
+    weights = np.cumprod(ratios, axis=1)
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
+def mixed(traces: Traces, rows: np.ndarray, time: np.ndarray) -> np.ndarray:
+    """A rule's L, or NaN where the trace is too short."""
+    first, last = _first_tick_needed(time), last_tick_needed(time)
+    late = np.where(last <= traces.known[rows], 0.0, np.nan)
+    inside = np.flatnonzero((late == 0) & (first < traces.late.shape[1]))
+    inside = inside[np.argsort(time[inside])]  # equal times share their weights
+    counts = np.ceil(2 ** (np.ceil(2 * np.log2(last - first + 1)[inside]) / 2)).astype(int)
+    padded = np.pad(traces.late, ((0, 0), (0, counts.max(initial=0))))
+    for count in np.unique(counts).tolist():
+        windows, alike = sliding_window_view(padded, count, axis=1), inside[counts == count]
+        for some in np.array_split(alike, min(-(-alike.size * count // _TERMS_AT_ONCE), alike.size)):
+            times, which = np.unique(time[some], return_inverse=True)
+            ticks = windows[rows[some], first[some].astype(int)]
+            late[some] = np.einsum("ij,ij->i", _poisson_weights(times, count)[which], ticks)
+    return late
+
+
+def interpolated(traces: Traces, rows: np.ndarray, time: np.ndarray) -> np.ndarray:
+    """The optimum's L, by Lagrange's polynomial through the nearest steps."""
+    first = np.maximum(time.astype(int) - (NODES // 2 - 1), 0)
+    offsets = [time - first - node for node in range(NODES)]
+    late = np.zeros(np.broadcast_shapes(rows.shape, time.shape))
+    for node in range(NODES):
+        weight = prod(offsets[other] / (node - other) for other in range(NODES) if other != node)
+        late += weight * traces.late[rows, np.minimum(first + node, traces.late.shape[1] - 1)]
+    return late
+
+
+def disagreement(fine: Traces, coarse: Traces, relative: bool) -> np.ndarray:
+    """Over [trace, fine step]: how far from `fine` a solution with steps twice as long has lately been.
+
+    At one step the two can agree by chance, so this is the worst since a quarter of the time or earlier.
+    """
+    count, length = fine.late.shape
+    apart = np.abs(fine.late - interpolated(coarse, np.arange(count)[:, None], np.arange(length) / 2))
+    if relative:
+        apart = np.divide(apart, fine.late, out=np.zeros_like(apart), where=fine.late > 0)
+    worst = np.zeros_like(apart)
+    for octave in range(length.bit_length()):
+        start = 2**octave
+        since = start // 4
+        worst[:, start : 2 * start] = np.maximum.accumulate(apart[:, since : 2 * start], axis=1)[
+            :, start - since :
+        ]
+    return worst
+
+
+def last_above(traces: Traces, rows: np.ndarray, level: np.ndarray) -> np.ndarray:
+    """The last step at which L, which never rises, is above `level`."""
+    step, length = np.zeros(rows.size, int), traces.late.shape[1]
+    for bit in reversed(range(length.bit_length())):
+        later = np.minimum(step + 2**bit, length - 1)
+        step = np.where(traces.late[rows, later] > level, later, step)
+    return step
+
+
+def crossing(
+    curve: Curve, traces: Traces, rows: np.ndarray, level: np.ndarray, latest: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """When L falls to `level`, or `latest` if it has not by then, and −t·dL/dt at that time."""
+    from scipy.optimize.elementwise import find_root
+
+    def excess(time: np.ndarray, rows: np.ndarray, level: np.ndarray) -> np.ndarray:
+        return curve(traces, rows.astype(int), time) - level
+
+    at_latest = excess(latest, rows, level)
+    time, falls = np.where(np.isnan(at_latest), np.nan, latest), at_latest < 0
+    if falls.any():
+        bracket, args = (np.zeros(falls.sum()), latest[falls]), (rows[falls], level[falls])
+        time[falls] = find_root(excess, bracket, args=args, tolerances={"xrtol": 1e-11}).x
+    known = np.nan_to_num(time)
+    slope = (curve(traces, rows, known * (1 - _NUDGE)) - curve(traces, rows, known)) / _NUDGE
+    return time, np.maximum(slope, 1e-300)

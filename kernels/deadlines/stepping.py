@@ -1,0 +1,120 @@
+"""L(x, t), the least chance of being late: of not being empty within time t. It is 1 at t = 0, except that
+L(0, 0) is always 0, and
+
+    dL/dt = min over g of [μ1·g1·(T1 L − L) + μ2·g2·(T2 L − L)] + λ·(T+ L − L)
+
+A *tick* is one Euler step, so short that the total rate times its length is at most 1. It then only averages,
+so that small chances keep their digits.
+
+- A rule's equation is linear, and its ticks are those of the uniformized chain. `curves.py` mixes them into
+  the exact solution.
+- The optimum takes Ketcheson's ten-stage Runge–Kutta method of order 4 (SIAM J. Sci. Comput. 30, 2008). Its
+  step is six ticks long and is an average of ticks, so it is stable in spite of the minimum.
+
+L is 0 outside the box. `boxes.py` bounds the chance of getting there.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ..common import Schedule, Tile, TileResult, put, real
+from .boxes import Box, Policy
+
+_MARGIN = 8  # before each row, which then starts on a cache line
+_ROUNDS = 32  # in a call, at most
+
+
+class _Progress(NamedTuple):
+    """`late` and the spares are over [x1, x2, lane] with a border, and `trace` is over [step, slot, lane]."""
+
+    step: Array
+    late: Array
+    spares: tuple[Array, ...]
+    trace: Array
+
+
+def _inside(bordered: Array, box: Box, by_x1: int = 0, by_x2: int = 0) -> Array:
+    return bordered[1 + by_x1 : 1 + by_x1 + box.rows, _MARGIN + by_x2 : _MARGIN + by_x2 + box.width]
+
+
+def _into(bordered: Array, inside: Array) -> Array:
+    return lax.dynamic_update_slice(bordered, inside, (1, _MARGIN, 0))
+
+
+def _ticker(tile: Tile, tick: Array, box: Box, policy: Policy) -> Callable[[Array], Array]:
+    """The function from L with its border to L one tick later."""
+    lam = tile.load * real(tile.m) / (1 / tile.mu1 + tile.p * real(tile.k) / tile.mu2)
+    fed, unfed, served, arrived = (
+        (rate * tick)[None, None] for rate in (tile.mu1 * tile.p, tile.mu1 * (1 - tile.p), tile.mu2, lam)
+    )
+    x1, x2 = real(jnp.arange(box.rows))[:, None, None], real(jnp.arange(box.width))[None, :, None]
+    m, k = real(tile.m)[None, None], jnp.minimum(tile.k[0], box.reach)
+    busy, most = jnp.minimum(x1 + x2, m), jnp.minimum(x1, m)
+    least = busy - jnp.minimum(x2, m)
+
+    def one_tick(late: Array) -> Array:
+        here = _inside(late, box)
+        after_feed = lax.dynamic_slice(late, (0, _MARGIN + k, 0), here.shape, allow_negative_indices=False)
+        by_q1 = fed * (after_feed - here) + unfed * (_inside(late, box, by_x1=-1) - here)
+        by_q2 = served * (_inside(late, box, by_x2=-1) - here)
+        gap = by_q1 - by_q2
+        g1 = {Policy.Q1: most, Policy.Q2: least, Policy.BEST: jnp.where(gap < 0, most, least)}[policy]
+        later = here + busy * by_q2 + g1 * gap
+        if box.arrivals:
+            later += jnp.where(busy > 0, arrived, 0) * (_inside(late, box, by_x1=1) - here)
+        return later
+
+    return one_tick
+
+
+def advance(
+    tile: Tile,
+    late: Array,
+    tick: Array,
+    steps: Array,
+    box: Box,
+    policy: Policy,
+    room: int,
+    schedule: Schedule,
+) -> TileResult:
+    """At least `steps` steps on: the `trace` of L at the starts, the last `late`, and the `steps` taken.
+
+    The lanes share k. A rule takes its steps in pairs. `room` is a power of two, and the trace's length.
+    """
+    one_tick, lanes = _ticker(tile, tick, box, policy), jnp.arange(tick.size)[None]
+
+    def record(trace: Array, step: Array, late: Array) -> Array:
+        return put(trace, step, late.at[1 + tile.n1, _MARGIN + tile.n2, lanes].get(mode="promise_in_bounds"))
+
+    def two_ticks(now: _Progress) -> _Progress:
+        between = _into(now.spares[0], one_tick(now.late))
+        late = _into(now.late, one_tick(between))
+        trace = record(record(now.trace, now.step, between), now.step + 1, late)
+        return _Progress(now.step + 2, late, (between,), trace)
+
+    def four_ticks(source: Array, odd: Array, even: Array) -> tuple[Array, Array]:
+        for _ in range(2):
+            odd = _into(odd, one_tick(source))
+            source = even = _into(even, one_tick(odd))
+        return odd, even
+
+    def runge_kutta(now: _Progress) -> _Progress:
+        first, (middle, odd, even) = _inside(now.late, box), now.spares
+        odd, even = four_ticks(now.late, odd, even)
+        middle = _into(middle, 0.6 * first + 0.4 * one_tick(even))
+        odd, even = four_ticks(middle, odd, even)
+        late = _into(now.late, 0.9 * _inside(middle, box) - 0.5 * first + 0.6 * one_tick(even))
+        return _Progress(now.step + 1, late, (middle, odd, even), record(now.trace, now.step, late))
+
+    step, spares, stride = (runge_kutta, 3, 1) if policy == Policy.BEST else (two_ticks, 1, 2)
+    late = jnp.pad(late, ((1, 1), (_MARGIN, box.reach), (0, 0)))
+    start = _Progress(jnp.zeros((), int), late, (late,) * spares, jnp.zeros((room, *tile.n1.shape)))
+    end = schedule.repeat(
+        "steps", step, lambda now: now.step < steps, start, max(room // stride // _ROUNDS, 1)
+    )
+    return TileResult(
+        {"trace": end.trace}, {"late": _inside(end.late, box), "steps": jnp.full(tick.shape, end.step)}
+    )

@@ -1,0 +1,109 @@
+"""The box in which each instance is integrated. Each size is compiled, so a sweep keeps to a few."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..schema import TIMED
+from .deadline_sizes import demand_of, has_future, neglected_chance, simplified
+from .instances import Instances, distinct
+from .mix import Mix, once_for_each_mix, rounded_up
+
+_UPDATE_SECONDS, _TICK_SECONDS = 3e-9, 2e-7  # for the three policies
+_COMPILE_SECONDS = 1.5
+_NOTICEABLE_SECONDS = 0.03
+_SMALLEST, _UNITS = (8, 16, 16), (1, 8, 8)  # rows of whole cache lines are the quickest
+
+
+class Boxes(NamedTuple):
+    """Each instance's box, which has no rows if it is past a limit. Q2 priority keeps to a `narrow` width."""
+
+    rows: np.ndarray
+    width: np.ndarray
+    narrow: np.ndarray
+    ticks: np.ndarray
+
+    @property
+    def sizes(self) -> list[np.ndarray]:
+        return [self.rows, self.width, self.narrow]
+
+    @property
+    def seconds(self) -> np.ndarray:
+        return self.ticks * (_TICK_SECONDS + _UPDATE_SECONDS * self.rows * self.width)
+
+
+class _Ladder(NamedTuple):
+    """Sizes that go down from the `top` ones by a ratio."""
+
+    top: list[int]
+    ratio: float
+
+    def rounded(self, needed: Boxes) -> Boxes:
+        found = []
+        for sizes, top, least, unit in zip(needed.sizes, self.top, _SMALLEST, _UNITS, strict=True):
+            wanted = np.maximum(sizes, least)
+            rungs = np.floor(np.log(top / wanted) / np.log(self.ratio))
+            size = np.where(
+                rungs < 0, 2 ** np.ceil(np.log2(wanted)), np.maximum(top / self.ratio**rungs, wanted)
+            )
+            found.append(np.where(sizes > 0, unit * np.ceil(size / unit), 0).astype(int))
+        rows, width, narrow = found
+        return Boxes(rows, width, narrow, needed.ticks)
+
+
+def _as_largest(instances: Instances, mix: Mix) -> Instances:
+    """Each with the start and times of the largest instance that can share its integration."""
+    if mix.spec.rows:
+        return instances
+    asked = [name for name in TIMED if name in instances.optional]
+    largest = {name: np.full(instances.size, mix.spec.values[name].max()) for name in asked}
+    instances = instances._replace(optional=instances.optional | largest)
+    return instances.starting_at(mix.largest.n1, mix.largest.n2) if mix.starts > 1 else instances
+
+
+def _needed(instances: Instances, mix: Mix) -> Boxes:
+    neglected, largest = neglected_chance(mix.spec.values), _as_largest(instances, mix)
+    demand, shapes = demand_of(largest, neglected), largest.shapes
+    if (alone := np.flatnonzero(~demand.fits)).size:
+        for column, own in zip(demand, demand_of(instances.take(alone), neglected), strict=True):
+            column[alone] = own
+    # Under Q2 priority, a Q1 job is served only while Q2 holds fewer than m.
+    narrow = np.minimum(demand.width, np.maximum(shapes.n2 + 1, shapes.m + shapes.k))
+    return Boxes(*(np.where(demand.fits, x, 0) for x in (demand.rows, demand.width, narrow, demand.ticks)))
+
+
+def _needed_in_sample(instances: Instances, mix: Mix) -> Boxes:
+    return _needed(simplified(instances.take(np.flatnonzero(has_future(instances)))), mix)
+
+
+@once_for_each_mix
+def _ladder(mix: Mix) -> _Ladder:
+    needed = _needed_in_sample(mix.sample, mix)
+    largest = [max(sizes.max(initial=0), least) for sizes, least in zip(needed.sizes, _SMALLEST, strict=True)]
+
+    def seconds(ladder: _Ladder) -> float:
+        boxes = ladder.rounded(needed)
+        solving = boxes.seconds.sum() * mix.weight / (mix.times * mix.starts)
+        return solving + _COMPILE_SECONDS * distinct(boxes.sizes)[0].size
+
+    fitted = [rounded_up(size) for size in largest]
+    best = min((_Ladder(fitted, ratio) for ratio in (1e4, 8, 4, 2, 2**0.5)), key=seconds)
+    # A small sweep is better off with sizes that others have too.
+    usual = [
+        max(rounded_up(size, steps=1), common) for size, common in zip(largest, (32, 128, 32), strict=True)
+    ]
+    for top in (usual, [rounded_up(size, steps=2) for size in largest]):
+        if seconds(best._replace(top=top)) < seconds(best) + _NOTICEABLE_SECONDS:
+            return best._replace(top=top)
+    return best
+
+
+def boxes_for(instances: Instances, mix: Mix) -> Boxes:
+    """They depend on the sweep, and not on what else is being solved now."""
+    return _ladder(mix).rounded(_needed(instances, mix))
+
+
+def deadline_seconds(instances: Instances, mix: Mix) -> np.ndarray:
+    seconds = np.full(instances.size, 5e-6)
+    seconds[has_future(instances)] += _needed_in_sample(instances, mix).seconds / (mix.times * mix.starts)
+    return seconds
