@@ -7,7 +7,8 @@ from ..kernels.common import lazy_exports
 if TYPE_CHECKING:
     from .boundary import boundaries
     from .checks import verify
-    from .plots import boundary_curves, phase_diagram, policy_map, value_map
+    from .planning import least_machines
+    from .plots import boundary_curves, deadline_plot, phase_diagram, policy_map, value_map
     from .queries import annotated, count, query, summary
 else:
     __getattr__, __dir__ = lazy_exports(__name__)
@@ -17,6 +18,8 @@ __all__ = [
     "boundaries",
     "boundary_curves",
     "count",
+    "deadline_plot",
+    "least_machines",
     "phase_diagram",
     "policy_map",
     "query",

@@ -63,6 +63,50 @@ def tuned_numba_loop(rates: np.ndarray, chances: np.ndarray, k: int, m: int, n1:
     return out
 
 
+@numba.njit
+def _slopes(chance: np.ndarray, out: np.ndarray, mu1: float, p: float, shape: tuple, policy: int) -> None:
+    k, m, n1, n2 = shape
+    for x1 in range(n1 + 1):
+        for x2 in range(0 if x1 else 1, n2 + k * (n1 - x1) + 1):
+            busy, here = min(x1 + x2, m), chance[x1, x2]
+            q1 = mu1 * (p * chance[x1 - 1, x2 + k] + (1 - p) * chance[x1 - 1, x2] - here) if x1 else 0.0
+            q2 = chance[x1, x2 - 1] - here if x2 else 0.0
+            q1_first = q1 > q2 if policy == 0 else policy == 1
+            g1 = min(x1, busy) if q1_first else busy - min(x2, busy)
+            out[x1, x2] = g1 * q1 + (busy - g1) * q2
+
+
+@numba.njit
+def runge_kutta_loop(
+    rates: np.ndarray, chances: np.ndarray, shape: tuple, deadline: float, steps_per_event: float
+) -> np.ndarray:
+    """The three chances of being on time, by the classical Runge–Kutta method on the start's window."""
+    k, m, n1, n2 = shape
+    out, slopes = np.empty((3, rates.size)), np.zeros((4, n1 + 1, n2 + k * n1 + 1))
+    for i in range(rates.size):
+        steps = int(np.ceil(deadline * m * max(rates[i], 1) * steps_per_event))
+        h = deadline / steps
+        for policy in range(3):
+            chance = np.zeros(slopes.shape[1:])
+            chance[0, 0] = 1
+            trial = chance.copy()
+            for _ in range(steps):
+                for stage in range(4):
+                    _slopes(trial, slopes[stage], rates[i], chances[i], shape, policy)
+                    for x1 in range(n1 + 1):
+                        for x2 in range(n2 + k * (n1 - x1) + 1):
+                            if stage < 3:
+                                trial[x1, x2] = (
+                                    chance[x1, x2] + (h if stage == 2 else h / 2) * slopes[stage, x1, x2]
+                                )
+                            else:
+                                middle = slopes[1, x1, x2] + slopes[2, x1, x2]
+                                chance[x1, x2] += h / 6 * (slopes[0, x1, x2] + 2 * middle + slopes[3, x1, x2])
+                                trial[x1, x2] = chance[x1, x2]
+            out[policy, i] = chance[n1, n2]
+    return out
+
+
 @cache
 def _library() -> ctypes.CDLL:
     flags = [

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..sweep.instance import Sketch
+from ..sweep.instance import CDFS, Sketch, actions
 from ..sweep.schema import Spec, Values, meets_assumptions, side_of_line
 from .output import default_fields, print_fields
 
@@ -25,6 +25,7 @@ _VERDICTS = {
 }
 _FROM_START = {"q1": "Q1 priority is optimal", "q2": "Q2 priority is optimal", "tie": "the two rules tie"}
 _MAP_MARKS = {".": "no choice", "1": "Q1 first", "2": "Q2 first", "?": "gap too small to tell", "=": "either"}
+_TIMES_SHOWN, _STATES_SHOWN = 8, 10
 _HYPOTHESES = {"D": "H1", "F": "H2", "G": "H3"}
 
 
@@ -33,6 +34,65 @@ def number_text(value: float | Fraction) -> str:
         return f"{value:.10g}"
     # Decimal prints integers of any length, where `str` refuses long ones.
     return f"{Decimal(value.numerator)}/{Decimal(value.denominator)}".removesuffix("/1")
+
+
+def chance_text(chance: float, beside: float = 1, digits: int = 4) -> str:
+    """As a percentage, with more digits if it would otherwise read as the value `beside` it."""
+    digits = next((n for n in range(digits, 10) if float(f"{chance:.{n}g}") not in (beside, 1)), digits)
+    return f"{100 * chance:.{digits}g}%"
+
+
+def _timed_fields(answer: Answer) -> list[tuple[str, str]]:
+    fields = []
+    if "deadline" in answer:
+        best = answer["on_time"]
+        fields.append((f"Best chance of being empty by {answer['deadline']:.10g}", f"{best:.6f}"))
+        for rule in ("1", "2"):
+            chance = answer[f"on_time_q{rule}"]
+            loss = f"  (-{best - chance:.2g})" if best - chance > answer["on_time_error"] else ""
+            fields.append((f"Under Q{rule} priority", f"{chance:.6f}{loss}"))
+        fields.append(("Error", f"{answer['on_time_error']:.1e}"))
+    if "confidence" in answer:
+        best = answer["finish_by"]
+        fields.append((f"Earliest deadline met with {100 * answer['confidence']:.10g}%", f"{best:.6g}"))
+        for rule in ("1", "2"):
+            time = answer[f"finish_by_q{rule}"]
+            is_later = time > best * (1 + answer["finish_by_error"])
+            fields.append(
+                (
+                    f"Under Q{rule} priority",
+                    f"{time:.6g}" + (f"  (+{100 * (time / best - 1):.2g}%)" if is_later else ""),
+                )
+            )
+        fields.append(("Relative error", f"{answer['finish_by_error']:.1e}"))
+    return fields
+
+
+def print_by_time(one: xr.Dataset) -> None:
+    """The distribution functions at a few times, and how the choice at a few states changes with time."""
+    shown = np.flatnonzero((one["cdf"] > 1e-3) & (np.minimum(one["cdf_q1"], one["cdf_q2"]) < 0.9995))
+    if shown.size:
+        print(f"\n{'Empty by':>10}  {'at best':>8}  {'Q1 first':>8}  {'Q2 first':>8}")
+        for place in shown[:: -(-shown.size // _TIMES_SHOWN)]:
+            print(
+                f"{one['time'].values[place]:10.5g}",
+                *(f"{one[name].values[place]:8.6f}" for name in CDFS),
+                sep="  ",
+            )
+    chosen = actions(one, "g1_by_time")[1::2]
+    x1, x2 = np.nonzero(chosen.any(axis=0))
+    nearest = np.lexsort((x1, x1 + x2))[:_STATES_SHOWN]
+    if nearest.size:
+        chosen, marks = chosen[:, x1[nearest], x2[nearest]].T, list(_MAP_MARKS)
+        longest = one["time_left"].values[-1]
+        print(f"\nPolicy for the best chance, as the time left grows to {longest:.6g} ({_key(chosen)}):")
+        for place, codes in zip(nearest, chosen, strict=True):
+            print(f"{f'({x1[place]}, {x2[place]})':>10} | {' '.join(marks[code] for code in codes)}")
+
+
+def _key(codes: np.ndarray) -> str:
+    marks = list(_MAP_MARKS)
+    return ", ".join(f"{marks[code]} {_MAP_MARKS[marks[code]]}" for code in sorted(set(codes.flat)))
 
 
 def _coverage(values: Values) -> str:
@@ -47,10 +107,9 @@ def _coverage(values: Values) -> str:
     return f"The answer is computed directly. It is in the paper's open case: k > 1 below the line {line}."
 
 
-def print_policy(sketch: Sketch) -> None:
+def print_policy(sketch: Sketch, title: str = "Policy") -> None:
     marks, (rows, width) = list(_MAP_MARKS), sketch.actions.shape
-    key = ", ".join(f"{marks[code]} {_MAP_MARKS[marks[code]]}" for code in sorted(set(sketch.actions.flat)))
-    print(f"\nPolicy{' near the origin' if sketch.is_cut else ''} ({key}):")
+    print(f"\n{title}{' near the origin' if sketch.is_cut else ''} ({_key(sketch.actions)}):")
     for x1 in reversed(range(rows)):
         label = "x1" if x1 == rows - 1 else ""
         print(f"{label:2} {x1:2} | {' '.join(marks[code] for code in sketch.actions[x1])}")
@@ -71,10 +130,17 @@ def print_answer(answer: Answer, spec: Spec) -> None:
     if answer["load"]:
         fields.append(("Load", f"{answer['load']:.6g}  (lam = {answer['lam']:.6g})"))
     if stable and not isinstance(best, Fraction):
-        missed = "  (not converged: this misses tol)" if answer["status"] == "not_converged" else ""
+        missed = (
+            "" if answer["error"] <= spec.tol or not answer["load"] else "  (not converged: this misses tol)"
+        )
         fields.append(("Relative error", f"{answer['error']:.1e}{missed}"))
     print_fields([*fields, *default_fields(spec, "Defaults used")])
     print(f"\n{_coverage(spec.values)}")
+    if stable and (timed := _timed_fields(answer)):
+        print()
+        print_fields(
+            timed + [("Status", "not converged: an error is too large")] * (answer["status"] != "ok")
+        )
 
 
 def print_stage(stage: xr.Dataset, spec: Spec) -> None:

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from .. import sweep
+from .. import analysis, sweep
 from ..sweep import instance
 from ..sweep.inputs import single_spec
-from ..sweep.instance import Sketch, quick_sketch, sketch_of
+from ..sweep.instance import CDFS, Sketch, quick_sketch, sketch_of
 from ..sweep.schema import DERIVED, InputError, Spec, parameters_among
 from ..sweep.solving import progress_line
 from . import options
-from .explanations import Answer, number_text, print_answer, print_policy, print_stage
+from .explanations import Answer, number_text, print_answer, print_by_time, print_policy, print_stage
 from .output import (
     check_picture_path,
     default_fields,
@@ -41,14 +41,21 @@ def _answer(sketch: Sketch, spec: Spec, exact: ScalarSolution[Fraction] | None) 
     return answer | {name: DERIVED[name].compute(spec.values).item() for name in ("lam", "load", "covered")}
 
 
-def _report(sketch: Sketch, spec: Spec, exact: ScalarSolution[Fraction] | None, as_json: bool) -> None:
-    answer = _answer(sketch, spec, exact)
+def _report(
+    sketch: Sketch, spec: Spec, exact: ScalarSolution[Fraction] | None, as_json: bool, one: xr.Dataset | None
+) -> None:
+    """`one` is the whole result of `solve`, if that was needed."""
+    answer, by_time = _answer(sketch, spec, exact), one if one is not None and "cdf" in one else None
     if as_json:
+        if by_time is not None:
+            answer |= {name: by_time[name].values.tolist() for name in ("time", *CDFS)}
         print_json({name: number_text(x) if isinstance(x, Fraction) else x for name, x in answer.items()})
         return
     print_answer(answer, spec)
+    if by_time is not None:
+        print_by_time(by_time)
     if answer["status"] != "unstable":
-        print_policy(sketch)
+        print_policy(sketch, "Policy" if by_time is None else "Policy for the least mean")
 
 
 def _report_stage(stage: xr.Dataset, spec: Spec, as_json: bool) -> None:
@@ -71,6 +78,8 @@ def solve(
 ) -> None:
     """Solve one instance: the best rule, and the time to empty.
 
+    With --deadline or --confidence, it also gives the chance of being in time, and the policy by time left.
+
     \b
     Example:
       makespan solve --mu1 2 --p 0.427 --k 2 --m 3 --n1 2 --n2 2
@@ -80,25 +89,23 @@ def solve(
     if picture:
         check_picture_path(picture)
     spec = single_spec(parameters)
+    one: xr.Dataset | None
     if stages is not None:
         one = sweep.solve_stage(stages, device=device, **parameters)  # type: ignore[arg-type]
         _report_stage(one, spec, as_json)
     else:
-        fractions = sweep.solve_exact(**parameters) if exact else None
+        fractions, one = sweep.solve_exact(**parameters) if exact else None, None
         with progress_line("solving"):
             sketch = None if picture or device == "gpu" else quick_sketch(spec)
             if sketch is None:
                 # JSON leaves out the maps, which can cost far more than the answer.
-                solve_it = instance.solve_variables if as_json and not picture else instance.solve_spec
-                one = solve_it(spec, device)
+                one = instance.solve_spec(spec, device, maps=bool(picture) or not as_json)
                 sketch = sketch_of(one)
-        _report(sketch, spec, fractions, as_json)
+        _report(sketch, spec, fractions, as_json, one)
     if as_json:
         note_default_start(spec)
-    if picture:
-        from ..analysis.plots import policy_map
-
-        save_picture(policy_map(one), picture)
+    if picture and one is not None:
+        save_picture(analysis.deadline_plot(one) if "cdf" in one else analysis.policy_map(one), picture)
 
 
 @click.command()
@@ -129,9 +136,19 @@ def simulate(as_json: bool, **request: Any) -> None:
     found = sweep.simulate(**request)
     if as_json:
         note_default_start(spec)
-        print_json(found)
+        print_json({name: value for name, value in found.items() if name != "makespans"})
         return
     fields = [("policy", found["policy"]), ("runs", str(found["runs"])), ("seed", str(found["seed"]))]
     fields += [("mean", f"{found['mean']:.6g}"), ("stderr", f"{found['stderr']:.2g}")]
     fields += [(f"{level:.0%} quantile", f"{x:.6g}") for level, x in found["quantiles"].items()]
+    if "on_time" in found:
+        fields += [
+            ("on_time", f"{found['on_time']:.6g}"),
+            ("on_time_stderr", f"{found['on_time_stderr']:.2g}"),
+        ]
+    if "finish_by" in found:
+        fields += [
+            ("finish_by", f"{found['finish_by']:.6g}"),
+            ("finish_by_stderr", f"{found['finish_by_stderr']:.2g}"),
+        ]
     print_fields([*fields, *default_fields(spec)])

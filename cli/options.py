@@ -21,7 +21,7 @@ as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 as_csv = click.option("--csv", "as_csv", is_flag=True, help="Print CSV.")
 
 
-def _once(context: click.Context, option: click.Parameter, values: tuple[str, ...]) -> str | None:
+def once(context: click.Context, option: click.Parameter, values: tuple[str, ...]) -> str | None:
     if len(values) > 1:
         raise InputError(
             f"--{option.name} is given {len(values)} times: give it once, with commas for several values"
@@ -41,7 +41,7 @@ def parameters(metavar: str, without: tuple[str, ...] = (), required_unless: str
                 f"--{parameter.name}",
                 metavar="NUMBER" if parameter is TOL else metavar,
                 multiple=True,
-                callback=_once,
+                callback=once,
                 hidden=parameter.name in without,
                 help=text,
             )(command)

@@ -8,7 +8,7 @@ import click
 from .. import analysis
 from ..analysis import queries
 from ..sweep.inputs import grid_spec
-from ..sweep.schema import InputError, notice, parameters_among, shown
+from ..sweep.schema import TIMED, InputError, notice, parameters_among, shown
 from . import options
 from .output import check_picture_path, note_default_start, print_table, save_picture
 
@@ -77,14 +77,14 @@ def query(
     metavar="NAME",
     default="phase",
     show_default=True,
-    help="Or phase_from_start, makespan, makespan_q1, makespan_q2, regret_q1, regret_q2, error.",
+    help="Or phase_from_start, regret_q1, regret_q2, or a variable such as makespan or on_time.",
 )
 @click.option("--curves", is_flag=True, help="Add the exact boundaries.")
 @click.option("--zoom", is_flag=True, help="Add those, and an inset on the state-dependent band.")
 @click.option("--xlim", metavar="LOW:HIGH", callback=options.limits, help="Draw only this range of x.")
 @click.option("--ylim", metavar="LOW:HIGH", callback=options.limits, help="Draw only this range of y.")
 def plot(store: str, output: Path, sel: tuple[str, ...], variable: str, zoom: bool, **view: Any) -> None:
-    """Draw the phase diagram, or a map of makespan or regret.
+    """Draw the phase diagram, or a map of another result.
 
     \b
     Example:
@@ -107,8 +107,9 @@ def plot(store: str, output: Path, sel: tuple[str, ...], variable: str, zoom: bo
 
 
 @click.command(epilog=options.AXES_HELP)
-@options.parameters("AXIS", without=("p", "tol"))
+@options.parameters("AXIS", without=("p", "tol", *TIMED))
 @click.option("--from-start", is_flag=True, help="Count only the states that (n1, n2) leads to.")
+@click.option("--every-deadline", is_flag=True, help="Find where a rule is best at every deadline.")
 @click.option("--plot", "picture", type=Path, metavar="FILE", help="Draw the curves as PNG, PDF or SVG.")
 @click.option("--x", metavar="NAME", help="The parameter across that plot.")
 @options.as_csv
@@ -127,7 +128,6 @@ def boundary(picture: Path | None, x: str | None, as_csv: bool, as_json: bool, *
     form = options.table_format(as_csv, as_json)
     if picture:
         check_picture_path(picture)
-    spec = grid_spec(parameters_among(request), sought=["p"])
     edges = analysis.boundaries(**request)
     if picture:
         save_picture(analysis.boundary_curves(edges, x), picture)
@@ -136,7 +136,12 @@ def boundary(picture: Path | None, x: str | None, as_csv: bool, as_json: bool, *
     table = boundary_table(edges)
     print_table([table], form, digits=12)
     if request["from_start"]:
-        note_default_start(spec)
+        note_default_start(grid_spec(parameters_among(request), sought=["p"]))
+    if request["every_deadline"] and (table["p_lower"] < table["p_upper"]).any():
+        notice(
+            "Between p_lower and p_upper, no policy is best at every deadline. That Q2 priority is, "
+            "up to p_lower, is observed and not proved."
+        )
     remarks = {
         f"{meaning}, so there is no boundary": table["extent"] == name for name, meaning in _EXTENTS.items()
     }

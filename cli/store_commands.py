@@ -41,10 +41,10 @@ def _coordinate_fields(dataset: xr.Dataset) -> list[tuple[str, str]]:
     """From the coordinates themselves, since a copy's attributes describe the sweep that it was cut from."""
     from ..sweep.store import summarize
 
-    fields = []
-    for name in (*(name for name in PARAMETERS if name in dataset.coords), *queries.label_names(dataset)):
+    fields, parameters = [], queries.parameter_names(dataset)
+    for name in (*(name for name in PARAMETERS if name in parameters), *queries.label_names(dataset)):
         values = dataset[name].values.ravel()
-        is_constant = name in PARAMETERS and name not in dataset.dims and np.unique(values).size == 1
+        is_constant = name in parameters and name not in dataset.dims and np.unique(values).size == 1
         fields.append((name, summarize(values[0, ...] if is_constant else values)))
     return fields
 

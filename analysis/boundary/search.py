@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +13,7 @@ from scipy.optimize.elementwise import find_root
 from ...kernels.common import RuleGaps, Shape, reaches_deciding_state
 from ...sweep.inputs import grid_spec
 from ...sweep.schema import (
+    TIMED,
     Axis,
     InputError,
     Number,
@@ -33,6 +36,7 @@ from ...sweep.solving import (
     seconds_each,
     solver_for,
 )
+from .tails import edges_for_every_deadline
 from .variables import BOUNDARY_VARIABLES, Extent
 
 _MOST_PAIRS = 10**7
@@ -122,7 +126,7 @@ def _locate(columns: Values, end: np.ndarray, search: _Search, from_start: bool,
     return {"p_lower": lower, "p_upper": upper, "extent": extent, "crossings": _crossings(gaps)}
 
 
-def _fill(found: Results, spec: Spec, positions: np.ndarray, from_start: bool, solver: Solver) -> None:
+def _fill(spec: Spec, from_start: bool, solver: Solver, found: Results, positions: np.ndarray) -> None:
     columns = spec.at(positions)
     end, arrivals = np.minimum(_p_at_load(columns, _HIGHEST_LOAD), 1), has_arrivals(columns)
     found["p_stable"][positions] = np.where(end > 0, np.minimum(_p_at_load(columns, 1), 1), np.nan)
@@ -134,7 +138,12 @@ def _fill(found: Results, spec: Spec, positions: np.ndarray, from_start: bool, s
                 found[name][positions[members]] = values
 
 
-@any_spelling(p="p is what a boundary finds")
+_FOR_THE_MEAN = (
+    "a boundary is for the mean, or with every_deadline for all deadlines at once, and not for one {}"
+)
+
+
+@any_spelling(p="p is what a boundary finds", **{name: _FOR_THE_MEAN.format(name) for name in TIMED})
 def boundaries(
     *,
     mu1: Axis,
@@ -147,6 +156,7 @@ def boundaries(
     load: Axis | None = None,
     tol: Number = 1e-8,
     from_start: bool = False,
+    every_deadline: bool = False,
     device: str = "auto",
 ) -> xr.Dataset:
     """`p_lower`, up to which Q2 priority is optimal, and `p_upper`, from which Q1 priority is.
@@ -166,30 +176,64 @@ def boundaries(
         load: Load that arrivals cause, in shares of the machines' capacity. Give it in place of lam.
         tol: Relative error to reach with arrivals. Default 1e-08.
         from_start: Count only the states in the start's window.
+        every_deadline: Find where a rule has the best chance at every deadline, not only the best mean.
+            This is for systems without arrivals.
         device: "auto", "cpu" or "gpu".
     """
-    return find_boundaries(grid_spec(parameters_among(locals()), sought=["p"]), from_start, device)
+    spec = grid_spec(parameters_among(locals()), sought=["p"])
+    return (
+        _for_every_deadline(spec, from_start) if every_deadline else find_boundaries(spec, from_start, device)
+    )
 
 
-def find_boundaries(spec: Spec, from_start: bool, device: str = "auto") -> xr.Dataset:
-    """`boundaries` for a checked specification."""
-    if spec.count > _MOST_PAIRS:
-        raise InputError(f"{spec.count:,} boundaries is past the limit of {_MOST_PAIRS:,}: split the grid")
-    # The scan is a sweep of its own, in which the start plays no part.
-    scan = {"n1": np.array(0), "n2": np.array(0), "p": np.linspace(0, 1, _WITH_ARRIVALS.steps)}
-    mix = Mix(Spec(spec.values | scan, spec.tol))
-    solver = solver_for(mix, local_devices(device, 2 * seconds_each(mix) * mix.spec.count)[0])
-    note_gpu(solver.device)
+def _as_dataset(
+    spec: Spec, step: int, fill: Callable[[Results, np.ndarray], None], attributes: dict[str, int]
+) -> xr.Dataset:
+    """`fill` is given `step` positions at a time."""
     found: Results = {name: np.full(spec.count, x.fill, x.dtype) for name, x in BOUNDARY_VARIABLES.items()}
-    step = max(_GAPS_AT_ONCE // (_WITHOUT_ARRIVALS.steps * int(spec.largest["m"])), 1)
-    step = min(step, max(int(_SECONDS_AT_ONCE / seconds_each(mix) / _WITH_ARRIVALS.steps), 32))
     with progress_line("finding boundaries", spec.count if spec.count > step else None) as advance:
         for first in range(0, spec.count, step):
             positions = np.arange(first, min(first + step, spec.count))
-            _fill(found, spec, positions, from_start, solver)
+            fill(found, positions)
             advance(positions.size)
     variables = {
         name: (spec.dims, found[name].reshape(spec.shape), x.attributes)
         for name, x in BOUNDARY_VARIABLES.items()
     }
-    return xr.Dataset(variables, spec.coordinates(), {"from_start": int(from_start)})
+    return xr.Dataset(variables, spec.coordinates(), attributes)
+
+
+def _check_count(spec: Spec) -> None:
+    if spec.count > _MOST_PAIRS:
+        raise InputError(f"{spec.count:,} boundaries is past the limit of {_MOST_PAIRS:,}: split the grid")
+
+
+def _for_every_deadline(spec: Spec, from_start: bool) -> xr.Dataset:
+    _check_count(spec)
+    if has_arrivals(spec.values).any():
+        raise InputError(
+            "where a rule is best at every deadline is known only without arrivals: leave out lam and load, "
+            "or sweep over deadlines and compare on_time with on_time_q1 and on_time_q2"
+        )
+    if from_start:
+        raise InputError("a rule that is best at every deadline is so from every start: leave out from_start")
+
+    def fill(found: Results, positions: np.ndarray) -> None:
+        for name, values in edges_for_every_deadline(spec.at(positions)).items():
+            found[name][positions] = values
+
+    step = max(_GAPS_AT_ONCE // int(spec.largest["m"]) ** 2, 8)
+    return _as_dataset(spec, step, fill, {"from_start": 0, "every_deadline": 1})
+
+
+def find_boundaries(spec: Spec, from_start: bool, device: str = "auto") -> xr.Dataset:
+    """`boundaries` of the mean, for a checked specification."""
+    _check_count(spec)
+    # The scan is a sweep of its own, in which the start plays no part.
+    scan = {"n1": np.array(0), "n2": np.array(0), "p": np.linspace(0, 1, _WITH_ARRIVALS.steps)}
+    mix = Mix(Spec(spec.values | scan, spec.tol))
+    solver = solver_for(mix, local_devices(device, 2 * seconds_each(mix) * mix.spec.count)[0])
+    note_gpu(solver.device)
+    step = max(_GAPS_AT_ONCE // (_WITHOUT_ARRIVALS.steps * int(spec.largest["m"])), 1)
+    step = min(step, max(int(_SECONDS_AT_ONCE / seconds_each(mix) / _WITH_ARRIVALS.steps), 32))
+    return _as_dataset(spec, step, partial(_fill, spec, from_start, solver), {"from_start": int(from_start)})

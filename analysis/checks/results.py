@@ -1,15 +1,27 @@
 """Are intact results right? All are held against the theory, and a sample against a second method."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
+from ...kernels import reference
 from ...kernels.common import Phase, Status
-from ...sweep.schema import MAKESPANS, Values, load_of, side_of_line
+from ...sweep.schema import FINISH_BY, MAKESPANS, ON_TIME, Values, lam_of, load_of, side_of_line
 from ...sweep.solving import OneInstance, methods_for
 from ...sweep.store import Store
 from .report import Report
+
+
+class _Claim(NamedTuple):
+    """What a variable says of the chance that a policy is late at some time."""
+
+    name: str
+    policy: int
+    time: float
+    least: float
+    most: float
 
 
 def _broken_laws(values: Values) -> dict[str, np.ndarray]:
@@ -37,6 +49,25 @@ def _broken_laws(values: Values) -> dict[str, np.ndarray]:
     }
 
 
+def _broken_timed_laws(values: Values) -> dict[str, np.ndarray]:
+    solved, laws = values["status"] == Status.OK, {}
+    if "on_time" in values:
+        best, q1, q2 = (values[name] for name in ON_TIME)
+        in_order = (np.minimum(q1, q2) >= 0) & (np.maximum(q1, q2) <= best) & (best <= 1)
+        laws["The best chance is at most 1, and no less than either rule's"] = solved & ~in_order
+        for name, mean in zip(ON_TIME, MAKESPANS, strict=True):
+            with np.errstate(invalid="ignore"):  # unstable instances have no say
+                late_time = (1 - values[name] - values["on_time_error"]) * values["deadline"]
+            laws[f"Markov's inequality for {name}"] = solved & ~(
+                late_time <= values[mean] * (1 + values["error"])
+            )
+    if "finish_by" in values:
+        best, q1, q2 = (values[name] for name in FINISH_BY)
+        in_order = (best >= 0) & (best <= np.minimum(q1, q2))
+        laws["The earliest deadline is no later than either rule's"] = solved & ~in_order
+    return laws
+
+
 def _describe(given: Values) -> str:
     return ", ".join(f"{name}={value.item()!r}" for name, value in given.items())
 
@@ -47,7 +78,10 @@ def _solve_again(report: Report, given: Values, stored: Mapping[str, float]) -> 
     if opinion is None:
         report.too_large += 1
         return
-    report.solved_again += 1
+    if _integrate_again(report, given, stored):
+        report.solved_again += 1
+    else:
+        report.too_large += 1
     tolerance = max(10 * (opinion.error + stored["error"]), 1e-12)
     for name, expected in zip(MAKESPANS, opinion.makespans, strict=True):
         if not abs(stored[name] - expected) <= expected * tolerance:
@@ -56,6 +90,41 @@ def _solve_again(report: Report, given: Values, stored: Mapping[str, float]) -> 
             )
     if stored["phase"] not in opinion.phases:
         report.wrong.append(f"a second method gives another phase at {_describe(given)}")
+
+
+def _timed_claims(given: Values, stored: Mapping[str, float]) -> Iterator[_Claim]:
+    if "deadline" in given:
+        for policy, name in enumerate(ON_TIME):
+            late, error = 1 - stored[name], stored["on_time_error"]
+            yield _Claim(name, policy, given["deadline"].item(), late - error, late + error)
+    if "confidence" in given:
+        level, error = 1 - given["confidence"].item(), stored["finish_by_error"]
+        for policy, name in enumerate(FINISH_BY):
+            yield _Claim(name, policy, stored[name] * (1 - error), level, 1)
+            yield _Claim(name, policy, stored[name] * (1 + error), 0, level)
+
+
+def _integrate_again(report: Report, given: Values, stored: Mapping[str, float]) -> bool:
+    """Whether the deadline's and confidence's variables could be checked."""
+    claims, one = list(_timed_claims(given, stored)), OneInstance.of(given)
+    if not claims or not one.shape.n1 + one.shape.n2:
+        return True
+    times, places = np.unique(np.nan_to_num([max(claim.time, 0) for claim in claims]), return_inverse=True)
+    found = reference.lateness(
+        one.mu1, one.mu2, one.p, lam_of(given).item(), one.shape, times, stored["makespan"]
+    )
+    if found is None:
+        return False
+    wrong = {}
+    for claim, place in zip(claims, places, strict=True):
+        late, error = found.chance[claim.policy, place], found.error[claim.policy, place]
+        if not claim.least - error <= late <= claim.most + error:
+            wrong[claim.name] = (
+                f"{claim.name} is {stored[claim.name]!r}, but a second method gives a chance of "
+                f"{1 - late:.10g} by time {claim.time:.10g}, at {_describe(given)}"
+            )
+    report.wrong += wrong.values()
+    return True
 
 
 def check_results(store: Store, blocks: list[int], sample: int, seed: int | None, report: Report) -> None:
@@ -69,7 +138,7 @@ def check_results(store: Store, blocks: list[int], sample: int, seed: int | None
             continue
         report.checked += int(np.count_nonzero(results["status"]))
         values = store.spec.columns(store.plan.region(block)) | results
-        for law, failures in _broken_laws(values).items():
+        for law, failures in (_broken_laws(values) | _broken_timed_laws(values)).items():
             if failures.any():
                 broken[law] += int(failures.sum())
                 examples.setdefault(law, start + int(failures.argmax()))

@@ -82,6 +82,7 @@ def boundary_curves(edges: xr.Dataset, x: str | None = None, *, ax: Axes | None 
     )
     axes.tick_params(labelsize=9)
     fixed = [name for name in boundary_parameters(edges) if not edges[name].ndim]
-    axes.set_title(",   ".join(setting(name, edges[name]) for name in fixed), fontsize=9)
+    lead = "Best at every deadline\n" if edges.attrs.get("every_deadline") else ""
+    axes.set_title(lead + ",   ".join(setting(name, edges[name]) for name in fixed), fontsize=9)
     add_legend(figure_of(axes), ax, handles)
     return figure_of(axes)

@@ -1,4 +1,4 @@
-"""Maps over two parameters: the phase diagram, and makespan or regret."""
+"""Maps over two parameters: the phase diagram, and any other result."""
 
 from __future__ import annotations
 
@@ -12,8 +12,8 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import PercentFormatter
 
 from ...kernels.common import Phase, Status
-from ...sweep.schema import InputError, shown, suggestion
-from ..queries import Source, dataset_of
+from ...sweep.schema import ON_TIME, InputError, shown, suggestion
+from ..queries import Source, dataset_of, require_variable
 from .overlays import draw_boundaries, draw_paper_line
 from .panels import View, lay_out
 from .scales import Limits
@@ -26,6 +26,14 @@ _TITLES = {
     "regret_q1": "regret of $Q_1$ priority",
     "regret_q2": "regret of $Q_2$ priority",
     "error": "estimated relative error",
+    "on_time": "best chance of being on time",
+    "on_time_q1": "chance of being on time under $Q_1$ priority",
+    "on_time_q2": "chance of being on time under $Q_2$ priority",
+    "on_time_error": "estimated error of the chances",
+    "finish_by": "earliest deadline met with the confidence",
+    "finish_by_q1": "deadline met with the confidence under $Q_1$ priority",
+    "finish_by_q2": "deadline met with the confidence under $Q_2$ priority",
+    "finish_by_error": "estimated relative error of the deadlines",
 }
 
 
@@ -90,11 +98,11 @@ def value_map(
     ylim: Limits = None,
     ax: Axes | None = None,
 ) -> Figure:
-    """A makespan, a regret or the error over two parameters. All panels share one colour scale.
+    """A makespan, regret, chance, time or error over two parameters. All panels share one colour scale.
 
     Args:
         source: A dataset from `run` or `open_sweep`, or a store's path.
-        variable: One of the makespans, `regret_q1`, `regret_q2` or `error`.
+        variable: `regret_q1`, `regret_q2`, or any variable that is not a code, such as `on_time`.
         x: The parameter across. By default it is p.
         y: The parameter upward. By default it is the longest other axis.
         row: A parameter or label that gets a row of panels for each value.
@@ -108,15 +116,19 @@ def value_map(
         raise InputError(
             f"cannot map {shown(variable)}: {suggestion(variable, [*_TITLES, 'phase', 'phase_from_start'])}"
         )
-    panels = lay_out(dataset_of(source), View(x, y, row, col, xlim, ylim), ax)
+    dataset = dataset_of(source)
+    require_variable(dataset, variable)
+    panels = lay_out(dataset, View(x, y, row, col, xlim, ylim), ax)
     maps = [np.ma.masked_invalid(np.where(panel.present, panel.read(variable), np.nan)) for panel in panels]
     finite = np.concatenate([values.compressed() for values in maps])
     low, high = (finite.min(), finite.max()) if finite.size else (0, 1)
     regret = variable.startswith("regret")
     if regret:
         norm = Normalize(0, high or 0.01)
+    elif 0 < 50 * low < high and variable not in ON_TIME:
+        norm = LogNorm(low, high)
     else:
-        norm = LogNorm(low, high) if 0 < 50 * low < high else Normalize(low, high)
+        norm = Normalize(low, high)
     colours = mpl.colormaps["magma_r" if regret else "viridis"].with_extremes(bad=CLASSES[UNSTABLE].colour)
     handles: list[Artist] = []
     if any(np.ma.is_masked(values[panel.present]) for panel, values in zip(panels, maps, strict=True)):
@@ -131,7 +143,7 @@ def value_map(
             line.set_path_effects([withStroke(linewidth=2, foreground="white", alpha=0.7)])
         handles += lines
     figure = figure_of(panels[0].ax)
-    ticks = PercentFormatter(1) if regret else None
+    ticks = PercentFormatter(1) if regret or variable in ON_TIME else None
     bar = figure.colorbar(
         painted[0], ax=[panel.ax for panel in panels], label=_TITLES[variable], format=ticks
     )

@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ...kernels.common import Phase
 from ...sweep.inputs import grid_spec
-from ...sweep.schema import InputError
+from ...sweep.schema import TIMED, InputError
 from .. import boundary
 from ..queries import first_missing, require_parameters
 from .panels import Panel
@@ -62,15 +62,16 @@ def _along(panel: Panel) -> tuple[bool, Scale]:
 
 
 def _edges(panel: Panel, name: str, values: np.ndarray, from_start: bool) -> tuple[np.ndarray, np.ndarray]:
-    others = {key: value for key, value in panel.fixed.items() if key != "p"}
+    others = {key: value for key, value in panel.fixed.items() if key not in ("p", *TIMED)}
     unneeded = ("p",) if from_start else ("p", "n1", "n2")
     require_parameters(panel.slab.dataset, unneeded)
     if varying := first_missing([*others, name], unneeded):
         raise InputError(
             f"{varying} varies within a panel, so it has no one boundary: select one value of it"
         )
-    found = boundary.find_boundaries(grid_spec(others | {name: values}, sought=["p"]), from_start)
-    return found["p_lower"].values, found["p_upper"].values
+    along = {} if name in TIMED else {name: values}  # the phases are those of the mean
+    found = boundary.find_boundaries(grid_spec({**others, **along}, sought=["p"]), from_start)
+    return np.resize(found["p_lower"].values, values.size), np.resize(found["p_upper"].values, values.size)
 
 
 def _curve_points(panel: Panel) -> int:

@@ -33,6 +33,12 @@ CLASSES: dict[int, Look] = {
     UNSTABLE: Look("#D9D9D9", "unstable"),
 }
 SERIES_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#882255", "#E69F00", "#56B4E9", "#CC79A7", "#555555")
+# The optimum, Q1 priority and Q2 priority. They often coincide, so each lets those below it show through.
+POLICY_LINES: tuple[Style, ...] = (
+    {"color": "#222222", "linewidth": 2.6, "label": "optimum"},
+    {"color": "#56B4E9", "linewidth": 1.5, "linestyle": (0, (4, 1.5)), "label": "$Q_1$ priority"},
+    {"color": "#E69F00", "linewidth": 1.5, "linestyle": (0, (1.2, 1.5)), "label": "$Q_2$ priority"},
+)
 PAPER_LINE: Style = {
     "color": "black",
     "linestyle": (0, (4, 2)),

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
         missing_coordinate,
         parameter_names,
         require_parameters,
+        require_variable,
         select,
         with_parameters_as_coordinates,
     )
@@ -41,6 +42,7 @@ __all__ = [
     "query",
     "query_pages",
     "require_parameters",
+    "require_variable",
     "select",
     "summary",
     "with_parameters_as_coordinates",

@@ -26,10 +26,17 @@ from ...sweep.store import open_sweep
 Source = xr.Dataset | Location
 
 
+def _is_ours(dataset: xr.Dataset, name: str) -> bool:
+    """Users' own variables may have the name of an extra parameter, or of a variable that comes with one."""
+    declared = PARAMETERS.get(name) or VARIABLES[name]
+    return dataset.variables[name].attrs.get("long_name") == declared.meaning
+
+
 def with_parameters_as_coordinates(dataset: xr.Dataset) -> xr.Dataset:
     """Undo `reset_coords`. A `lam` or `load` that was derived from the other stays a variable."""
     has_rate = any(name in dataset.coords for name in ARRIVALS)
     moved = [name for name in PARAMETERS if name in dataset.data_vars and not (has_rate and name in ARRIVALS)]
+    moved = [name for name in moved if not PARAMETERS[name].extra or _is_ours(dataset, name)]
     return dataset.set_coords(moved) if moved else dataset
 
 
@@ -61,7 +68,9 @@ def is_coded(dataset: xr.Dataset, name: str) -> bool:
 
 
 def variable_names(dataset: xr.Dataset) -> list[str]:
-    return [name for name in VARIABLES if name in dataset.data_vars or name in variables_for(())]
+    expected = variables_for(parameter_names(dataset))
+    present = [name for name in VARIABLES if name in dataset.data_vars or name in variables_for(())]
+    return [name for name in present if name in expected or _is_ours(dataset, name)]
 
 
 def _along_instances(dataset: xr.Dataset, names: Iterable[Hashable]) -> list[str]:
@@ -73,7 +82,7 @@ def label_names(dataset: xr.Dataset) -> list[str]:
     """The coordinates that are not parameters. A stacked dimension's own only repeats its levels."""
     stacked = [name for name in dataset.dims if isinstance(dataset.indexes.get(name), pd.MultiIndex)]
     names = _along_instances(dataset, dataset.coords)
-    return [name for name in names if name not in (*PARAMETERS, *variables_for(()), *stacked)]
+    return [name for name in names if name not in (*parameter_names(dataset), *variables_for(()), *stacked)]
 
 
 def is_text(dataset: xr.Dataset, name: str) -> bool:
@@ -82,7 +91,8 @@ def is_text(dataset: xr.Dataset, name: str) -> bool:
 
 def parameter_names(dataset: xr.Dataset) -> list[str]:
     """The stored parameters, with the rates first, as people write them."""
-    return [parameter.name for parameter in as_written() if parameter.name in dataset.coords]
+    stored = [parameter for parameter in as_written() if parameter.name in dataset.coords]
+    return [x.name for x in stored if not (x.extra and is_text(dataset, x.name))]
 
 
 def is_result(name: str) -> bool:
@@ -106,8 +116,9 @@ def column_name(dataset: xr.Dataset, typed: str) -> str:
     raise InputError(f"there is no column {shown(typed)}: {suggestion(typed, known)}")
 
 
-def _matching(held: np.ndarray, name: str, text: str) -> np.ndarray:
-    if name not in PARAMETERS:
+def _matching(dataset: xr.Dataset, name: str, text: str) -> np.ndarray:
+    held = np.ravel(dataset[name].values)
+    if name not in parameter_names(dataset):
         held = held.astype(str)
         if text not in held:
             raise InputError(f"{name} is never {shown(text)} here: {suggestion(text, set(held.tolist()))}")
@@ -127,7 +138,7 @@ def select(dataset: xr.Dataset, typed: str, text: str) -> xr.Dataset:
     name = column_name(dataset, typed.strip())
     if name not in dataset.coords:
         raise InputError(f"cannot select by {name}: choose from {', '.join(map(str, dataset.coords))}")
-    keep = _matching(np.ravel(dataset[name].values), name, text)
+    keep = _matching(dataset, name, text)
     return dataset.isel(dict.fromkeys(dataset[name].dims, keep))
 
 
@@ -140,3 +151,8 @@ def require_parameters(dataset: xr.Dataset, unneeded: Collection[str] = ("n1", "
 def first_missing(given: Collection[str], unneeded: Collection[str]) -> str | None:
     covered = {*given, *unneeded, *(PARAMETERS[name].replaces for name in given)}
     return next((name for name, x in PARAMETERS.items() if not x.optional and name not in covered), None)
+
+
+def require_variable(dataset: xr.Dataset, name: str) -> None:
+    if name in VARIABLES and name not in variable_names(dataset):
+        raise InputError(f"this sweep has no {name}: sweep with a {VARIABLES[name].with_parameter} to get it")

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from ..common import lazy_exports
 
 if TYPE_CHECKING:
+    from .distribution import lateness
     from .opinions import Opinion, decimal_opinion, sparse_opinion
     from .quick import QuickAnswer, quick_with_arrivals, quick_without_arrivals
     from .scalar import ScalarSolution, solve_scalar
@@ -19,6 +20,7 @@ __all__ = [
     "ScalarSolution",
     "StateMap",
     "decimal_opinion",
+    "lateness",
     "quick_with_arrivals",
     "quick_without_arrivals",
     "solve_scalar",

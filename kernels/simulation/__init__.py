@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 from ..common import lazy_exports
 
 if TYPE_CHECKING:
-    from .sampling import System, sample_makespans
+    from .sampling import System, Timetable, sample_makespans
 else:
     __getattr__, __dir__ = lazy_exports(__name__)
 
-__all__ = ["System", "sample_makespans"]
+__all__ = ["System", "Timetable", "sample_makespans"]

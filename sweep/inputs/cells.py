@@ -40,16 +40,18 @@ class Table(NamedTuple):
         return where if column is None else f"{where}, column {shown(self.headers[column])}"
 
 
-def _parameter_count(cells: list[str]) -> int:
-    return len({plain_name(cell) for cell in cells} & set(PARAMETERS))
+def _parameter_count(cells: list[str]) -> float:
+    """Extra parameters count only where there are no others, and for less than one: they may be labels."""
+    named = [PARAMETERS[name] for name in set(map(plain_name, cells)) if name in PARAMETERS]
+    return sum(not parameter.extra for parameter in named) or len(named) / len(PARAMETERS)
 
 
-def best_header(rows: Iterable[Row]) -> int:
+def best_header(rows: Iterable[Row]) -> float:
     """The most parameters that one of the first rows names."""
     return max((_parameter_count(cells) for _, cells in islice(rows, HEADER_WITHIN)), default=0)
 
 
-def _header(source: str, unit: str, rows: Iterator[Row], known: int) -> list[str]:
+def _header(source: str, unit: str, rows: Iterator[Row], known: float) -> list[str]:
     for number, cells in rows if known else ():
         if _parameter_count(cells) == known:
             return cells
@@ -59,7 +61,7 @@ def _header(source: str, unit: str, rows: Iterator[Row], known: int) -> list[str
     raise InputError(f"{source} has no header: its first row should name parameters, as in mu1,p,k,m")
 
 
-def tabulate(source: str, unit: str, rows: Iterator[Row], known: int) -> Table:
+def tabulate(source: str, unit: str, rows: Iterator[Row], known: float) -> Table:
     """The rows below the first one that names `known` parameters."""
     headers = _header(source, unit, rows, known)
     width, numbers, body = len(headers), [], []

@@ -47,7 +47,8 @@ def grid_spec(given: Mapping[str, object], sought: Collection[str] = ()) -> Spec
         raise InputError(
             f"the grid has {spec.count:,} instances, past the limit of {_MOST_INSTANCES:,}: split it"
         )
-    if past := first_past_limit(spec.corners):
+    # What a plan asks depends on m, so it checks its own limits.
+    if "m" in values and (past := first_past_limit(spec.corners)):
         raise InputError(past.reason)
     return spec
 

@@ -148,3 +148,8 @@ def read_numbers(table: Table, columns: Mapping[str, int]) -> dict[str, np.ndarr
     """Each parameter's checked values, given the column that holds it."""
     marks = _Marks(table, columns)
     return {name: _column_values(index, PARAMETERS[name], marks) for name, index in columns.items()}
+
+
+def read_extra_numbers(table: Table, name: str, index: int, others: Mapping[str, int]) -> np.ndarray:
+    """One more column. It may turn out to be a label, so it has no say in how the `others` are read."""
+    return _column_values(index, PARAMETERS[name], _Marks(table, {**others, name: index}))

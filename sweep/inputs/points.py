@@ -1,91 +1,29 @@
-"""A table's columns as a specification: parameters, labels, and old results to recompute."""
+"""A table as a specification."""
 
-import re
 import unicodedata
 from collections.abc import Mapping
-from difflib import get_close_matches
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from ..schema import (
-    ARRIVALS,
-    DERIVED,
-    PARAMETERS,
-    TOL,
-    VARIABLES,
-    InputError,
-    Location,
-    Spec,
-    load_of,
-    plain_name,
-    shown,
-)
+from ..schema import ARRIVALS, PARAMETERS, InputError, Location, Spec, Values, load_of, plain_name
 from ..solving import first_past_limit
 from .axes import parse_single
-from .cells import Column, Table
+from .cells import Table
 from .grids import split_settings, with_defaults
-from .numbers import read_numbers
+from .headers import (
+    extra_headers,
+    note_label,
+    note_near_misses,
+    sort_columns,
+    texts_of,
+    without_old_results,
+)
+from .numbers import read_extra_numbers, read_numbers
 from .tables import read_table
 from .text_files import unguard_cell
-
-_RESULTS = {plain_name(name): name for name in (*VARIABLES, *DERIVED) if name not in PARAMETERS}
-
-
-def _near_miss(name: str) -> str | None:
-    stem = re.split(r"[(\[%]", name)[0]
-    if stem in PARAMETERS or stem in ("lambda", "λ"):
-        return plain_name(stem)
-    if re.fullmatch(r"mu.?|m[12]|u[12]|n[0-9l]?|m[ui]{2}[12]", name):
-        return ("n" if name[0] == "n" else "mu") + ("2" if name.endswith("2") else "1")
-    close = get_close_matches(
-        name[:50], ["lambda", "lam", "load", "mu1", "mu2", "n1", "n2"], n=1, cutoff=0.75
-    )
-    return plain_name(close[0]) if close else None
-
-
-def _texts(column: Column) -> list[str]:
-    if isinstance(column, np.ndarray):
-        return ["" if value != value else str(value) for value in column.tolist()]
-    return [str(cell).strip() for cell in column]
-
-
-def _holds_results(name: str, column: Column) -> bool:
-    if isinstance(column, np.ndarray):
-        return True
-    codes = VARIABLES[name].code_names if name in VARIABLES else []
-    words = "|".join([*codes, "", "true", "false", "nan", "inf", "[-+0-9.,e%]+"])
-    return all(re.fullmatch(words, cell.strip().lower()) for cell in set(column[:1000]))
-
-
-def _sort_columns(table: Table) -> tuple[dict[str, int], dict[str, int]]:
-    """The column of each parameter, and of each label."""
-    parameters: dict[str, int] = {}
-    labels: dict[str, int] = {}
-    for index, header in enumerate(table.headers):
-        name, where = plain_name(header), f"{table.source}, header, column {index + 1} ({shown(header)})"
-        if not header and not any(_texts(table.columns[index])):
-            continue
-        if name in _RESULTS:
-            if _holds_results(_RESULTS[name], table.columns[index]):
-                continue
-            raise InputError(
-                f"{where}: that name belongs to a result: rename the column to keep it as a label"
-            )
-        if name == TOL.name:
-            raise InputError(
-                f"{where}: tol is one setting for all rows: remove the column and give it as an option"
-            )
-        if name not in PARAMETERS and (meant := _near_miss(name)):
-            raise InputError(
-                f"{where}: did you mean {meant!r}? Correct it, or rename it to keep it as a label"
-            )
-        group, key = (parameters, name) if name in PARAMETERS else (labels, header or f"column {index + 1}")
-        if key in group:
-            first = f"column {group[key] + 1} ({shown(table.headers[group[key]])})"
-            raise InputError(f"{where}: {first} already gives {key}: keep one")
-        group[key] = index
-    return parameters, labels
 
 
 def _check_arrivals_agree(table: Table, values: dict[str, np.ndarray], column: int) -> None:
@@ -100,39 +38,94 @@ def _check_arrivals_agree(table: Table, values: dict[str, np.ndarray], column: i
         )
 
 
+def _refusal(table: Table, found: Values, columns: Mapping[str, int]) -> InputError | None:
+    """Why these parameters cannot be solved, if they cannot."""
+    try:
+        values = with_defaults(found)
+    except InputError as error:
+        return InputError(f"{table.source} lacks a column: add it, or {error}")
+    if all(name in values for name in ARRIVALS):
+        try:
+            _check_arrivals_agree(table, values, columns["load"])
+        except InputError as error:
+            return error
+    # Without extras, the largest values together bound every row. They nearly always pass, and are quick.
+    has_extras = any(PARAMETERS[name].extra for name in values)
+    if not has_extras and not first_past_limit({name: x.max() for name, x in values.items()}):
+        return None
+    past = first_past_limit(values)
+    return InputError(f"{table.place(past.position)}: {past.reason}") if past else None
+
+
+def _valid_extras(
+    table: Table, labels: Mapping[str, int], columns: Mapping[str, int]
+) -> dict[str, np.ndarray]:
+    found = {}
+    for name, (header, *others) in extra_headers(labels).items():
+        if others:
+            for rival in (header, *others):
+                note_label(rival, f"several columns are named {name}")
+            continue
+        try:
+            found[name] = read_extra_numbers(table, name, labels[header], columns)
+        except InputError as error:
+            note_label(header, str(error))
+    return found
+
+
+def _extras_to_use(
+    table: Table, usual: Values, labels: Mapping[str, int], columns: Mapping[str, int]
+) -> Values:
+    """A column that could be a label is a parameter only if the table can then be solved."""
+    extras = _valid_extras(table, labels, columns)
+    if not (refusal := _refusal(table, {**usual, **extras}, columns)):
+        return extras
+    if refusal := _refusal(table, usual, columns) if extras else refusal:
+        raise refusal
+    kept: dict[str, np.ndarray] = {}
+    for name, values in extras.items():
+        if refusal := _refusal(table, {**usual, **kept, name: values}, columns):
+            note_label(extra_headers(labels)[name][0], str(refusal))
+        else:
+            kept[name] = values
+    return kept
+
+
+def _spec(table: Table, found: Values, tol: float, label_columns: Mapping[str, int], from_file: bool) -> Spec:
+    values, labels = with_defaults(found), {}
+    for name, index in label_columns.items():
+        texts = texts_of(table.columns[index])
+        if table.delimiter:
+            texts = [unguard_cell(text) for text in texts]
+        # Some systems save é as two characters, and nobody types that.
+        if from_file:
+            texts = [unicodedata.normalize("NFC", text) for text in texts]
+        labels[name] = np.array(texts, object)
+    return Spec(values, tol, len(table.rows), labels, frozenset(values.keys() - found.keys()))
+
+
 def points_spec(points: Location | pd.DataFrame, given: Mapping[str, object]) -> Spec:
     """`given` fills in the columns that the table lacks."""
     named, tol = split_settings(given)
     table = read_table(points)
-    columns, label_columns = _sort_columns(table)
+    columns, labels = sort_columns(table)
     if not len(table.rows):
         raise InputError(f"{table.source} has no rows under its header")
     for name in named:
         for rival in ARRIVALS if name in ARRIVALS else (name,):
-            if rival in columns:
+            if rival in columns or rival in extra_headers(labels):
                 raise InputError(
                     f"{table.source} has a column for {rival}, so {name} cannot be given as well"
                 )
 
-    found = read_numbers(table, columns)
-    found |= {name: parse_single(value, PARAMETERS[name]) for name, value in named.items()}
-    try:
-        values = with_defaults(found)
-    except InputError as error:
-        raise InputError(f"{table.source} lacks a column: add it, or {error}") from None
-    if all(name in values for name in ARRIVALS):
-        _check_arrivals_agree(table, values, columns["load"])
-    # The largest values together nearly always pass, and are quicker to check than every row.
-    if first_past_limit({name: x.max() for name, x in values.items()}) and (past := first_past_limit(values)):
-        raise InputError(f"{table.place(past.position)}: {past.reason}")
-
-    labels = {}
-    for name, index in label_columns.items():
-        texts = _texts(table.columns[index])
-        if table.delimiter:
-            texts = [unguard_cell(text) for text in texts]
-        # Some systems save é as two characters, and nobody types that.
-        if not isinstance(points, pd.DataFrame):
-            texts = [unicodedata.normalize("NFC", text) for text in texts]
-        labels[name] = np.array(texts, object)
-    return Spec(values, tol, len(table.rows), labels, frozenset(values.keys() - found.keys()))
+    usual = read_numbers(table, columns)
+    usual |= {name: parse_single(value, PARAMETERS[name]) for name, value in named.items()}
+    extras = _extras_to_use(table, usual, labels, columns)
+    found = {**usual, **extras}
+    left = {header: index for header, index in labels.items() if plain_name(header) not in extras}
+    note_near_misses(left, found)
+    spec_of = partial(_spec, table, tol=tol, from_file=not isinstance(points, pd.DataFrame))
+    spec = spec_of(found, label_columns=without_old_results(table, left, found))
+    return (
+        replace(spec, with_extras_as_labels=partial(spec_of, usual, label_columns=labels)) if extras else spec
+    )

@@ -102,7 +102,7 @@ class _Workbook:
             yield number, texts
 
 
-def _sheet_with_points(book: _Workbook, source: str) -> tuple[Sheet, int]:
+def _sheet_with_points(book: _Workbook, source: str) -> tuple[Sheet, float]:
     """The sheet, and how many parameters its header names. A hidden one serves only if no other does."""
     scores = {sheet: best_header(book.rows(sheet)) for sheet in book.sheets}
     enough = min(max(scores.values()), 2)
@@ -116,7 +116,7 @@ def _sheet_with_points(book: _Workbook, source: str) -> tuple[Sheet, int]:
     return sheets[0], scores[sheets[0]]
 
 
-def _refusing_formulas(rows: Iterator[Row], known: int, source: str) -> Iterator[Row]:
+def _refusing_formulas(rows: Iterator[Row], known: float, source: str) -> Iterator[Row]:
     """A formula in a title above the header does no harm."""
     in_table = not known
     for number, cells in rows:

@@ -9,12 +9,14 @@ if TYPE_CHECKING:
     from .policies import Action, actions
     from .simulating import simulate
     from .sketch import Sketch, quick_sketch, sketch_of
-    from .solving import solve, solve_spec, solve_variables
+    from .solving import solve, solve_spec
     from .staging import solve_stage
+    from .timing import CDFS
 else:
     __getattr__, __dir__ = lazy_exports(__name__)
 
 __all__ = [
+    "CDFS",
     "Action",
     "Sketch",
     "actions",
@@ -25,5 +27,4 @@ __all__ = [
     "solve_exact",
     "solve_spec",
     "solve_stage",
-    "solve_variables",
 ]

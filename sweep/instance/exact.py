@@ -9,7 +9,7 @@ from math import log10
 from ...kernels.common import Shape, window_states
 from ...kernels.reference import ScalarSolution, solve_scalar
 from ..inputs import parse_number, single_spec
-from ..schema import PARAMETERS, InputError, Number, Spec, any_spelling, has_arrivals, parameters_among
+from ..schema import PARAMETERS, TIMED, InputError, Number, Spec, any_spelling, has_arrivals, parameters_among
 from ..solving import OneInstance
 
 _MOST_WORK = 1e11
@@ -42,7 +42,7 @@ def _check_work(rho: Fraction, p: Fraction, shape: Shape) -> None:
         )
 
 
-@any_spelling()
+@any_spelling(**{name: f"a {name} has no answer in fractions" for name in TIMED})
 def solve_exact(
     *,
     mu1: Number,

@@ -2,18 +2,32 @@
 
 from __future__ import annotations
 
-from math import ceil
-from typing import TypedDict
+from itertools import islice
+from math import ceil, inf, sqrt
+from typing import NotRequired, TypedDict
 
 import jax
 import numpy as np
+import xarray as xr
 
 from ...kernels.common import Phase
-from ...kernels.simulation import System, sample_makespans
+from ...kernels.simulation import System, Timetable, sample_makespans
 from ..inputs import parse_whole, single_spec
 from ..schema import InputError, Number, Spec, any_spelling, lam_of, parameters_among, shown
-from ..solving import OneInstance, local_devices, note_gpu, progress_line
+from ..solving import (
+    Mix,
+    OneInstance,
+    best_by_time_left,
+    choice_can_matter,
+    local_devices,
+    note_gpu,
+    progress_line,
+    states_needed,
+    time_that_matters,
+    with_deadline,
+)
 from .solving import solve_variables, state_map_of
+from .timing import due_time
 
 _POLICIES = ("optimal", "q1", "q2")
 _QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
@@ -21,6 +35,8 @@ _MOST_RUNS = 10**7
 _MOST_EVENTS = 2 * 10**9
 _EVENTS_PER_CALL = 2 * 10**7  # so that an interrupt is noticed
 _LANES = 256
+_MOST_SPELLS, _FEWEST_SPELLS = 256, 8
+_TIMETABLE_ENTRIES = 2**25
 
 
 class Sample(TypedDict):
@@ -32,6 +48,11 @@ class Sample(TypedDict):
     mean: float
     stderr: float
     quantiles: dict[float, float]
+    on_time: NotRequired[float]
+    on_time_stderr: NotRequired[float]
+    finish_by: NotRequired[float]
+    finish_by_stderr: NotRequired[float]
+    makespans: NotRequired[np.ndarray]
 
 
 def _policy_table(spec: Spec, policy: str, phase: Phase) -> np.ndarray:
@@ -39,6 +60,40 @@ def _policy_table(spec: Spec, policy: str, phase: Phase) -> np.ndarray:
         with progress_line("solving"):
             return ~(state_map_of(spec, phase).gap > 0)
     return np.full((1, 1), policy == "q1" or (policy == "optimal" and phase != Phase.Q2))
+
+
+def _timetable(spec: Spec, solved: xr.Dataset) -> Timetable | None:
+    """The policy with the best chance, unless the one with the best mean will do."""
+    due = due_time(spec, solved)
+    if np.isnan(due):
+        raise InputError("the time for that confidence is past the limits: give a deadline, or choose a rule")
+    if not choice_can_matter(spec) or not 0 < due <= time_that_matters(spec, due):
+        return None
+    spec = with_deadline(spec, due)
+    spells = int(np.clip(_TIMETABLE_ENTRIES / states_needed(spec), _FEWEST_SPELLS, _MOST_SPELLS))
+    with progress_line("solving"):  # each spell acts as is best in its middle
+        g1 = list(islice(best_by_time_left(spec, 2 * spells), 0, None, 2))
+    if not g1:
+        raise InputError("the best policy for that deadline is past the limits: lower it, or choose a rule")
+    return Timetable.of(due, np.array(g1))
+
+
+def _add_timed(sample: Sample, makespans: np.ndarray, spec: Spec) -> None:
+    runs = makespans.size
+    if "deadline" in spec.values:
+        share = float((makespans <= spec.values["deadline"]).mean())
+        sample["on_time"], sample["on_time_stderr"] = share, sqrt(share * (1 - share) / (runs - 1))
+    if "confidence" in spec.values:
+        level = spec.values["confidence"].item()
+        spread = sqrt(level * (1 - level) / runs)
+        low, middle, high = np.quantile(makespans, np.clip([level - spread, level, level + spread], 0, 1))
+        # With the quantile beyond the sample, nothing bounds it.
+        is_seen = runs * min(level, 1 - level) >= 1
+        sample["finish_by"], sample["finish_by_stderr"] = (
+            float(middle),
+            float(high - low) / 2 if is_seen else inf,
+        )
+    sample["makespans"] = makespans
 
 
 def _sample(system: System, runs: int, seed: int, events: float, device: jax.Device) -> np.ndarray:
@@ -75,6 +130,10 @@ def simulate(
 ) -> Sample:
     """Run the real system many times: the `mean` makespan, its `stderr`, and `quantiles`.
 
+    A `deadline` adds `on_time` and `on_time_stderr`, and a `confidence` adds `finish_by` and
+    `finish_by_stderr`. Either adds the sampled `makespans`, and makes "optimal" the policy with the best
+    chance of meeting the deadline. It switches as time runs out, and minimizes the mean once it has.
+
     Args:
         mu1: Service rate in Q1, in jobs per unit of time.
         mu2: Service rate in Q2, in jobs per unit of time. Default 1.
@@ -86,7 +145,7 @@ def simulate(
         lam: Arrival rate, in jobs per unit of time. Default 0.
         load: Load that arrivals cause, in shares of the machines' capacity. Give it in place of lam.
         deadline: Time by which to be empty, in the rates' unit of time.
-        confidence: Chance of being empty to find the time for.
+        confidence: Chance of being empty in time.
         tol: Relative error to reach with arrivals. Default 1e-08.
         policy: Who gets the machines: "optimal", "q1" or "q2".
         runs: How many times to run the system.
@@ -104,10 +163,11 @@ def simulate(
         )
 
     # The solver only picks the policy and sizes the work. Rules need it for neither without arrivals.
-    phase, arrivals = Phase.UNDEFINED, 0.0
+    phase, arrivals, mix = Phase.UNDEFINED, 0.0, Mix(spec)
     if policy == "optimal" or lam:
+        needs_due_time = policy == "optimal" and "deadline" not in spec.values
         with progress_line("solving"):
-            solved = solve_variables(spec, device)
+            solved = solve_variables(spec if needs_due_time else mix.untimed.spec, device)
         phase = Phase(int(solved["phase"]))
         arrivals = lam * float(solved["makespan" if policy == "optimal" else f"makespan_{policy}"])
     events = (one.shape.n1 + arrivals) * (1 + one.p * one.shape.k) + arrivals + one.shape.n2
@@ -120,9 +180,11 @@ def simulate(
     makespans = np.zeros(runs)
     if events:
         note_gpu(chosen_device)
-        system = System(one.mu1, one.mu2, one.p, lam, one.shape, _policy_table(spec, policy, phase))
+        timetable = _timetable(spec, solved) if policy == "optimal" and mix.is_timed else None
+        q1_first = _policy_table(mix.untimed.spec, policy, phase)
+        system = System(one.mu1, one.mu2, one.p, lam, one.shape, q1_first, timetable)
         makespans = _sample(system, runs, seed, events, chosen_device)
-    return Sample(
+    sample = Sample(
         policy=policy,
         runs=runs,
         seed=seed,
@@ -130,3 +192,6 @@ def simulate(
         stderr=float(makespans.std(ddof=1) / np.sqrt(runs)),
         quantiles=dict(zip(_QUANTILES, np.quantile(makespans, _QUANTILES).tolist(), strict=True)),
     )
+    if mix.is_timed:
+        _add_timed(sample, makespans, spec)
+    return sample

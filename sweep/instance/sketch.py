@@ -6,7 +6,7 @@ import numpy as np
 
 from ...kernels import reference
 from ...kernels.common import Phase, Status
-from ..schema import MAKESPANS, VARIABLES, Spec
+from ..schema import MAKESPANS, PARAMETERS, VARIABLES, Spec
 from ..solving import OneInstance, map_size
 from .policies import actions, actions_of, best_allocation
 
@@ -35,6 +35,8 @@ def sketch_of(one: "xr.Dataset") -> Sketch:
 
 def quick_sketch(spec: Spec) -> Sketch | None:
     """The same without JAX or xarray, which take longer to load than a small instance takes to solve."""
+    if any(PARAMETERS[name].extra for name in spec.values):
+        return None
     one = OneInstance.of(spec.values)
     rows, width = map_size(one.shape, arrivals=one.load > 0)
     corner = min(rows, _MOST_ROWS), min(width, _MOST_COLUMNS)

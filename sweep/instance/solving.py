@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from ...kernels.common import Phase
+from ...kernels.common import Phase, Status
 from ..inputs import single_spec
 from ..running import Options, execute
 from ..schema import Number, Spec, any_spelling, parameters_among
-from ..solving import OneInstance, local_devices, meanwhile, methods_for, note_gpu, progress_line
+from ..solving import Mix, OneInstance, local_devices, meanwhile, methods_for, note_gpu, progress_line
 from .policies import best_allocation
+from .timing import distribution_functions, due_time, policy_by_time_left
 
 if TYPE_CHECKING:
     from ...kernels.reference import StateMap
@@ -34,12 +35,9 @@ def state_map_of(spec: Spec, phase: Phase) -> StateMap:
         return state_map(spec, phase)
 
 
-def solve_spec(spec: Spec, device: str = "auto") -> xr.Dataset:
-    """`solve` for a checked specification."""
-    with progress_line("solving"):
-        found, one = solve_variables(spec, device), OneInstance.of(spec.values)
-        phase = Phase(int(found["phase"]))
-        value, gap, error = state_map_of(spec, phase)
+def _with_maps(found: xr.Dataset, spec: Spec) -> xr.Dataset:
+    one, phase = OneInstance.of(spec.values), Phase(int(found["phase"]))
+    value, gap, error = state_map_of(spec, phase)
     if np.isnan(error):
         error = float(found["error"])
     g1 = best_allocation(gap, one.shape.m, phase)
@@ -50,6 +48,23 @@ def solve_spec(spec: Spec, device: str = "auto") -> xr.Dataset:
     }
     rows, width = value.shape
     return found.assign(maps).assign_coords(x1=np.arange(rows), x2=np.arange(width))
+
+
+def solve_spec(spec: Spec, device: str = "auto", maps: bool = True) -> xr.Dataset:
+    """`solve` for a checked specification. The `maps` can cost far more than the rest."""
+    with progress_line("solving"):
+        found = solve_variables(spec, device)
+        if maps:
+            found = _with_maps(found, spec)
+        if (
+            Mix(spec).is_timed
+            and found["status"] != Status.UNSTABLE
+            and np.isfinite(due := due_time(spec, found))
+        ):
+            found = found.assign(distribution_functions(spec, due, device))
+            if maps:
+                found = found.assign(policy_by_time_left(spec, due, found["g1"].values))
+    return found
 
 
 @any_spelling()
@@ -74,6 +89,10 @@ def solve(
     The maps cover the start's window, or its corner if it is very large. A gap too small to resolve is
     0. Inside the state-dependent band, `g1` is −1 there.
 
+    With a `deadline` or a `confidence`, a stable instance also gets the distribution functions `cdf`,
+    `cdf_q1` and `cdf_q2` over `time`, and the policy with the best chance, `g1_by_time`, over
+    `(time_left, x1, x2)`. That is −1 where the choice is too close to call.
+
     Args:
         mu1: Service rate in Q1, in jobs per unit of time.
         mu2: Service rate in Q2, in jobs per unit of time. Default 1.
@@ -85,7 +104,7 @@ def solve(
         lam: Arrival rate, in jobs per unit of time. Default 0.
         load: Load that arrivals cause, in shares of the machines' capacity. Give it in place of lam.
         deadline: Time by which to be empty, in the rates' unit of time.
-        confidence: Chance of being empty to find the time for.
+        confidence: Chance of being empty in time.
         tol: Relative error to reach with arrivals. Default 1e-08.
         device: "auto", "cpu" or "gpu".
     """

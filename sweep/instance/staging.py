@@ -10,7 +10,7 @@ import xarray as xr
 
 from ...kernels.stages import solve_stages, stage_box
 from ..inputs import parse_whole, single_spec
-from ..schema import InputError, Number, any_spelling, lam_of, parameters_among
+from ..schema import TIMED, InputError, Number, any_spelling, lam_of, parameters_among
 from ..solving import OneInstance, local_devices
 from .solving import STATE
 
@@ -18,7 +18,9 @@ _MOST_CELLS = 10**7
 _MOST_UPDATES = 5 * 10**9
 
 
-@any_spelling()
+@any_spelling(
+    **{name: f"the paper's stages count events and not time, so they have no {name}" for name in TIMED}
+)
 def solve_stage(
     stages: int,
     *,

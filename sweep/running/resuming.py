@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..schema import DamagedStoreError, Spec, as_decimals
+from ..schema import DamagedStoreError, Spec, as_decimals, notice
 from ..store import Folder, Store, attributes_of, check_same_sweep, disagreements, existing_store
 
 
@@ -24,17 +24,31 @@ def _as_read_today(spec: Spec) -> Spec:
     return replace(spec, values=values, labels=labels)
 
 
+def _began_version_1(store: Store, spec: Spec) -> bool:
+    """Version 1 kept float32's noise and a label's escapes, and had no extra parameters."""
+    if spec.with_extras_as_labels:
+        spec = spec.with_extras_as_labels()
+    with suppress(DamagedStoreError):
+        today, asked = (attributes_of(_as_read_today(x), "") for x in (store.spec, spec))
+        return not disagreements(today | {"method": store.attributes["method"]}, asked)
+    return False
+
+
 def store_to_use(folder: Folder, spec: Spec, overwrite: bool) -> tuple[Store | None, Spec]:
     """The store already there, if the request may use it, and the specification to run. Writes nothing."""
     wanted = attributes_of(spec, "")
     store = existing_store(folder, wanted)
     if store is None or overwrite:
         return store, spec
-    # Version 1 kept float32's noise and a label's escapes, and still resumes from the same input.
-    if store.record.version == 1 and disagreements(store.attributes, wanted):
-        with suppress(DamagedStoreError):
-            today, asked = (attributes_of(_as_read_today(x), "") for x in (store.spec, spec))
-            if not disagreements(today | {"method": store.attributes["method"]}, asked):
-                return store, store.spec
+    if (
+        store.record.version == 1
+        and disagreements(store.attributes, wanted)
+        and _began_version_1(store, spec)
+    ):
+        for name in spec.values.keys() - store.spec.values.keys():
+            notice(
+                f"{folder.name} was begun with {name} as a label, so it stays one. A new store would use it."
+            )
+        return store, store.spec
     check_same_sweep(store, wanted)
     return store, spec

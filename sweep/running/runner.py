@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from ..inputs import build_spec
-from ..schema import Axis, Location, Number, Spec, any_spelling, empty_results, parameters_among
+from ..schema import Axis, Location, Number, Spec, any_spelling, empty_results, notice, parameters_among
 from ..solving import Mix, device_name, local_devices, progress_line, seconds_each, solver_for, thread_count
 from ..store import OldResults, Record, as_dataset, attributes_of, lazy_dataset, prepare_store
 from .cluster import run_on_cluster
@@ -76,9 +76,12 @@ def _in_memory(spec: Spec, options: Options, old: OldResults | None) -> Outcome:
 
 def execute(spec: Spec, options: Options) -> Outcome:
     folder, old = open_folders(options)
+    existing, spec = store_to_use(folder, spec, options.overwrite) if folder else (None, spec)
+    if old and (missing := old.lacks(spec.variables)):
+        notice(f"{old.store.folder.name} has no {missing[0]}, so nothing is reused from it.")
+        old = None
     if folder is None:
         return _in_memory(spec, options, old)
-    existing, spec = store_to_use(folder, spec, options.overwrite)
     mix = Mix(spec)
     if options.client is None:
         device = device_name(_devices(mix, options))
@@ -138,7 +141,7 @@ def run(
         lam: Arrival rate, in jobs per unit of time. Default 0.
         load: Load that arrivals cause, in shares of the machines' capacity. Give it in place of lam.
         deadline: Time by which to be empty, in the rates' unit of time.
-        confidence: Chance of being empty to find the time for.
+        confidence: Chance of being empty in time.
         tol: Relative error to reach with arrivals. Default 1e-08.
         points: A CSV, TSV or xlsx file, or a DataFrame, with one instance to a row.
         store: A folder or `s3://` URL to stream into, or to resume. Without it, results stay in memory.

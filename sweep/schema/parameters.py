@@ -44,6 +44,11 @@ class Parameter:
         return self.default is None and not self.optional
 
     @property
+    def extra(self) -> bool:
+        """Whether it extends the paper's problem. A table's label may have such a name too."""
+        return self.optional and not self.replaces
+
+    @property
     def explanation(self) -> str:
         """For docstrings and `--help`."""
         text = self.meaning[0].upper() + self.meaning[1:]
@@ -83,7 +88,7 @@ PARAMETERS = {
             unit="the rates' unit of time", optional=True,
         ),
         Parameter(
-            "confidence", "chance of being empty to find the time for", r"\mathrm{confidence}",
+            "confidence", "chance of being empty in time", r"\mathrm{confidence}",
             0.001, 0.999999, percent=True, optional=True,
         ),
     )

@@ -1,5 +1,6 @@
 """What a sweep is to solve: a grid of axes, or a table of points."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from math import prod
 from typing import NamedTuple
@@ -23,7 +24,8 @@ class Coordinate(NamedTuple):
 class Spec:
     """`values` holds each parameter as a 0-d or 1-d array. `rows` is None for a grid.
 
-    `defaults` names the parameters that nobody gave.
+    `defaults` names the parameters that nobody gave. If a table has columns for extra parameters,
+    `with_extras_as_labels` reads it as it was read before they existed.
     """
 
     values: dict[str, np.ndarray]
@@ -31,6 +33,7 @@ class Spec:
     rows: int | None = None
     labels: dict[str, np.ndarray] = field(default_factory=dict)
     defaults: frozenset[str] = frozenset()
+    with_extras_as_labels: "Callable[[], Spec] | None" = None
 
     @property
     def dims(self) -> tuple[str, ...]:
@@ -62,7 +65,8 @@ class Spec:
     def coordinates(self) -> dict[str, Coordinate]:
         found = {}
         for name, values in (self.values | self.labels).items():
-            attributes = {"long_name": PARAMETERS[name].meaning if name in self.values else name}
+            is_parameter = name in self.values and name in PARAMETERS
+            attributes = {"long_name": PARAMETERS[name].meaning if is_parameter else name}
             if self.rows:
                 found[name] = Coordinate(self.dims, np.broadcast_to(values, self.shape), attributes)
             else:

@@ -5,6 +5,16 @@ from typing import TYPE_CHECKING
 from ...kernels.common import lazy_exports
 
 if TYPE_CHECKING:
+    from .deadline_answers import chance_under_q2
+    from .deadline_maps import (
+        UNRESOLVED,
+        best_by_time_left,
+        choice_can_matter,
+        states_needed,
+        time_that_matters,
+        time_to_show,
+        with_deadline,
+    )
     from .devices import (
         check_device_kind,
         device_name,
@@ -21,8 +31,9 @@ if TYPE_CHECKING:
         seconds_each,
         solve_into,
         solver_for,
+        within_limits,
     )
-    from .instances import Instances, OneInstance, Positions
+    from .instances import Instances, OneInstance, Positions, groups
     from .mix import Mix, spread_out
     from .progress import meanwhile, progress_line
     from .resources import free_memory
@@ -32,16 +43,21 @@ else:
     __getattr__, __dir__ = lazy_exports(__name__)
 
 __all__ = [
+    "UNRESOLVED",
     "Instances",
     "Mix",
     "OneInstance",
     "Positions",
     "Solver",
+    "best_by_time_left",
+    "chance_under_q2",
     "check_device_kind",
+    "choice_can_matter",
     "deciding_gaps",
     "device_name",
     "first_past_limit",
     "free_memory",
+    "groups",
     "local_devices",
     "map_size",
     "meanwhile",
@@ -54,5 +70,10 @@ __all__ = [
     "solve_into",
     "solver_for",
     "spread_out",
+    "states_needed",
     "thread_count",
+    "time_that_matters",
+    "time_to_show",
+    "with_deadline",
+    "within_limits",
 ]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import reduce
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from ...kernels.common import Phase, Status
 from ..schema import MAKESPANS, Results, Spec, Values, variables_for
 from .devices import uses_gpu_schedule
 from .instances import Instances, Positions, distinct
-from .methods import METHODS, Method
+from .methods import METHODS, Limit, Method
 from .mix import Mix, once_for_each_mix
 from .solver import Solver
 
@@ -28,8 +29,17 @@ class Excess(NamedTuple):
     reason: str
 
 
+def _limits() -> list[Limit]:
+    return list(dict.fromkeys(limit for method in METHODS for limit in method.limits))
+
+
+def within_limits(values: Values) -> np.ndarray:
+    """For each instance in some columns."""
+    return reduce(np.logical_and, (limit.size(values) <= limit.most for limit in _limits()))
+
+
 def first_past_limit(values: Values) -> Excess | None:
-    for limit in dict.fromkeys(limit for method in METHODS for limit in method.limits):
+    for limit in _limits():
         sizes = np.ravel(limit.size(values))
         past = np.flatnonzero(sizes > limit.most)
         if past.size:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels.common import Shape, Whole
-from ..schema import ARRIVALS, PARAMETERS, TIMED, Results, Values, load_of, shape_of
+from ..schema import PARAMETERS, TIMED, Results, Values, load_of, shape_of
 
 _BITS = tuple(int(PARAMETERS[name].most).bit_length() for name in Shape._fields)
 Positions = np.ndarray | slice
@@ -15,7 +15,7 @@ Positions = np.ndarray | slice
 class Instances(NamedTuple):
     """`key` packs (k, m, n1, n2) into one integer, which is quicker to group by.
 
-    `optional` holds the optional parameters that were given, other than `load`.
+    `optional` holds the extra parameters that were given.
     """
 
     mu1: np.ndarray
@@ -33,7 +33,7 @@ class Instances(NamedTuple):
             return np.broadcast_to(column, shape).reshape(-1)
 
         key = _pack(shape_of(columns))
-        optional = [name for name in columns if PARAMETERS[name].optional and name not in ARRIVALS]
+        optional = [name for name in columns if PARAMETERS[name].extra]
         return cls(
             mu1=flat(columns["mu1"]),
             mu2=flat(columns["mu2"]),

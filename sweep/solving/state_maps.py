@@ -17,16 +17,16 @@ if TYPE_CHECKING:
     from ...kernels.reference import StateMap
 
 _MOST_STATES = 5_000_000
-_MOST_STATES_WITH_ARRIVALS = 60_000
+_MOST_COSTLY_STATES = 60_000
 
 
-def map_size(shape: Shape, arrivals: bool) -> tuple[int, int]:
+def map_size(shape: Shape, arrivals: bool, timed: bool = False) -> tuple[int, int]:
     """A rectangle round the start's window, cut down to its corner if that is too large."""
     k, m, n1, n2 = shape
     rows, width = n1 + 1, last_x2(shape, 0) + 1
     if arrivals:
         rows, width = max(rows, 2 * m + 1), max(width, 2 * m + k + 1)
-    most = _MOST_STATES_WITH_ARRIVALS if arrivals else _MOST_STATES
+    most = _MOST_COSTLY_STATES if arrivals or timed else _MOST_STATES
     if rows * width > most:
         width = max(most // rows, min(n2 + 1, width))
     # Without arrivals, each row is computed k·rows states beyond the map.
@@ -42,7 +42,7 @@ def window_map(spec: Spec, phase: Phase) -> "StateMap":
     """Without arrivals. The error is that of the instance's own makespans."""
     one = OneInstance.of(spec.values)
     rho, k, m = one.mu1 / one.mu2, one.shape.k, one.shape.m
-    rows, width = map_size(one.shape, arrivals=False)
+    rows, width = map_size(one.shape, arrivals=False, timed=Mix(spec).is_timed)
     reach = max(width - 1, k)
     kernel = partial(no_arrivals.differences, k=k, rows=rows, width=reach)
     program = Program(("map", k, rows, reach), common.one_routine(kernel))

@@ -1,13 +1,13 @@
 """Copy the results that an older store already holds. It is only ever read."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from ...kernels.common import Phase, Status
-from ..schema import DamagedStoreError, InputError, Results, has_arrivals, lam_of, load_of
+from ..schema import TIMED, DamagedStoreError, InputError, Results, has_arrivals, lam_of, load_of
 from .folder import Folder
 from .record import METHOD
 from .store import Store
@@ -19,24 +19,33 @@ class OldResults:
         if self.store.attributes["method"] != METHOD:
             raise InputError(f"{folder.name} was solved by another method, so it cannot be reused")
         self.spec = self.store.spec
+        self._rows_by: dict[tuple[str, ...], pd.Series] = {}
+
+    def lacks(self, variables: Collection[str]) -> list[str]:
+        return [name for name in variables if name not in self.store.variables]
 
     @cached_property
     def _axes(self) -> dict[str, pd.Index]:
         return {name: pd.Index(np.atleast_1d(values)) for name, values in self.spec.values.items()}
 
-    @cached_property
-    def _rows(self) -> pd.Series:
-        columns = np.broadcast_arrays(np.empty(self.spec.shape), *self.spec.values.values())[1:]
-        rows = pd.Series(np.arange(self.spec.count), pd.MultiIndex.from_arrays(columns))
-        return rows[~rows.index.duplicated()]
+    def _rows(self, names: tuple[str, ...]) -> pd.Series:
+        """A table's first row for each combination of some parameters."""
+        if names not in self._rows_by:
+            columns = [np.broadcast_to(self.spec.values[name], self.spec.shape) for name in names]
+            rows = pd.Series(np.arange(self.spec.count), pd.MultiIndex.from_arrays(columns))
+            self._rows_by[names] = rows[~rows.index.duplicated()]
+        return self._rows_by[names]
 
     def _locate(self, columns: Mapping[str, np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
         """Each instance's flat position in the old store, or −1."""
         given = {**columns, "lam": lam_of(columns), "load": load_of(columns)}
+        for name in set(TIMED) & self.spec.values.keys() - given.keys():  # any one has the same means
+            given[name] = np.asarray(self.spec.values[name].flat[0])
         if self.spec.rows:
-            wanted = [np.broadcast_to(given[name], shape).ravel() for name in self.spec.values]
-            rows = self._rows.index.get_indexer(pd.MultiIndex.from_arrays(wanted))
-            return np.where(rows < 0, -1, self._rows.to_numpy()[rows])
+            names = tuple(name for name in self.spec.values if name in columns or name not in TIMED)
+            wanted, known = [np.broadcast_to(given[name], shape).ravel() for name in names], self._rows(names)
+            rows = known.index.get_indexer(pd.MultiIndex.from_arrays(wanted))
+            return np.where(rows < 0, -1, known.to_numpy()[rows])
         position, found = np.zeros((), np.int64), np.ones((), bool)
         for name, axis in self._axes.items():
             index = axis.get_indexer(given[name].ravel()).reshape(given[name].shape)
@@ -53,7 +62,7 @@ class OldResults:
         results["status"][:], results["error"][:] = Status.NOT_RUN, np.nan
         for block in np.unique(blocks).tolist():
             try:
-                old = self.store.read_block(block, list(self.store.variables))
+                old = self.store.read_block(block, list(results))
             except DamagedStoreError:
                 continue  # solved afresh instead
             members = matches[blocks == block]

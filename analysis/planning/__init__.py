@@ -1,0 +1,12 @@
+"""How many machines a target needs."""
+
+from typing import TYPE_CHECKING
+
+from ...kernels.common import lazy_exports
+
+if TYPE_CHECKING:
+    from .machines import SUFFIXES, least_machines, plan_table
+else:
+    __getattr__, __dir__ = lazy_exports(__name__)
+
+__all__ = ["SUFFIXES", "least_machines", "plan_table"]

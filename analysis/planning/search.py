@@ -1,0 +1,159 @@
+"""The least number of machines that meets a target, for many systems at once.
+
+More machines never hurt the optimum, since it may leave them idle, so its count is found by bisection. They
+can hurt a rule. But a rule needs no fewer than the optimum, so each count from there is tried in turn.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...sweep.running import Options, execute
+from ...sweep.schema import MAKESPANS, ON_TIME, PARAMETERS, InputError, Spec, Values, load_of
+from ...sweep.solving import (
+    Instances,
+    Mix,
+    chance_under_q2,
+    first_past_limit,
+    local_devices,
+    solver_for,
+    within_limits,
+)
+
+Test = Callable[[np.ndarray, np.ndarray], np.ndarray]  # of some systems, each with a number of machines
+_MOST_MACHINES = int(PARAMETERS["m"].most)
+_ROUNDING = 1e-12  # a mean that equals its target meets it
+_MEANS_AT_ONCE = 8
+
+
+class Found(NamedTuple):
+    """Over [policy, system]: the machines or 0, and the mean or chance with those and with one fewer."""
+
+    machines: np.ndarray
+    achieved: np.ndarray
+    one_fewer: np.ndarray
+    most_tried: np.ndarray
+
+
+def _least(holds: Test, low: np.ndarray, high: np.ndarray, guess: np.ndarray) -> np.ndarray:
+    """The least count from `low` to `high` at which something holds from then on, or `high` + 1."""
+    fails, works, trial, stride = low - 1, high + 1, np.clip(guess, low, high), 1
+    while (open_ := np.flatnonzero(works - fails > 1)).size:
+        held = holds(open_, trial[open_])
+        works[open_[held]], fails[open_[~held]] = trial[open_[held]], trial[open_[~held]]
+        middle = (fails + works) // 2
+        # Move away from the guess in growing strides, until the answer is enclosed.
+        trial = np.select(
+            [works > high, fails < low],
+            [np.minimum(fails + stride, high), np.maximum(works - stride, low)],
+            middle,
+        )
+        stride *= 2
+    return works
+
+
+class Search:
+    """`columns` holds each system's parameters but m, and `target` its mean or its confidence."""
+
+    def __init__(self, columns: Values, target: np.ndarray, tol: float, device: str) -> None:
+        self._columns, self._target, self._tol, self._device = columns, target, tol, device
+        self._is_timed, self._all = "deadline" in columns, np.arange(target.size)
+        self._values = np.full((3, target.size, _MOST_MACHINES + 1), np.nan)
+        self._is_solved = np.zeros(self._values.shape[1:], bool)
+        self.unsolved = np.zeros(target.size, bool)
+
+    def _spec(self, systems: np.ndarray, m: np.ndarray, **changes: np.ndarray) -> Spec:
+        given = {name: values[systems] for name, values in self._columns.items()} | {"m": m} | changes
+        return Spec({name: given[name] for name in PARAMETERS if name in given}, self._tol, rows=m.size)
+
+    def _solved(self, systems: np.ndarray, m: np.ndarray) -> np.ndarray:
+        """Over [policy, trial]."""
+        is_new = ~self._is_solved[systems, m]
+        if is_new.any():
+            new = systems[is_new], m[is_new]
+            spec = self._spec(*new)
+            found = execute(spec, Options(device=self._device, progress=False)).dataset
+            values = np.array([found[name].values for name in (ON_TIME if self._is_timed else MAKESPANS)])
+            self._values[:, *new], self._is_solved[new] = values, True
+            self.unsolved[new[0][np.isnan(values).any(axis=0) & (load_of(spec.values) < 1)]] = True
+        return self._values[:, systems, m]
+
+    def _meets(self, systems: np.ndarray, m: np.ndarray) -> np.ndarray:
+        values, target = self._solved(systems, m), self._target[systems]
+        return values >= target if self._is_timed else values <= target * (1 + _ROUNDING)
+
+    def _chance_under_q2(self, spec: Spec) -> np.ndarray:
+        solver = solver_for(Mix(spec), local_devices(self._device)[0])
+        return chance_under_q2(Instances.of(spec.values, spec.shape), solver)
+
+    def _range(self) -> tuple[np.ndarray, np.ndarray]:
+        """The fewest machines that keep each system stable, and the most that help and can be solved."""
+        columns, one = self._columns, np.ones(self._all.size, int)
+        low = _least(
+            lambda systems, m: load_of(self._spec(systems, m).values) + 0 * m < 1,
+            one,
+            _MOST_MACHINES * one,
+            one,
+        )
+        most_jobs = np.maximum(columns["n2"] + columns["n1"] * np.where(columns["p"] > 0, columns["k"], 1), 1)
+        high = np.where(columns["lam"] > 0, _MOST_MACHINES, np.minimum(most_jobs, _MOST_MACHINES))
+        past = _least(lambda systems, m: ~within_limits(self._spec(systems, m).values), low, high, high)
+        refused = np.flatnonzero((past == low) & (columns["lam"] == 0))
+        if refused.size and (excess := first_past_limit(self._spec(refused, low[refused]).values)):
+            raise InputError(excess.reason)
+        return low, np.minimum(high, past - 1)
+
+    def _chance_with_no_waiting(self) -> np.ndarray:
+        """With a machine for every job, the jobs are independent. NaN with arrivals, or if it is unknown."""
+        columns, chance = self._columns, np.full(self._all.size, np.nan)
+        systems = np.flatnonzero(columns["lam"] == 0)
+        if systems.size:
+            one = np.ones(systems.size, int)
+            of_q1 = self._chance_under_q2(self._spec(systems, columns["k"][systems], n1=one, n2=0 * one))
+            of_q2 = -np.expm1(-np.minimum(columns["deadline"], 1e100) * columns["mu2"])[systems]
+            chance[systems] = np.clip(of_q1, 0, 1) ** columns["n1"][systems] * of_q2 ** columns["n2"][systems]
+        return chance
+
+    def _guess(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        """From the work to do, and for a deadline from Q2 priority, which is far cheaper than the optimum."""
+        columns, time = self._columns, self._columns.get("deadline", self._target)
+        q1_work = 1 / columns["mu1"] + columns["p"] * columns["k"] / columns["mu2"]
+        work = columns["n1"] * q1_work + columns["n2"] / columns["mu2"]
+        by_work = columns["lam"] * q1_work + work / np.maximum(time, 1e-200)
+        guess = np.ceil(np.minimum(by_work, _MOST_MACHINES)).astype(int)
+        if not self._is_timed:
+            return guess
+
+        def q2_meets(systems: np.ndarray, m: np.ndarray) -> np.ndarray:
+            return ~(self._chance_under_q2(self._spec(systems, m)) < self._target[systems])
+
+        return _least(q2_meets, low, high, guess)
+
+    def _scan(self, policy: int, start: np.ndarray, high: np.ndarray) -> np.ndarray:
+        """The least count from `start` with which a rule meets the target, or `high` + 1."""
+        least, first = high + 1, start.copy()
+        offsets = np.arange(1 if self._is_timed else _MEANS_AT_ONCE)
+        while (open_ := np.flatnonzero((first <= high) & (least > high))).size:
+            trials = np.minimum(first[open_, None] + offsets, high[open_, None]).ravel()
+            systems = np.repeat(open_, offsets.size)
+            meets = self._meets(systems, trials)[policy]
+            np.minimum.at(least, systems[meets], trials[meets])
+            first += offsets.size
+        return least
+
+    def found(self) -> Found:
+        low, high = self._range()
+        ceiling = self._chance_with_no_waiting() if self._is_timed else np.full(low.size, np.nan)
+        is_hopeless = ceiling < self._target
+        tried = np.where(is_hopeless, 0, high)
+        best = _least(lambda systems, m: self._meets(systems, m)[0], low, tried, self._guess(low, tried))
+        least = np.array([best, self._scan(1, best, tried), self._scan(2, best, tried)])
+        machines = np.where((least <= tried) & (low <= tried), least, 0)
+
+        achieved, one_fewer = np.full((2, *least.shape), np.nan)
+        for policy, counts in enumerate(machines):
+            for values, m in ((achieved, np.where(counts, counts, tried)), (one_fewer, counts - 1)):
+                systems = np.flatnonzero(m > 0)
+                values[policy, systems] = self._solved(systems, m[systems])[policy]
+        return Found(machines, np.where(is_hopeless, ceiling, achieved), one_fewer, tried)

@@ -1,0 +1,79 @@
+"""One instance against the clock: its distribution functions, and its policy as time runs out."""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from ...sweep.instance import CDFS, Action, actions
+from ...sweep.schema import InputError
+from ..queries import parameter_names, with_parameters_as_coordinates
+from .policy import paint_policy
+from .style import POLICY_LINES, add_legend, new_figure, setting
+
+_SHARES_OF_TIME = (1 / 16, 1 / 4, 1 / 2, 1)
+_NEARLY_SURE = 0.9995
+_ACCURACY = 1e-6
+
+
+def _draw_curves(one: xr.Dataset, chances: Axes, losses: Axes) -> list[Artist]:
+    """The three curves are often too close to tell apart, so their differences get a panel too."""
+    handles: list[Artist] = []
+    best, times = one["cdf"].values, one["time"].values
+    for name, style in zip(CDFS, POLICY_LINES, strict=True):
+        handles += chances.plot(times, one[name], **style)
+        if name != "cdf":
+            losses.plot(times, best - one[name].values, **style)
+    end = times[np.minimum(one["cdf_q1"], one["cdf_q2"]) < _NEARLY_SURE].max(initial=0)
+    due = one["deadline" if "deadline" in one.coords else "finish_by"].item()
+    for axes in (chances, losses):
+        if due <= times[-1]:
+            handles.append(axes.axvline(due, color="0.5", linewidth=0.8, label=f"deadline {due:.6g}"))
+            end = max(end, 1.03 * due)
+        axes.set(xlabel="time", xlim=(0, end or 1))
+        axes.tick_params(labelsize=9)
+    chances.set(ylabel="chance of being empty", ylim=(0, 1.02))
+    chances.yaxis.set_major_formatter(PercentFormatter(1))
+    losses.set(ylabel="chance that the rule gives up", ylim=(0, max(losses.get_ylim()[1], 10 * _ACCURACY)))
+    return handles
+
+
+def _frame(chosen: np.ndarray) -> tuple[slice, slice]:
+    """The states up to the last at which a choice is known."""
+    x1, x2 = np.nonzero(np.isin(chosen, (Action.NO_CHOICE, Action.UNRESOLVED), invert=True).any(axis=0))
+    return (slice(x1.max() + 2), slice(x2.max() + 2)) if x1.size else (slice(None), slice(None))
+
+
+def deadline_plot(one: xr.Dataset) -> Figure:
+    """The three distribution functions, what each rule gives up, and the best policy at four times left.
+
+    Args:
+        one: A result of `solve` with a `deadline` or a `confidence`.
+    """
+    if not all(name in one for name in (*CDFS, "g1_by_time")) or one["g1_by_time"].ndim != 3:
+        raise InputError(
+            "this needs the whole result of solve, for a stable instance with a deadline or confidence"
+        )
+    one = with_parameters_as_coordinates(one)
+    count = one.sizes["time_left"]
+    figure = new_figure(8.4, 6 if count else 3.6)
+    grid = figure.add_gridspec(2 if count else 1, height_ratios=(1.15, 1) if count else None)
+    handles = _draw_curves(one, *grid[0].subgridspec(1, 2).subplots())
+    if count:
+        some = one.isel(time_left=[max(round(share * count) - 1, 0) for share in _SHARES_OF_TIME])
+        rows, columns = _frame(actions(some, "g1_by_time"))
+        some = some.isel(x1=rows, x2=columns)
+        panels = grid[1].subgridspec(1, len(_SHARES_OF_TIME)).subplots()
+        for axes, left, chosen in zip(
+            panels, some["time_left"].values, actions(some, "g1_by_time"), strict=True
+        ):
+            handles += paint_policy(axes, some, chosen)
+            axes.set_title(f"time left {left:.4g}", fontsize=9)
+            axes.label_outer()
+    figure.suptitle(",  ".join(setting(name, one[name]) for name in parameter_names(one)), fontsize=9)
+    add_legend(figure, None, handles)
+    return figure

@@ -1,0 +1,102 @@
+"""`plan`: how many machines, in a sentence."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import click
+
+from .. import analysis
+from ..analysis import planning
+from ..sweep.inputs import grid_spec
+from ..sweep.schema import parameters_among
+from . import options
+from .explanations import chance_text
+from .output import note_default_start, print_table
+
+Plan = dict[str, Any]  # a row of the table
+
+
+def _machines(count: int) -> str:
+    return f"{count:,} machine{'' if count == 1 else 's'}"
+
+
+def _outcome(plan: Plan, value: float) -> str:
+    """With enough digits to show on which side of the target it is."""
+    if "mean" not in plan:
+        return f"a chance of {chance_text(value, beside=plan['confidence'])}"
+    digits = next((n for n in range(4, 13) if float(f"{value:.{n}g}") != plan["mean"]), 4)
+    return f"a mean of {value:.{digits}g}"
+
+
+def _enough(plan: Plan, suffix: str) -> str:
+    count, fewer = plan[f"machines{suffix}"], plan[f"one_fewer{suffix}"]
+    text = (
+        f"{_machines(count)} {'gives' if count == 1 else 'give'} {_outcome(plan, plan[f'achieved{suffix}'])}"
+    )
+    if count == 1:
+        return text
+    if math.isfinite(fewer):
+        return f"{text}, and {count - 1:,} would give {_outcome(plan, fewer)}"
+    return f"{text}, and {count - 1:,} could not keep up with the work"
+
+
+def _too_few(plan: Plan, suffix: str) -> str:
+    best, tried = plan[f"achieved{suffix}"], plan["most_tried"]
+    if not math.isfinite(best):
+        return "the arrivals overload every number of machines that is within the limits"
+    machines = _machines(tried) if tried else "machines for every job"
+    return f"the best that can be had is {_outcome(plan, best)}, with {machines}"
+
+
+def _sentences(plan: Plan) -> list[str]:
+    if "mean" in plan:
+        goal = f"to empty the system in a mean time of {plan['mean']:.10g}"
+    else:
+        goal = (
+            f"to be empty by time {plan['deadline']:.10g} with a chance of {100 * plan['confidence']:.10g}%"
+        )
+    if not plan["machines"]:
+        return [f"No number of machines is enough {goal}: {_too_few(plan, '')}."]
+    lines = [f"You need {_machines(plan['machines'])} {goal}. At best, {_enough(plan, '')}."]
+    for suffix, rule in list(planning.SUFFIXES.items())[1:]:
+        found = (
+            _enough(plan, suffix)
+            if plan[f"machines{suffix}"]
+            else f"no number is enough: {_too_few(plan, suffix)}"
+        )
+        lines.append(f"{rule[0].upper()}{rule[1:]}, {found}.")
+    return lines
+
+
+@click.command(epilog=options.AXES_HELP)
+@options.parameters("AXIS", without=("m", "load"))
+@click.option(
+    "--mean",
+    metavar="AXIS",
+    multiple=True,
+    callback=options.once,
+    help="The expected makespan not to exceed.",
+)
+@options.as_csv
+@options.as_json
+@options.device
+def plan(as_csv: bool, as_json: bool, **request: Any) -> None:
+    """Find the fewest machines that meet a target.
+
+    The target is --mean, or --deadline with --confidence. One plan is answered in words, and axes in a
+    table, where 0 machines means that no number is enough.
+
+    \b
+    Example:
+      makespan plan --mu1 4 --p 0.5 --k 3 --deadline 12 --confidence 95%
+    """
+    form = options.table_format(as_csv, as_json)
+    plans = analysis.least_machines(**request)
+    table = planning.plan_table(plans)
+    if plans.sizes or as_csv or as_json:
+        print_table([table], form)
+    else:
+        print(*_sentences(table.to_dict("records")[0]), sep="\n")
+    note_default_start(grid_spec(parameters_among(request), sought=["m"]))
