@@ -13,7 +13,7 @@ from ..sweep.inputs import grid_spec
 from ..sweep.schema import parameters_among
 from . import options
 from .explanations import chance_text
-from .output import note_default_start, print_table
+from .output import note_default_start, print_json, print_table
 
 Plan = dict[str, Any]  # a row of the table
 
@@ -95,8 +95,10 @@ def plan(as_csv: bool, as_json: bool, **request: Any) -> None:
     form = options.table_format(as_csv, as_json)
     plans = analysis.least_machines(**request)
     table = planning.plan_table(plans)
-    if plans.sizes or as_csv or as_json:
+    if plans.sizes or as_csv:
         print_table([table], form)
+    elif as_json:
+        print_json(table.to_dict("records")[0])
     else:
         print(*_sentences(table.to_dict("records")[0]), sep="\n")
     note_default_start(grid_spec(parameters_among(request), sought=["m"]))

@@ -1,12 +1,18 @@
+import inspect
 import sys
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 import pandas as pd
+import pytest
 from makespan.sweep import run
 from oracles import Rational
+from timed_oracles import Clock
 
 MAKESPANS = ("makespan", "makespan_q1", "makespan_q2")
+ON_TIME = ("on_time", "on_time_q1", "on_time_q2")
+FINISH_BY = ("finish_by", "finish_by_q1", "finish_by_q2")
 COMMAND = [sys.executable, "-m", "makespan.cli"]
 EXAMPLE = {"mu1": 2, "k": 2, "m": 3, "n1": 2, "n2": 2}
 GRID = {"mu1": "1:8:15", "p": "0:1:21", "k": [1, 3], "m": 4}
@@ -69,3 +75,25 @@ def random_table(rows, k, m, start):
     return pd.DataFrame(
         {"mu1": random.integers(1, 40, rows) / 4, "p": random.integers(0, 33, rows) / 32, **columns}
     )
+
+
+def assert_chances_right(found):
+    """Against the oracles, within the error that each instance claims."""
+    for row in found.stack(row=[...]).reset_index("row").to_dataframe().to_dict("records"):
+        clock = Clock(**{name: row[name] for name in inspect.signature(Clock).parameters if name in row})
+        assert row["status"] == 1
+        if "deadline" in row:
+            assert row["on_time_error"] <= 1e-6
+            expected = pytest.approx(clock.chances(row["deadline"]), abs=row["on_time_error"] + 3e-9)
+            assert [row[name] for name in ON_TIME] == expected, row
+        if "confidence" in row:
+            assert row["finish_by_error"] <= 1e-5
+            curves = (
+                lambda t, c=clock: c.best_everywhere(t)[c.start],
+                *(partial(clock.under, q) for q in ("q1", "q2")),
+            )
+            for name, curve, own_error in zip(FINISH_BY, curves, (1e-6, 1e-9, 1e-9), strict=True):
+                early, late = (
+                    curve(row[name] * (1 + side * (row["finish_by_error"] + own_error))) for side in (-1, 1)
+                )
+                assert early <= row["confidence"] <= late, (name, row)

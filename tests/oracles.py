@@ -16,6 +16,18 @@ def allocations(x1, x2, m):
     return [(g1, busy - g1) for g1 in range(busy + 1) if g1 <= x1 and busy - g1 <= x2]
 
 
+def every_allocation(x1, x2, m, need1, need2):
+    """Idle ones too."""
+    return [(g1, g2) for g1 in range(x1 + 1) for g2 in range(x2 + 1) if need1 * g1 + need2 * g2 <= m]
+
+
+def rule_allocation(x1, x2, m, need1, need2, rule):
+    if rule == "q2":
+        return rule_allocation(x2, x1, m, need2, need1, "q1")[::-1]
+    g1 = min(x1, m // need1)
+    return g1, min(x2, (m - need1 * g1) // need2)
+
+
 class Rational:
     """Eq. (2) without arrivals, trying every allocation in every state."""
 

@@ -12,6 +12,7 @@ import numpy as np
 from ...sweep.running import Options, execute
 from ...sweep.schema import MAKESPANS, ON_TIME, PARAMETERS, InputError, Spec, Values, load_of
 from ...sweep.solving import (
+    MOST_WITH_ARRIVALS,
     Instances,
     Mix,
     chance_under_q2,
@@ -97,9 +98,9 @@ class Search:
             one,
         )
         most_jobs = np.maximum(columns["n2"] + columns["n1"] * np.where(columns["p"] > 0, columns["k"], 1), 1)
-        high = np.where(columns["lam"] > 0, _MOST_MACHINES, np.minimum(most_jobs, _MOST_MACHINES))
+        high = np.where(columns["lam"] > 0, MOST_WITH_ARRIVALS["m"], np.minimum(most_jobs, _MOST_MACHINES))
         past = _least(lambda systems, m: ~within_limits(self._spec(systems, m).values), low, high, high)
-        refused = np.flatnonzero((past == low) & (columns["lam"] == 0))
+        refused = np.flatnonzero((past == low) & (low <= high))
         if refused.size and (excess := first_past_limit(self._spec(refused, low[refused]).values)):
             raise InputError(excess.reason)
         return low, np.minimum(high, past - 1)

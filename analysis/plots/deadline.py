@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.gridspec import SubplotSpec
 from matplotlib.ticker import PercentFormatter
 
 from ...sweep.instance import CDFS, Action, actions
@@ -48,6 +49,10 @@ def _frame(chosen: np.ndarray) -> tuple[slice, slice]:
     return (slice(x1.max() + 2), slice(x2.max() + 2)) if x1.size else (slice(None), slice(None))
 
 
+def _row_of_axes(place: SubplotSpec, count: int) -> list[Axes]:
+    return list(place.subgridspec(1, count).subplots(squeeze=False).flat)
+
+
 def deadline_plot(one: xr.Dataset) -> Figure:
     """The three distribution functions, what each rule gives up, and the best policy at four times left.
 
@@ -62,12 +67,12 @@ def deadline_plot(one: xr.Dataset) -> Figure:
     count = one.sizes["time_left"]
     figure = new_figure(8.4, 6 if count else 3.6)
     grid = figure.add_gridspec(2 if count else 1, height_ratios=(1.15, 1) if count else None)
-    handles = _draw_curves(one, *grid[0].subgridspec(1, 2).subplots())
+    handles = _draw_curves(one, *_row_of_axes(grid[0], 2))
     if count:
         some = one.isel(time_left=[max(round(share * count) - 1, 0) for share in _SHARES_OF_TIME])
         rows, columns = _frame(actions(some, "g1_by_time"))
         some = some.isel(x1=rows, x2=columns)
-        panels = grid[1].subgridspec(1, len(_SHARES_OF_TIME)).subplots()
+        panels = _row_of_axes(grid[1], len(_SHARES_OF_TIME))
         for axes, left, chosen in zip(
             panels, some["time_left"].values, actions(some, "g1_by_time"), strict=True
         ):

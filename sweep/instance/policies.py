@@ -33,7 +33,9 @@ def best_allocation(gap: np.ndarray, m: int, phase: Phase) -> np.ndarray:
 
 def actions_of(g1: np.ndarray, x1: np.ndarray, x2: np.ndarray, m: int, phase: int) -> np.ndarray:
     chosen = np.select([g1 == UNRESOLVED, g1 == np.minimum(x1, m)], [Action.UNRESOLVED, Action.Q1], Action.Q2)
-    return np.where(has_choice(x1, x2, m), Action.EITHER if phase == Phase.TIE else chosen, Action.NO_CHOICE)
+    return np.select(
+        [~has_choice(x1, x2, m), np.array(phase == Phase.TIE)], [Action.NO_CHOICE, Action.EITHER], chosen
+    )
 
 
 def actions(one: "xr.Dataset", name: str = "g1") -> np.ndarray:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from ...kernels.common import lazy_exports
 
 if TYPE_CHECKING:
+    from .arrival_batches import MOST_WITH_ARRIVALS
     from .deadline_answers import chance_under_q2
     from .deadline_maps import (
         UNRESOLVED,
@@ -43,6 +44,7 @@ else:
     __getattr__, __dir__ = lazy_exports(__name__)
 
 __all__ = [
+    "MOST_WITH_ARRIVALS",
     "UNRESOLVED",
     "Instances",
     "Mix",

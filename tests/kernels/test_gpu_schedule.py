@@ -5,7 +5,7 @@ from functools import partial
 import jax
 import pandas as pd
 import pytest
-from helpers import MAKESPANS, assert_all_exact, assert_same_bits, random_table
+from helpers import MAKESPANS, assert_all_exact, assert_chances_right, assert_same_bits, random_table
 from makespan import analysis, sweep
 from makespan.sweep import open_sweep
 from makespan.sweep.solving import Solver
@@ -90,3 +90,27 @@ def test_a_batch_that_runs_out_of_memory_is_split(run, monkeypatch):
     room = 0
     with pytest.raises(MemoryError):
         run(**GRID)
+
+
+def test_deadlines(run):
+    system = {"mu1": [1.5, 4], "p": [0.2, 0.6], "k": 2, "m": 3, "n1": [1, 3], "n2": 2}
+    assert_chances_right(run(**system, deadline=[1, 4], confidence=0.9))
+    assert_chances_right(run(mu1=[3], p=0.4, k=2, m=3, n1=2, n2=2, lam=0.3, deadline=2))
+
+
+def test_lanes_with_deadlines_do_not_depend_on_each_other(run, tmp_path):
+    grid = {
+        "mu1": "1:8:16",
+        "p": "0:1:16",
+        "k": 2,
+        "m": 3,
+        "n1": 3,
+        "n2": 2,
+        "deadline": [2, 7],
+        "confidence": 0.9,
+    }
+    whole = run(**grid)
+    for part in ("1/2", "2/2"):
+        parts = run(**grid, store=tmp_path / "s", block_size=32, part=part)
+    assert_same_bits(parts, whole)
+    assert_chances_right(whole.isel(mu1=[3, 15], p=[7]))

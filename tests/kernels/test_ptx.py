@@ -8,7 +8,14 @@ pytest.importorskip("jax_cuda13_plugin", reason="the gpu-compile extra is not in
 from benchmarks.offline_gpu import CARDS, compile_offline, counts_of
 
 ARCHITECTURES = {"A100": "sm_80", "RTX 4090": "sm_89"}
-UNKNOWN_LOOPS = {"fronts": 0, "fronts with many starts": 0, "arrival rules": 3, "arrival box": 1}
+UNKNOWN_LOOPS = {
+    "fronts": 0,
+    "fronts with many starts": 0,
+    "arrival rules": 3,
+    "arrival box": 1,
+    "deadline rule": 1,
+    "deadline optimum": 1,
+}
 
 
 @pytest.mark.parametrize("card", CARDS)

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 from makespan import analysis, kernels, sweep
 from makespan.sweep import InputError
-from makespan.sweep.schema import PARAMETERS, TOL
+from makespan.sweep.schema import PARAMETERS, TIMED, TOL
 
 DECLARED = PARAMETERS | {TOL.name: TOL}
 PUBLIC = [getattr(package, name) for package in (kernels, sweep, analysis) for name in package.__all__]
@@ -14,10 +14,11 @@ FUNCTIONS = [x for x in PUBLIC if inspect.isfunction(x)]
 LEFT_OUT = {
     sweep.run: set(),
     sweep.solve: set(),
-    sweep.solve_exact: set(),
-    sweep.solve_stage: set(),
+    sweep.solve_exact: {*TIMED},
+    sweep.solve_stage: {*TIMED},
     sweep.simulate: set(),
-    analysis.boundaries: {"p"},
+    analysis.boundaries: {"p", *TIMED},
+    analysis.least_machines: {"m", "load"},
 }
 
 

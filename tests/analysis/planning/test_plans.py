@@ -1,0 +1,79 @@
+import json
+
+import numpy as np
+import pytest
+from helpers import MAKESPANS, ON_TIME
+from makespan.analysis import least_machines
+from makespan.sweep import InputError, run
+
+SYSTEM = {"mu1": [0.6, 4], "p": [0, 0.5], "k": 3, "n1": 6, "n2": 2}
+SUFFIXES = ("", "_q1", "_q2")
+
+
+def assert_least(plans, every, meets, names):
+    """Against a sweep of every m."""
+    for suffix, name in zip(SUFFIXES, names, strict=True):
+        enough = meets(every[name])
+        expected = enough.idxmax("m").where(enough.any("m"), 0)
+        assert (plans[f"machines{suffix}"] == expected).all()
+        for found, m in ((f"achieved{suffix}", expected), (f"one_fewer{suffix}", expected - 1)):
+            apart = np.abs(plans[found] - every[name].sel(m=m.clip(1)).drop_vars("m"))
+            assert apart.where(m > 0).max() < 2e-6
+
+
+def test_a_mean():
+    plans = least_machines(**SYSTEM, mean=[0.5, 2.2, 2.9, 4, 6.5, 50])
+    assert_least(plans, run(**SYSTEM, m="1..24"), lambda mean: mean <= plans["mean"], MAKESPANS)
+    assert (plans["machines"] != plans["machines_q1"]).any() and (plans["machines"] == 0).any()
+
+
+def test_a_deadline():
+    plans = least_machines(**SYSTEM, deadline=[3, 9], confidence=[0.3, 0.95])
+    every = run(**SYSTEM, m="1..24", deadline=[3, 9])
+    assert_least(plans, every, lambda chance: chance >= plans["confidence"], ON_TIME)
+    best = every["on_time"].sel(m=24)
+    assert np.abs(plans["achieved"] - best).where(plans["machines"] == 0).max() < 1e-7
+
+
+def test_an_unstable_count_is_never_chosen():
+    system = {"mu1": 2, "p": 0.5, "k": 2, "lam": 1.5}
+    assert least_machines(**system, n1=0, n2=0, mean=1)["machines"] == 3
+    assert least_machines(**system, n1=0, n2=0, deadline=1, confidence=0.9)["machines"] == 3
+    plans = least_machines(**system, n1=2, n2=2, deadline=40, confidence=0.6)
+    assert (plans["machines"], np.isnan(plans["one_fewer"])) == (3, True)
+    assert least_machines(**system | {"lam": 50}, mean=1e9)["machines"] == 0
+
+
+def test_a_mean_that_equals_its_target_meets_it():
+    assert least_machines(mu1=10, p=0, k=1, n1=3, n2=0, mean=0.3)["machines"] == 1
+
+
+def test_the_command(command):
+    line = "plan --mu1 4 --p 0.5 --k 3 --n1 6 --n2 2"
+    chances = run(mu1=4, p=0.5, k=3, n1=6, n2=2, m=[2, 3], deadline=9)["on_time"].values
+    status, out, _ = command(f"{line} --deadline 9 --confidence 95%")
+    assert (status, out.startswith("You need 3 machines"), out.count("\n")) == (0, True, 3)
+    assert all(f"{100 * chance:.4g}%" in out for chance in chances)
+    assert "No number of machines is enough" in command(f"{line} --deadline 1 --confidence 95%")[1]
+    assert "the best that can be had is a mean of" in command(f"{line} --mean 1")[1]
+    assert json.loads(command(f"{line} --mean 5 --json")[1])["machines"] == 3
+    assert [row["machines"] for row in json.loads(command(f"{line} --mean 5,50 --json")[1])] == [3, 1]
+    assert command(f"{line} --mean 5,50 --csv")[1].count("\n") == 3
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({}, "one target"),
+        ({"deadline": 3}, "one target"),
+        ({"mean": 3, "confidence": 0.9}, "one target"),
+        ({"mean": 3, "m": 2}, "what a plan finds"),
+        ({"mean": 3, "load": 0.5}, "give lam"),
+        ({"mean": -1}, "mean must be"),
+        ({"mean": 3, "k": 60, "lam": 0.01}, "k is 60 with arrivals"),
+        ({"deadline": 9, "confidence": 0.9, "mu1": 1e8}, "too far apart"),
+    ],
+)
+def test_refusals(change, message):
+    with pytest.raises(InputError, match=message):
+        least_machines(**SYSTEM | change)

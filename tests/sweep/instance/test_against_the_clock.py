@@ -1,0 +1,108 @@
+import json
+
+import jax
+import numpy as np
+import pytest
+from helpers import colours_at, legend_of
+from makespan.analysis import deadline_plot
+from makespan.kernels.common import Shape
+from makespan.kernels.simulation import System, Timetable, sample_makespans
+from makespan.sweep import InputError, run, simulate, solve, solve_exact, solve_stage
+from timed_oracles import Clock
+
+SYSTEM = {"mu1": 4, "mu2": 1, "p": 0.5, "k": 3, "m": 4, "n1": 5, "n2": 4}
+FLAGS = "--mu1 4 --p 0.5 --k 3 --m 4 --n1 5 --n2 4"
+
+
+@pytest.fixture(scope="module")
+def one():
+    return solve(**SYSTEM, deadline=6)
+
+
+def test_the_distribution_functions(one):
+    assert one["cdf"][0] == 0 and one["cdf_q1"][-1] > 0.999
+    at = one.isel(time=40)
+    expected = Clock(**SYSTEM).chances(at["time"].item())
+    assert [at[name].item() for name in ("cdf", "cdf_q1", "cdf_q2")] == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize("place", [7, 30, 63])
+def test_the_best_action_by_time_left(one, place):
+    clock, g1 = Clock(**SYSTEM), one["g1_by_time"].values[place]
+    chance = clock.best_everywhere(one["time_left"].values[place])
+    for (x1, x2), for_q1 in zip(clock.states, (clock.by_q1 - clock.by_q2) @ chance, strict=True):
+        expected = min(x1, 4 if for_q1 > 0 else max(4 - x2, 0))
+        assert g1[x1, x2] == expected or (g1[x1, x2] == -1 and abs(for_q1) < 1e-6)
+
+
+def test_the_action_changes_with_the_time_left(one):
+    assert one["time_left"][-1] == 6
+    assert one["g1_by_time"].sel(x1=2, x2=3).values[[0, -1]].tolist() == [1, 2]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"deadline": 0},
+        {"deadline": 1e12},
+        {"confidence": 0.9},
+        {"deadline": 2, "n1": 0, "n2": 0},
+        {"deadline": 3, "m": 1},
+    ],
+)
+def test_other_questions_are_drawn_too(change):
+    found = solve(**SYSTEM | change)
+    assert found["status"] == 1 and found["cdf"][-1] > 0.999
+    assert "optimum" in legend_of(deadline_plot(found))
+
+
+def test_the_picture(one):
+    figure = deadline_plot(one)
+    chances, losses, early, *_, late = figure.axes
+    np.testing.assert_array_equal(chances.lines[1].get_ydata(), one["cdf_q1"])
+    np.testing.assert_array_equal(losses.lines[1].get_ydata(), one["cdf"] - one["cdf_q2"])
+    assert colours_at(early, [(3, 2)]) + colours_at(late, [(3, 2)]) == ["#e69f00", "#9ccff0"]
+    with pytest.raises(InputError, match="deadline or confidence"):
+        deadline_plot(solve(**SYSTEM))
+
+
+def test_the_commands(command, one, tmp_path):
+    status, out, _ = command(f"solve {FLAGS} --deadline 6 --confidence 95% --plot a.png")
+    assert (status, f"{one['on_time'].item():.6f}" in out, "(2, 3) | 2" in out) == (0, True, True)
+    assert (tmp_path / "a.png").stat().st_size
+    answer = json.loads(command(f"solve {FLAGS} --deadline 6 --json")[1])
+    assert (answer["on_time"], answer["cdf_q2"]) == (one["on_time"], one["cdf_q2"].values.tolist())
+    assert "unstable" in command(f"solve {FLAGS} --deadline 6 --load 1")[1]
+    sample = json.loads(command(f"simulate {FLAGS} --deadline 6 --json")[1])
+    assert list(sample)[-3:] == ["quantiles", "on_time", "on_time_stderr"]
+    assert "on_time_stderr" in command(f"simulate {FLAGS} --deadline 6")[1]
+
+
+def test_fractions_and_stages_have_no_deadline():
+    for function in (solve_exact, lambda **given: solve_stage(3, **given)):
+        with pytest.raises(InputError, match="deadline"):
+            function(**SYSTEM, deadline=3)
+
+
+@pytest.mark.parametrize("lam", [0, 0.4])
+@pytest.mark.parametrize(("policy", "suffix"), [("optimal", ""), ("q1", "_q1"), ("q2", "_q2")])
+def test_simulation_agrees(policy, suffix, lam):
+    request = SYSTEM | {"lam": lam, "deadline": 4, "confidence": 0.8}
+    found, sample = run(**request), simulate(**request, policy=policy, runs=40_000)
+    assert abs(sample["on_time"] - found[f"on_time{suffix}"]) < 4 * sample["on_time_stderr"] < 0.011
+    assert abs(sample["finish_by"] - found[f"finish_by{suffix}"]) < 4 * sample["finish_by_stderr"] < 0.2
+    assert (sample["makespans"] <= 4).mean() == sample["on_time"]
+
+
+def test_the_simulated_policy_switches_between_events(x64):
+    """A lone job is served only from time 1 to time 2, and after the deadline. An arrival never comes."""
+    timetable = Timetable.of(3.0, np.array([0, 1, 0], np.int16).reshape(3, 1, 1))
+    system = System(0.7, 1.0, 0.0, 1e-12, Shape(1, 1, 1, 0), np.ones((1, 1), bool), timetable)
+    makespans = np.ravel(sample_makespans(jax.random.key(0), system, 64, 200))
+    shares = np.histogram(makespans, [0, 1, 2, 3, np.inf])[0] / makespans.size
+    assert shares[[0, 2]].tolist() == [0, 0]
+    assert shares[1] == pytest.approx(1 - np.exp(-0.7), abs=0.015)
+
+
+def test_a_sample_without_a_deadline_has_the_released_keys():
+    assert list(simulate(**SYSTEM)) == ["policy", "runs", "seed", "mean", "stderr", "quantiles"]
