@@ -64,6 +64,30 @@ def tuned_numba_loop(rates: np.ndarray, chances: np.ndarray, k: int, m: int, n1:
 
 
 @numba.njit
+def allocations_loop(
+    rates: np.ndarray, chances: np.ndarray, shape: tuple, need1: int, need2: int
+) -> np.ndarray:
+    """Eq. (2) with needs, for the three policies. It tries each number of Q2 jobs, which need the most."""
+    k, m, n1, n2 = shape
+    out, row = np.empty((3, rates.size)), np.zeros(n2 + k * (n1 + 1) + 1)
+    for i in range(rates.size):
+        mu1, p = rates[i], chances[i]
+        for policy in range(3):
+            row[0] = 0
+            for x1 in range(n1 + 1):
+                value, fewest = 0.0, (m - need1 * min(x1, m // need1)) // need2
+                for x2 in range(0 if x1 else 1, n2 + k * (n1 - x1) + 1):
+                    after, before, value = p * row[x2 + k] + (1 - p) * row[x2], value, np.inf
+                    first, last = min(x2, fewest), min(x2, m // need2)
+                    for g2 in range(last if policy == 2 else first, (first if policy == 1 else last) + 1):
+                        g1 = min(x1, (m - need2 * g2) // need1)
+                        value = min(value, (1 + mu1 * g1 * after + g2 * before) / (mu1 * g1 + g2))
+                    row[x2] = value
+            out[policy, i] = row[n2]
+    return out
+
+
+@numba.njit
 def _slopes(chance: np.ndarray, out: np.ndarray, mu1: float, p: float, shape: tuple, policy: int) -> None:
     k, m, n1, n2 = shape
     for x1 in range(n1 + 1):

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..sweep.instance import CDFS, Sketch, actions
-from ..sweep.schema import Spec, Values, meets_assumptions, side_of_line
+from ..sweep.instance import CDFS, Sketch, actions, misfit_text
+from ..sweep.schema import Spec, Values, has_unequal_needs, jobs_at_once, meets_assumptions, side_of_line
 from .output import default_fields, print_fields
 
 if TYPE_CHECKING:
@@ -24,7 +24,10 @@ _VERDICTS = {
     "undefined": "The system is unstable: work arrives at least as fast as the machines can do it.",
 }
 _FROM_START = {"q1": "Q1 priority is optimal", "q2": "Q2 priority is optimal", "tie": "the two rules tie"}
-_MAP_MARKS = {".": "no choice", "1": "Q1 first", "2": "Q2 first", "?": "gap too small to tell", "=": "either"}
+_MAP_MARKS = {
+    ".": "no choice", "1": "Q1 first", "2": "Q2 first", "?": "gap too small to tell", "=": "either",
+    "*": "neither rule's allocation",
+}  # fmt: skip
 _TIMES_SHOWN, _STATES_SHOWN = 8, 10
 _HYPOTHESES = {"D": "H1", "F": "H2", "G": "H3"}
 
@@ -97,8 +100,10 @@ def _key(codes: np.ndarray) -> str:
 
 def _coverage(values: Values) -> str:
     line = f"p = 1 - mu2/mu1 = {1 - values['mu2'] / values['mu1']:.6g}"
+    if has_unequal_needs(values):
+        return "The answer is computed directly. The paper leaves jobs that need several machines open."
     if not meets_assumptions(values):
-        broken = "m >= 2" if values["m"] < 2 else "a load below 1 even at p = 1 (Condition 1)"
+        broken = "m >= 2" if jobs_at_once(values) < 2 else "a load below 1 even at p = 1 (Condition 1)"
         return f"The answer is computed directly, and does not rest on the paper, which assumes {broken}."
     if side_of_line(values) >= 0:
         return f"The paper's Theorem 1 covers this case too: p is on or above the line {line}."
@@ -119,7 +124,12 @@ def print_policy(sketch: Sketch, title: str = "Policy") -> None:
 
 def print_answer(answer: Answer, spec: Spec) -> None:
     best, stable = answer["makespan"], answer["status"] != "unstable"
-    print(_VERDICTS[answer["phase"]])
+    verdict = _VERDICTS[answer["phase"]]
+    if cause := misfit_text(spec.values):
+        verdict = f"The system is unstable: {cause}."
+    elif has_unequal_needs(spec.values):
+        verdict = verdict.replace("in every state", "in every state that this start leads to")
+    print(verdict)
     if answer["phase_from_start"] != answer["phase"]:
         print(f"In the states that this start leads to, {_FROM_START[answer['phase_from_start']]}.")
     fields = [(f"Least expected makespan from ({answer['n1']}, {answer['n2']})", number_text(best))]
@@ -127,7 +137,7 @@ def print_answer(answer: Answer, spec: Spec) -> None:
         cost = answer[f"makespan_q{rule}"]
         extra = "" if cost == best else f"  (+{100 * float(cost / best - 1):.3g}%)"
         fields.append((f"Under Q{rule} priority", number_text(cost) + extra))
-    if answer["load"]:
+    if answer["load"] and not cause:
         fields.append(("Load", f"{answer['load']:.6g}  (lam = {answer['lam']:.6g})"))
     if stable and not isinstance(best, Fraction):
         missed = (
@@ -135,7 +145,8 @@ def print_answer(answer: Answer, spec: Spec) -> None:
         )
         fields.append(("Relative error", f"{answer['error']:.1e}{missed}"))
     print_fields([*fields, *default_fields(spec, "Defaults used")])
-    print(f"\n{_coverage(spec.values)}")
+    if not cause:
+        print(f"\n{_coverage(spec.values)}")
     if stable and (timed := _timed_fields(answer)):
         print()
         print_fields(

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from .. import analysis, sweep
+from ..kernels.common import Status
 from ..sweep import instance
 from ..sweep.inputs import single_spec
 from ..sweep.instance import CDFS, Sketch, quick_sketch, sketch_of
-from ..sweep.schema import DERIVED, InputError, Spec, parameters_among
+from ..sweep.schema import DERIVED, InputError, Spec, has_arrivals, notice, parameters_among
 from ..sweep.solving import progress_line
 from . import options
 from .explanations import Answer, number_text, print_answer, print_by_time, print_policy, print_stage
@@ -22,6 +23,7 @@ from .output import (
     note_default_start,
     print_fields,
     print_json,
+    print_table,
     save_picture,
 )
 
@@ -66,15 +68,33 @@ def _report_stage(stage: xr.Dataset, spec: Spec, as_json: bool) -> None:
     print_policy(sketch_of(stage))
 
 
+def _print_policy_table(one: xr.Dataset, spec: Spec) -> None:
+    if one.get("status") == Status.UNSTABLE:
+        cause = instance.misfit_text(spec.values) or "work arrives at least as fast as the machines can do it"
+        raise InputError(f"the system is unstable, so it has no policy to write: {cause}")
+    print_table([instance.policy_table(one)], "csv")
+    last_x1, last_x2 = one["x1"].values[-1], one["x2"].values[-1]
+    longest = one["n2"] + one["k"] * one["n1"] * (one["p"] > 0)
+    if has_arrivals(spec.values) or last_x1 < one["n1"] or last_x2 < longest:
+        notice(f"The table ends at x1 = {last_x1:,} and x2 = {last_x2:,}, and the system can go beyond.")
+
+
 @click.command()
 @options.parameters("NUMBER")
 @click.option("--exact", is_flag=True, help="Solve in rational arithmetic and print fractions.")
 @click.option("--stages", metavar="N", help="Run N stages of the paper's own iteration instead.")
 @click.option("--plot", "picture", type=Path, metavar="FILE", help="Draw the policy as PNG, PDF or SVG.")
+@click.option("--csv", "as_csv", is_flag=True, help="Print the policy as a table, with a row for each state.")
 @options.as_json
 @options.device
 def solve(
-    exact: bool, stages: str | None, picture: Path | None, as_json: bool, device: str, **parameters: Any
+    exact: bool,
+    stages: str | None,
+    picture: Path | None,
+    as_csv: bool,
+    as_json: bool,
+    device: str,
+    **parameters: Any,
 ) -> None:
     """Solve one instance: the best rule, and the time to empty.
 
@@ -86,13 +106,18 @@ def solve(
     """
     if exact and stages is not None:
         raise InputError("choose --exact or --stages, not both")
+    if options.table_format(as_csv, as_json) == "csv" and exact:
+        raise InputError("choose --exact or --csv, not both")
     if picture:
         check_picture_path(picture)
     spec = single_spec(parameters)
     one: xr.Dataset | None
     if stages is not None:
         one = sweep.solve_stage(stages, device=device, **parameters)  # type: ignore[arg-type]
-        _report_stage(one, spec, as_json)
+        if not as_csv:
+            _report_stage(one, spec, as_json)
+    elif as_csv:
+        one = instance.solve_spec(spec, device)
     else:
         fractions, one = sweep.solve_exact(**parameters) if exact else None, None
         with progress_line("solving"):
@@ -102,7 +127,9 @@ def solve(
                 one = instance.solve_spec(spec, device, maps=bool(picture) or not as_json)
                 sketch = sketch_of(one)
         _report(sketch, spec, fractions, as_json, one)
-    if as_json:
+    if as_csv and one is not None:
+        _print_policy_table(one, spec)
+    if as_json or as_csv:
         note_default_start(spec)
     if picture and one is not None:
         save_picture(analysis.deadline_plot(one) if "cdf" in one else analysis.policy_map(one), picture)

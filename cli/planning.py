@@ -39,13 +39,13 @@ def _enough(plan: Plan, suffix: str) -> str:
         return text
     if math.isfinite(fewer):
         return f"{text}, and {count - 1:,} would give {_outcome(plan, fewer)}"
-    return f"{text}, and {count - 1:,} could not keep up with the work"
+    return f"{text}, and {count - 1:,} could never finish the work"
 
 
 def _too_few(plan: Plan, suffix: str) -> str:
     best, tried = plan[f"achieved{suffix}"], plan["most_tried"]
     if not math.isfinite(best):
-        return "the arrivals overload every number of machines that is within the limits"
+        return "the system is unstable on every number of machines that is within the limits"
     machines = _machines(tried) if tried else "machines for every job"
     return f"the best that can be had is {_outcome(plan, best)}, with {machines}"
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from makespan.sweep import run
-from oracles import Rational
+from oracles import Rational, RationalWithNeeds
 from timed_oracles import Clock
 
 MAKESPANS = ("makespan", "makespan_q1", "makespan_q2")
@@ -57,14 +57,18 @@ def legend_of(figure):
 def assert_all_exact(found):
     """Against rational arithmetic, within the error that each instance claims."""
     for row in found.to_dataframe().reset_index().itertuples():
-        oracle = Rational(row.mu1, row.mu2, row.p, row.k, row.m)
+        needs = [getattr(row, name, 1) for name in ("need1", "need2")]
+        oracle = Rational(row.mu1, row.mu2, row.p, row.k, row.m // needs[0])
+        if needs[0] != needs[1]:
+            oracle = RationalWithNeeds(row.mu1, row.mu2, row.p, row.k, row.m, *needs)
         for name, exact in zip(MAKESPANS, oracle.makespans(row.n1, row.n2), strict=True):
             assert (
                 abs(Fraction(getattr(row, name)) - exact)
                 <= exact * Fraction(row.error)
                 <= exact * Fraction(1e-12)
             )
-        assert (row.phase, row.phase_from_start) == (oracle.phase(row.m + 2, 3), oracle.phase(row.n1, row.n2))
+        everywhere = (row.m + 2, 3) if needs[0] == needs[1] else (row.n1, row.n2)
+        assert (row.phase, row.phase_from_start) == (oracle.phase(*everywhere), oracle.phase(row.n1, row.n2))
 
 
 def random_table(rows, k, m, start):
@@ -97,3 +101,11 @@ def assert_chances_right(found):
                     curve(row[name] * (1 + side * (row["finish_by_error"] + own_error))) for side in (-1, 1)
                 )
                 assert early <= row["confidence"] <= late, (name, row)
+
+
+def random_needs(rows, start, most_need=5):
+    """Coarse rates, so that exact ties are common."""
+    random, table = np.random.default_rng(start), random_table(rows, k=3, m=12, start=start)
+    table[["need1", "need2"]] = random.integers(1, most_need + 1, (rows, 2))
+    table["m"] += table[["need1", "need2"]].max(axis=1) - 1
+    return table.assign(mu1=random.integers(1, 9, rows) / 2, p=random.integers(0, 5, rows) / 4)

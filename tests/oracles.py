@@ -137,3 +137,34 @@ def rational_stages(mu1, mu2, p, k, m, lam, rate):
         )
 
     return value
+
+
+class RationalWithNeeds(Rational):
+    """The same over every feasible allocation that serves something, idle ones included."""
+
+    def __init__(self, mu1, mu2, p, k, m, need1, need2):
+        super().__init__(mu1, mu2, p, k, m)
+        self.sizes = m, need1, need2
+
+    def cost(self, x1, x2, g1, g2, rule=None):
+        q1 = self.mu1 * g1 * self.after_q1(x1, x2, rule) if g1 else 0
+        q2 = self.mu2 * g2 * self.value(x1, x2 - 1, rule) if g2 else 0
+        return (1 + q1 + q2) / (self.mu1 * g1 + self.mu2 * g2)
+
+    def costs(self, x1, x2, rule=None):
+        options = (
+            [rule_allocation(x1, x2, *self.sizes, rule)]
+            if rule
+            else every_allocation(x1, x2, *self.sizes)[1:]
+        )
+        return [self.cost(x1, x2, *option, rule) for option in options]
+
+    def phase(self, n1, n2):
+        window = [(x1, x2) for x1 in range(n1 + 1) for x2 in range(n2 + self.k * (n1 - x1) + 1)][1:]
+
+        def fails(rule):
+            return any(
+                self.cost(*x, *rule_allocation(*x, *self.sizes, rule)) > self.value(*x, None) for x in window
+            )
+
+        return PHASES[frozenset(vote for vote, rule in ((2, "q1"), (1, "q2")) if fails(rule))]

@@ -13,6 +13,7 @@ from scipy.optimize.elementwise import find_root
 from ...kernels.common import RuleGaps, Shape, reaches_deciding_state
 from ...sweep.inputs import grid_spec
 from ...sweep.schema import (
+    NEEDS,
     TIMED,
     Axis,
     InputError,
@@ -22,6 +23,8 @@ from ...sweep.schema import (
     Values,
     any_spelling,
     has_arrivals,
+    has_unequal_needs,
+    jobs_at_once,
     parameters_among,
     shape_of,
 )
@@ -126,8 +129,16 @@ def _locate(columns: Values, end: np.ndarray, search: _Search, from_start: bool,
     return {"p_lower": lower, "p_upper": upper, "extent": extent, "crossings": _crossings(gaps)}
 
 
-def _fill(spec: Spec, from_start: bool, solver: Solver, found: Results, positions: np.ndarray) -> None:
+def _as_in_the_paper(spec: Spec, positions: np.ndarray) -> tuple[np.ndarray, Values]:
+    """The positions at which jobs fit, and their parameters with needs of 1. The rest stay unstable."""
     columns = spec.at(positions)
+    columns = {name: x for name, x in columns.items() if name not in NEEDS} | {"m": jobs_at_once(columns)}
+    fits = np.flatnonzero(columns["m"])
+    return positions[fits], _take(columns, fits)
+
+
+def _fill(spec: Spec, from_start: bool, solver: Solver, found: Results, positions: np.ndarray) -> None:
+    positions, columns = _as_in_the_paper(spec, positions)
     end, arrivals = np.minimum(_p_at_load(columns, _HIGHEST_LOAD), 1), has_arrivals(columns)
     found["p_stable"][positions] = np.where(end > 0, np.minimum(_p_at_load(columns, 1), 1), np.nan)
     for suits, search in ((~arrivals, _WITHOUT_ARRIVALS), (arrivals, _WITH_ARRIVALS)):
@@ -150,6 +161,8 @@ def boundaries(
     mu2: Axis = 1,
     k: Axis,
     m: Axis,
+    need1: Axis | None = None,
+    need2: Axis | None = None,
     n1: Axis = 20,
     n2: Axis = 20,
     lam: Axis | None = None,
@@ -170,6 +183,8 @@ def boundaries(
         mu2: Service rate in Q2, in jobs per unit of time. Default 1.
         k: Q2 jobs that a Q1 job creates.
         m: Machines.
+        need1: Machines that a Q1 job holds while it is served. Default 1.
+        need2: Machines that a Q2 job holds while it is served. Default 1.
         n1: Jobs in Q1 at the start. Default 20.
         n2: Jobs in Q2 at the start. Default 20.
         lam: Arrival rate, in jobs per unit of time. Default 0.
@@ -203,13 +218,18 @@ def _as_dataset(
     return xr.Dataset(variables, spec.coordinates(), attributes)
 
 
-def _check_count(spec: Spec) -> None:
+def _check_request(spec: Spec) -> None:
+    if has_unequal_needs(spec.corners).any():
+        raise InputError(
+            "with unequal needs, no few states decide the phase, so it has no boundary of its own: "
+            "sweep over p from your start, or make need1 and need2 equal"
+        )
     if spec.count > _MOST_PAIRS:
         raise InputError(f"{spec.count:,} boundaries is past the limit of {_MOST_PAIRS:,}: split the grid")
 
 
 def _for_every_deadline(spec: Spec, from_start: bool) -> xr.Dataset:
-    _check_count(spec)
+    _check_request(spec)
     if has_arrivals(spec.values).any():
         raise InputError(
             "where a rule is best at every deadline is known only without arrivals: leave out lam and load, "
@@ -219,7 +239,8 @@ def _for_every_deadline(spec: Spec, from_start: bool) -> xr.Dataset:
         raise InputError("a rule that is best at every deadline is so from every start: leave out from_start")
 
     def fill(found: Results, positions: np.ndarray) -> None:
-        for name, values in edges_for_every_deadline(spec.at(positions)).items():
+        positions, columns = _as_in_the_paper(spec, positions)
+        for name, values in edges_for_every_deadline(columns).items():
             found[name][positions] = values
 
     step = max(_GAPS_AT_ONCE // int(spec.largest["m"]) ** 2, 8)
@@ -228,7 +249,7 @@ def _for_every_deadline(spec: Spec, from_start: bool) -> xr.Dataset:
 
 def find_boundaries(spec: Spec, from_start: bool, device: str = "auto") -> xr.Dataset:
     """`boundaries` of the mean, for a checked specification."""
-    _check_count(spec)
+    _check_request(spec)
     # The scan is a sweep of its own, in which the start plays no part.
     scan = {"n1": np.array(0), "n2": np.array(0), "p": np.linspace(0, 1, _WITH_ARRIVALS.steps)}
     mix = Mix(Spec(spec.values | scan, spec.tol))

@@ -8,7 +8,17 @@ import numpy as np
 
 from ...kernels import reference
 from ...kernels.common import Phase, Status
-from ...sweep.schema import FINISH_BY, MAKESPANS, ON_TIME, Values, lam_of, load_of, side_of_line
+from ...sweep.schema import (
+    FINISH_BY,
+    MAKESPANS,
+    ON_TIME,
+    Values,
+    has_unequal_needs,
+    is_stable,
+    jobs_at_once,
+    lam_of,
+    side_of_line,
+)
 from ...sweep.solving import OneInstance, methods_for
 from ...sweep.store import Store
 from .report import Report
@@ -31,21 +41,21 @@ def _broken_laws(values: Values) -> dict[str, np.ndarray]:
 
     def fails(rule: Phase, name: str) -> np.ndarray:
         other_phase = (phase != rule) & (phase != Phase.TIE)
-        return solved & (other_phase | ~(values[name] <= best * slack))
+        return solved & ~has_unequal_needs(values) & (other_phase | ~(values[name] <= best * slack))
 
     # For k = 1 or m = 2 the line is the boundary itself, and rounding decides a point's side.
-    line_is_clear = (values["k"] > 1) & (values["m"] > 2) & (values["mu1"] > values["mu2"])
+    line_is_clear = (values["k"] > 1) & (jobs_at_once(values) > 2) & (values["mu1"] > values["mu2"])
     above = (side > 0) | ((side == 0) & line_is_clear)
     below = (side < 0) & (values["k"] == 1)
     better_rule = np.minimum(values["makespan_q1"], values["makespan_q2"])
     beaten = ~(best <= better_rule * slack)
     has_run, unstable = values["status"] != Status.NOT_RUN, values["status"] == Status.UNSTABLE
-    misjudged = has_run & (unstable != (load_of(values) >= 1))
+    misjudged = has_run & (unstable == is_stable(values))
     return {
         "Theorem 1 (Q1 priority is optimal above the line)": above & fails(Phase.Q1, "makespan_q1"),
         "Theorem 3 (Q2 priority is optimal below it for k = 1)": below & fails(Phase.Q2, "makespan_q2"),
         "The optimum is no worse than either rule": solved & beaten,
-        "A system is unstable exactly when its load is 1 or more": misjudged,
+        "A system is unstable exactly when its load is 1 or more, or a job does not fit": misjudged,
     }
 
 
@@ -111,7 +121,7 @@ def _integrate_again(report: Report, given: Values, stored: Mapping[str, float])
         return True
     times, places = np.unique(np.nan_to_num([max(claim.time, 0) for claim in claims]), return_inverse=True)
     found = reference.lateness(
-        one.mu1, one.mu2, one.p, lam_of(given).item(), one.shape, times, stored["makespan"]
+        one.mu1, one.mu2, one.p, lam_of(given).item(), one.shape, one.needs, times, stored["makespan"]
     )
     if found is None:
         return False
@@ -143,7 +153,7 @@ def check_results(store: Store, blocks: list[int], sample: int, seed: int | None
                 broken[law] += int(failures.sum())
                 examples.setdefault(law, start + int(failures.argmax()))
         if draws[block]:
-            solved = np.flatnonzero((results["status"] == Status.OK) & (load_of(values) < 1))
+            solved = np.flatnonzero((results["status"] == Status.OK) & is_stable(values))
             for position in random.choice(solved, min(draws[block], solved.size), replace=False):
                 stored = {name: column.flat[position].item() for name, column in results.items()}
                 _solve_again(report, store.spec.at(np.array([start + position])), stored)

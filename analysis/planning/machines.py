@@ -63,6 +63,8 @@ def least_machines(
     mu2: Axis = 1,
     p: Axis,
     k: Axis,
+    need1: Axis | None = None,
+    need2: Axis | None = None,
     n1: Axis = 20,
     n2: Axis = 20,
     lam: Axis | None = None,
@@ -86,6 +88,8 @@ def least_machines(
         mu2: Service rate in Q2, in jobs per unit of time. Default 1.
         p: Chance that a Q1 job feeds Q2.
         k: Q2 jobs that a Q1 job creates.
+        need1: Machines that a Q1 job holds while it is served. Default 1.
+        need2: Machines that a Q2 job holds while it is served. Default 1.
         n1: Jobs in Q1 at the start. Default 20.
         n2: Jobs in Q2 at the start. Default 20.
         lam: Arrival rate, in jobs per unit of time. Default 0.

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...sweep.running import Options, execute
-from ...sweep.schema import MAKESPANS, ON_TIME, PARAMETERS, InputError, Spec, Values, load_of
+from ...sweep.schema import MAKESPANS, ON_TIME, PARAMETERS, InputError, Spec, Values, is_stable, needs_of
 from ...sweep.solving import (
     MOST_WITH_ARRIVALS,
     Instances,
@@ -62,6 +62,7 @@ class Search:
         self._is_timed, self._all = "deadline" in columns, np.arange(target.size)
         self._values = np.full((3, target.size, _MOST_MACHINES + 1), np.nan)
         self._is_solved = np.zeros(self._values.shape[1:], bool)
+        self._group = np.broadcast_to(np.gcd(*needs_of(columns)), target.shape)
         self.unsolved = np.zeros(target.size, bool)
 
     def _spec(self, systems: np.ndarray, m: np.ndarray, **changes: np.ndarray) -> Spec:
@@ -70,14 +71,15 @@ class Search:
 
     def _solved(self, systems: np.ndarray, m: np.ndarray) -> np.ndarray:
         """Over [policy, trial]."""
+        m = m - m % np.minimum(self._group[systems], m)  # the rest of the machines can never be used
         is_new = ~self._is_solved[systems, m]
         if is_new.any():
-            new = systems[is_new], m[is_new]
+            new = tuple(np.unique([systems[is_new], m[is_new]], axis=1))
             spec = self._spec(*new)
             found = execute(spec, Options(device=self._device, progress=False)).dataset
             values = np.array([found[name].values for name in (ON_TIME if self._is_timed else MAKESPANS)])
             self._values[:, *new], self._is_solved[new] = values, True
-            self.unsolved[new[0][np.isnan(values).any(axis=0) & (load_of(spec.values) < 1)]] = True
+            self.unsolved[new[0][np.isnan(values).any(axis=0)]] = True
         return self._values[:, systems, m]
 
     def _meets(self, systems: np.ndarray, m: np.ndarray) -> np.ndarray:
@@ -90,18 +92,20 @@ class Search:
 
     def _range(self) -> tuple[np.ndarray, np.ndarray]:
         """The fewest machines that keep each system stable, and the most that help and can be solved."""
-        columns, one = self._columns, np.ones(self._all.size, int)
+        columns, one, (need1, need2) = self._columns, np.ones(self._all.size, int), needs_of(self._columns)
         low = _least(
-            lambda systems, m: load_of(self._spec(systems, m).values) + 0 * m < 1,
-            one,
-            _MOST_MACHINES * one,
-            one,
+            lambda systems, m: is_stable(self._spec(systems, m).values), one, _MOST_MACHINES * one, one
         )
-        most_jobs = np.maximum(columns["n2"] + columns["n1"] * np.where(columns["p"] > 0, columns["k"], 1), 1)
-        high = np.where(columns["lam"] > 0, MOST_WITH_ARRIVALS["m"], np.minimum(most_jobs, _MOST_MACHINES))
+        for_every_job = need2 * columns["n2"] + columns["n1"] * np.maximum(
+            need1, need2 * columns["k"] * (columns["p"] > 0)
+        )
+        high = np.where(columns["lam"] > 0, MOST_WITH_ARRIVALS["m"] * np.maximum(need1, need2), for_every_job)
+        high = np.clip(high, 1, _MOST_MACHINES)
         past = _least(lambda systems, m: ~within_limits(self._spec(systems, m).values), low, high, high)
-        refused = np.flatnonzero((past == low) & (low <= high))
-        if refused.size and (excess := first_past_limit(self._spec(refused, low[refused]).values)):
+        refused = np.flatnonzero(((past == low) & (low <= high)) | ((need1 != need2) & (columns["lam"] > 0)))
+        if refused.size and (
+            excess := first_past_limit(self._spec(refused, np.minimum(low, high)[refused]).values)
+        ):
             raise InputError(excess.reason)
         return low, np.minimum(high, past - 1)
 
@@ -111,16 +115,18 @@ class Search:
         systems = np.flatnonzero(columns["lam"] == 0)
         if systems.size:
             one = np.ones(systems.size, int)
-            of_q1 = self._chance_under_q2(self._spec(systems, columns["k"][systems], n1=one, n2=0 * one))
+            alone = self._spec(systems, columns["k"][systems], n1=one, n2=0 * one, need1=one, need2=one)
+            of_q1 = self._chance_under_q2(alone)
             of_q2 = -np.expm1(-np.minimum(columns["deadline"], 1e100) * columns["mu2"])[systems]
             chance[systems] = np.clip(of_q1, 0, 1) ** columns["n1"][systems] * of_q2 ** columns["n2"][systems]
         return chance
 
     def _guess(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-        """From the work to do, and for a deadline from Q2 priority, which is far cheaper than the optimum."""
+        """From the work to do, and for a deadline from Q2 priority, which costs less than the optimum."""
         columns, time = self._columns, self._columns.get("deadline", self._target)
-        q1_work = 1 / columns["mu1"] + columns["p"] * columns["k"] / columns["mu2"]
-        work = columns["n1"] * q1_work + columns["n2"] / columns["mu2"]
+        need1, need2 = needs_of(columns)
+        q1_work = need1 / columns["mu1"] + need2 * columns["p"] * columns["k"] / columns["mu2"]
+        work = columns["n1"] * q1_work + need2 * columns["n2"] / columns["mu2"]
         by_work = columns["lam"] * q1_work + work / np.maximum(time, 1e-200)
         guess = np.ceil(np.minimum(by_work, _MOST_MACHINES)).astype(int)
         if not self._is_timed:
@@ -155,6 +161,6 @@ class Search:
         achieved, one_fewer = np.full((2, *least.shape), np.nan)
         for policy, counts in enumerate(machines):
             for values, m in ((achieved, np.where(counts, counts, tried)), (one_fewer, counts - 1)):
-                systems = np.flatnonzero(m > 0)
+                systems = np.flatnonzero(m >= low)
                 values[policy, systems] = self._solved(systems, m[systems])[policy]
         return Found(machines, np.where(is_hopeless, ceiling, achieved), one_fewer, tried)

@@ -8,9 +8,9 @@ from matplotlib.ticker import MaxNLocator
 
 from ...kernels.common import Phase
 from ...sweep.inputs import grid_spec
-from ...sweep.schema import TIMED, InputError
+from ...sweep.schema import NEEDS, TIMED, InputError, has_unequal_needs
 from .. import boundary
-from ..queries import first_missing, require_parameters
+from ..queries import first_missing, parameter_names, require_parameters
 from .panels import Panel
 from .scales import Scale
 from .style import CLASSES, PAPER_LINE, Style, setting
@@ -31,7 +31,9 @@ def _plot(ax: Axes, on_x: bool, found: np.ndarray, places: np.ndarray, style: St
 
 
 def draw_paper_line(panel: Panel) -> list[Artist]:
-    """The line p = 1 − μ2/μ1, if the panel's axes can show it."""
+    """The line p = 1 − μ2/μ1, if the panel's axes can show it. It means nothing with unequal needs."""
+    if has_unequal_needs(panel.slab).any():
+        return []
     for name, (needs, formula) in _ON_THE_LINE.items():
         if name not in (panel.x, panel.y):
             continue
@@ -65,7 +67,10 @@ def _edges(panel: Panel, name: str, values: np.ndarray, from_start: bool) -> tup
     others = {key: value for key, value in panel.fixed.items() if key not in ("p", *TIMED)}
     unneeded = ("p",) if from_start else ("p", "n1", "n2")
     require_parameters(panel.slab.dataset, unneeded)
-    if varying := first_missing([*others, name], unneeded):
+    needs = (need for need in NEEDS if need in parameter_names(panel.slab.dataset))
+    if varying := first_missing([*others, name], unneeded) or next(
+        (x for x in needs if x not in (*others, name)), None
+    ):
         raise InputError(
             f"{varying} varies within a panel, so it has no one boundary: select one value of it"
         )

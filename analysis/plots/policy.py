@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import matplotlib as mpl
 import numpy as np
 import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ...kernels.common import Phase
-from ...sweep.instance import Action, actions
-from ...sweep.schema import TIMED, InputError
+from ...sweep.instance import Action, actions, idle_machines
+from ...sweep.schema import NEEDS, TIMED, InputError
 from ..queries import missing_coordinate, parameter_names, with_parameters_as_coordinates
 from .style import CLASSES, Look, Style, add_legend, code_colours, figure_of, new_figure, patch, setting
 
@@ -21,25 +24,46 @@ _LOOKS: dict[int, Look] = {
     Action.Q2: Look(CLASSES[Phase.Q2].colour, "$Q_2$ first"),
     Action.UNRESOLVED: Look("#B4B4B4", "gap too small to tell"),
     Action.EITHER: Look(CLASSES[Phase.TIE].colour, "either"),
+    Action.NEITHER: Look(CLASSES[Phase.STATE_DEPENDENT].colour, "neither rule's"),
 }
 
 
-def paint_policy(axes: Axes, one: xr.Dataset, chosen: np.ndarray) -> list[Artist]:
-    """An `Action` for each state of `one`. Gives the legend's entries."""
+def _paint_states(axes: Axes, one: xr.Dataset, values: np.ndarray, colours: Style) -> QuadMesh:
     edges = (np.append(one[name].values, one[name].values[-1] + 1) - 0.5 for name in ("x2", "x1"))
     grid: Style = (
-        {"edgecolors": "white", "linewidth": 0.4} if max(chosen.shape) <= 40 else {"rasterized": True}
+        {"edgecolors": "white", "linewidth": 0.4} if max(values.shape) <= 40 else {"rasterized": True}
     )
-    axes.pcolormesh(*edges, chosen, **code_colours(_LOOKS), **grid)
     axes.set(xlabel="jobs in $Q_2$, $x_2$", ylabel="jobs in $Q_1$, $x_1$")
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10], min_n_ticks=1, nbins="auto"))
     axes.tick_params(labelsize=9)
+    return axes.pcolormesh(*edges, values, **colours, **grid)
+
+
+def paint_policy(axes: Axes, one: xr.Dataset, chosen: np.ndarray) -> list[Artist]:
+    """An `Action` for each state of `one`. Gives the legend's entries."""
+    _paint_states(axes, one, chosen, code_colours(_LOOKS))
     return [patch(*_LOOKS[code]) for code in np.unique(chosen)]
 
 
+def _paint_idle_machines(axes: Axes, one: xr.Dataset) -> None:
+    """The scale ends at the most that idle while a job waits. More idle only when jobs are few."""
+    idle = idle_machines(one)
+    most = max(max(int(one[name]) for name in NEEDS if name in one.coords) - 1, 1)
+    colours = mpl.colormaps["Greys"](np.linspace(0.03, 0.75, most + 1))
+    look = {"cmap": ListedColormap(colours).with_extremes(over="black"), "norm": Normalize(-0.5, most + 0.5)}
+    bar = figure_of(axes).colorbar(
+        _paint_states(axes, one, idle, look),
+        label="idle machines",
+        extend="max",
+        ticks=MaxNLocator(integer=True),
+    )
+    bar.ax.tick_params(labelsize=9)
+    axes.label_outer()
+
+
 def policy_map(one: xr.Dataset, *, ax: Axes | None = None) -> Figure:
-    """Which queue gets the machines in each state.
+    """Which queue gets the machines in each state. If a job needs several, the idle ones get a panel too.
 
     Args:
         one: A result of `solve` or `solve_stage`.
@@ -58,10 +82,17 @@ def policy_map(one: xr.Dataset, *, ax: Axes | None = None) -> Figure:
         raise InputError("a policy map needs every state of a rectangle: select with slices of x1 and x2")
     one = one.transpose("x1", "x2", ...)
     if (one["g1"] < 0).all():
-        raise InputError("the system is unstable, so it has no optimal policy to draw: lower lam or load")
-    axes = ax or new_figure(5.4, 4.2).subplots()
-    handles = paint_policy(axes, one, actions(one))
+        raise InputError(
+            "the system is unstable, so it has no optimal policy to draw: raise m, or lower lam or load"
+        )
     fixed = [name for name in parameter_names(one) if name not in ("n1", "n2", *TIMED)]
-    axes.set_title(",  ".join(setting(name, one[name]) for name in fixed), fontsize=9)
-    add_legend(figure_of(axes), ax, handles)
+    title = ",  ".join(setting(name, one[name]) for name in fixed)
+    if ax is None and any(one[name] > 1 for name in NEEDS if name in fixed):
+        axes, beside = new_figure(9, 4.2).subplots(1, 2, sharey=True)
+        _paint_idle_machines(beside, one)
+        figure_of(axes).suptitle(title, fontsize=9)
+    else:
+        axes = ax or new_figure(5.4, 4.2).subplots()
+        axes.set_title(title, fontsize=9)
+    add_legend(figure_of(axes), ax, paint_policy(axes, one, actions(one)))
     return figure_of(axes)

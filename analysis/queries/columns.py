@@ -1,6 +1,8 @@
 """A dataset as named columns, whatever xarray work it has been through."""
 
+import json
 from collections.abc import Collection, Hashable, Iterable
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -10,6 +12,7 @@ from ...sweep.inputs import parse_axis
 from ...sweep.schema import (
     ARRIVALS,
     DERIVED,
+    NEEDS,
     PARAMETERS,
     VARIABLES,
     InputError,
@@ -146,6 +149,18 @@ def require_parameters(dataset: xr.Dataset, unneeded: Collection[str] = ("n1", "
     """A coordinate that was dropped must never fall back on its default."""
     if name := first_missing(parameter_names(dataset), unneeded):
         raise missing_coordinate(name)
+    require_needs(dataset)
+
+
+def require_needs(dataset: xr.Dataset) -> None:
+    """A need may be absent because it was never given. The sweep's own record says whether it was."""
+    with suppress(KeyError, TypeError, json.JSONDecodeError):
+        for name in NEEDS:
+            if (
+                name in json.loads(dataset.attrs["specification"])["parameters"]
+                and name not in dataset.variables
+            ):
+                raise missing_coordinate(name)
 
 
 def first_missing(given: Collection[str], unneeded: Collection[str]) -> str | None:

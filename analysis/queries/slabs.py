@@ -7,10 +7,10 @@ from math import prod
 import numpy as np
 import xarray as xr
 
-from ...sweep.schema import ARRIVALS, DERIVED, VARIABLES, InputError, load_of
+from ...sweep.schema import ARRIVALS, DERIVED, VARIABLES, InputError, jobs_at_once, load_of
 from ...sweep.solving import Positions
 from ...sweep.store import plan_blocks
-from .columns import is_coded, missing_coordinate, variable_names
+from .columns import is_coded, missing_coordinate, require_needs, variable_names
 
 _SLAB = 2**18
 
@@ -49,7 +49,8 @@ class Slab(Mapping[str, np.ndarray]):
 
     def _check_arrivals_agree(self) -> None:
         """Joining a sweep over `lam` to one over `load` spreads each across the other's instances."""
-        by_rate = {name: self[name] for name in ("mu1", "mu2", "p", "k", "m")} | {"lam": self._stored("lam")}
+        by_rate = {name: self[name] for name in ("mu1", "mu2", "p", "k")}
+        by_rate |= {"m": jobs_at_once(self), "lam": self._stored("lam")}
         load = self._stored("load")
         if (np.abs(load_of(by_rate) - load) > 1e-6 * load).any():
             raise InputError("lam and load disagree: join only sweeps that give the same one of them")
@@ -65,6 +66,8 @@ class Slab(Mapping[str, np.ndarray]):
             )
         if name not in DERIVED or (name in ARRIVALS and not any(rate in self for rate in ARRIVALS)):
             raise missing_coordinate(name)
+        if name in (*ARRIVALS, "covered"):
+            require_needs(self.dataset)
         return np.asarray(DERIVED[name].compute(self))
 
     def __getitem__(self, name: str) -> np.ndarray:

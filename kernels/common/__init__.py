@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 from .lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from .arrays import Index, as_float64, at, edge_idle, put, real
+    from .allocations import Machines, filled_up, option_count, options
+    from .arrays import Index, as_float64, at, edge_idle, lesser, put, real
     from .codes import EPSILON, UNDERFLOW, Phase, Status
     from .results import Optimum, RuleGaps, Solution, TileResult, assemble, phase_of
     from .routines import hints_are_on, one_routine
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
         longest_queue,
         reaches_deciding_state,
         row_length,
+        states_from_start,
         static_shape,
         window_states,
     )
@@ -30,6 +32,7 @@ __all__ = [
     "EPSILON",
     "UNDERFLOW",
     "Index",
+    "Machines",
     "Optimum",
     "Phase",
     "Rates",
@@ -47,12 +50,16 @@ __all__ = [
     "at",
     "deciding_window",
     "edge_idle",
+    "filled_up",
     "has_choice",
     "hints_are_on",
     "last_x2",
     "lazy_exports",
+    "lesser",
     "longest_queue",
     "one_routine",
+    "option_count",
+    "options",
     "over_rows",
     "over_tiles",
     "phase_of",
@@ -60,6 +67,7 @@ __all__ = [
     "reaches_deciding_state",
     "real",
     "row_length",
+    "states_from_start",
     "static_shape",
     "window_states",
 ]

@@ -39,3 +39,7 @@ def put(rows: Array, index: Index, value: Array) -> Array:
 def edge_idle(count: Index, m: Index) -> Array:
     """Idle machines per busy one, when one queue holds `count` jobs and the other none."""
     return real(jnp.maximum(m - count, 0)) / real(jnp.minimum(count, m))
+
+
+def lesser(a: Array, b: Array) -> Array:
+    return jnp.where(a < b, a, b)  # one instruction, where `minimum` also looks for NaN

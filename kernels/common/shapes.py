@@ -47,14 +47,14 @@ def has_choice(x1: Whole, x2: Whole, m: Whole) -> Whole:
     return (x1 > 0) & (x2 > 0) & (x1 + x2 > m)
 
 
+def states_from_start(shape: Shape) -> Whole:
+    k, _, n1, n2 = shape
+    return (n1 + 1) * (n2 + 1) + k * n1 * (n1 + 1) // 2
+
+
 def window_states(shape: Shape) -> Whole:
     """States in the start's window and in the deciding states' window."""
-
-    def count(window: Shape) -> Whole:
-        k, _, n1, n2 = window
-        return (n1 + 1) * (n2 + 1) + k * n1 * (n1 + 1) // 2
-
-    return count(shape) + count(deciding_window(shape))
+    return states_from_start(shape) + states_from_start(deciding_window(shape))
 
 
 def longest_queue(shape: Shape) -> Whole:

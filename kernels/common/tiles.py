@@ -7,7 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .arrays import Index, at, put
+from .allocations import Machines
+from .arrays import Index, at, put, real
 from .shapes import Shape
 
 T = TypeVar("T")
@@ -31,8 +32,14 @@ class Tile(NamedTuple):
     load: Array
     k: Array
     m: Array
+    need1: Array
+    need2: Array
     n1: Array
     n2: Array
+
+    @property
+    def machines(self) -> Machines:
+        return Machines(real(self.m), real(self.need1), real(self.need2))
 
 
 Scratch = tuple[Array, Array]  # two rows over [x2, lane], which a kernel overwrites and hands back
@@ -80,8 +87,8 @@ def over_tiles(kernel: Callable[..., T], stacked: tuple[Array, ...], used: Array
 
     def unpacked(carried: None, reals: Array, wholes: Array, *more: Array) -> tuple[None, T]:
         mu1, mu2, p, load = reals
-        n1, n2 = jnp.split(wholes[2:], 2)
-        return None, kernel(Tile(mu1, mu2, p, load, wholes[0], wholes[1], n1, n2), *more)
+        (k, m, need1, need2), (n1, n2) = wholes[:4], jnp.split(wholes[4:], 2)
+        return None, kernel(Tile(mu1, mu2, p, load, k, m, need1, need2, n1, n2), *more)
 
     if used is None:  # no loop, so a GPU need not ask the host about it
         _, result = unpacked(None, *(x[0] for x in stacked))

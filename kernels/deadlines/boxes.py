@@ -14,6 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..common import Machines, option_count, options
+
 TICKS_IN_A_STEP = 6  # of the Runge–Kutta method
 _TILTS = np.geomspace(1e-3, 30, 48)[:, None]
 _LARGEST_EXPONENT = 300
@@ -26,12 +28,16 @@ class Policy(IntEnum):
 
 
 class Box(NamedTuple):
-    """The states x1 < rows and x2 < width. `reach` is at least the smaller of k and the width."""
+    """The states x1 < rows and x2 < width. `reach` is at least the smaller of k and the width.
+
+    `options` counts the allocations to try if the needs can differ, and is 0 if they are all 1.
+    """
 
     rows: int
     width: int
     reach: int
     arrivals: bool
+    options: int = 0
 
 
 class Chain(NamedTuple):
@@ -45,6 +51,8 @@ class Chain(NamedTuple):
     m: np.ndarray
     n1: np.ndarray
     n2: np.ndarray
+    need1: np.ndarray
+    need2: np.ndarray
 
 
 class _Tilted(NamedTuple):
@@ -99,6 +107,7 @@ def extents(chain: Chain, time: np.ndarray, chance: float) -> tuple[np.ndarray, 
 
 def time_until(chain: Chain, late: np.ndarray | float) -> np.ndarray:
     """Roughly when the chance of being late falls to `late`. It sizes the work, and decides no answer."""
+    chain = chain._replace(m=chain.m // np.maximum(chain.need1, chain.need2))
     rarity, work = -np.log(late), _by_work(chain)
     with np.errstate(divide="ignore"):
         all_busy = ((work.at_start + rarity) / np.maximum(-work.growth, 0)).min(axis=0)
@@ -110,13 +119,7 @@ def time_until(chain: Chain, late: np.ndarray | float) -> np.ndarray:
 
 
 def total_rate(chain: Chain, rows: np.ndarray | int, width: np.ndarray | int) -> np.ndarray:
-    """The highest rate of events in a box."""
-
-    def with_first(
-        rate: np.ndarray, jobs: np.ndarray | int, other: np.ndarray, others: np.ndarray | int
-    ) -> np.ndarray:
-        served = np.minimum(jobs, chain.m)
-        return rate * served + other * np.minimum(others, chain.m - served)
-
-    q1, q2 = (chain.mu1, rows - 1), (chain.mu2, width - 1)
-    return chain.lam + np.maximum(with_first(*q1, *q2), with_first(*q2, *q1))
+    """The highest rate of events in a box, which is at its far corner."""
+    machines = Machines(chain.m, chain.need1, chain.need2)
+    served = options(rows - 1, width - 1, machines, option_count(machines).max(initial=2))
+    return chain.lam + np.max([chain.mu1 * g1 + chain.mu2 * g2 for g1, g2 in served], axis=0)

@@ -15,12 +15,13 @@ L is 0 outside the box. `boxes.py` bounds the chance of getting there.
 """
 
 from collections.abc import Callable
+from functools import reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..common import Schedule, Tile, TileResult, put, real
+from ..common import Machines, Schedule, Tile, TileResult, lesser, options, put, real
 from .boxes import Box, Policy
 
 _MARGIN = 8  # before each row, which then starts on a cache line
@@ -44,27 +45,41 @@ def _into(bordered: Array, inside: Array) -> Array:
     return lax.dynamic_update_slice(bordered, inside, (1, _MARGIN, 0))
 
 
+def _service(tile: Tile, box: Box, policy: Policy) -> Callable[[Array, Array], Array]:
+    """The function from what one job served in each queue does to L, to what the policy's allocation does."""
+    x1, x2 = real(jnp.arange(box.rows))[:, None, None], real(jnp.arange(box.width))[None, :, None]
+    m = real(tile.m)[None, None]
+    if box.options:
+        served = options(x1, x2, Machines(*(x[None, None] for x in tile.machines)), box.options)
+        tried = {Policy.Q1: served[:1], Policy.Q2: served[-1:], Policy.BEST: served}[policy]
+        return lambda by_q1, by_q2: reduce(lesser, (g1 * by_q1 + g2 * by_q2 for g1, g2 in tried))
+    busy, most = jnp.minimum(x1 + x2, m), jnp.minimum(x1, m)
+    least = busy - jnp.minimum(x2, m)
+
+    def with_needs_of_one(by_q1: Array, by_q2: Array) -> Array:
+        gap = by_q1 - by_q2
+        g1 = {Policy.Q1: most, Policy.Q2: least, Policy.BEST: jnp.where(gap < 0, most, least)}[policy]
+        return busy * by_q2 + g1 * gap
+
+    return with_needs_of_one
+
+
 def _ticker(tile: Tile, tick: Array, box: Box, policy: Policy) -> Callable[[Array], Array]:
     """The function from L with its border to L one tick later."""
     lam = tile.load * real(tile.m) / (1 / tile.mu1 + tile.p * real(tile.k) / tile.mu2)
     fed, unfed, served, arrived = (
         (rate * tick)[None, None] for rate in (tile.mu1 * tile.p, tile.mu1 * (1 - tile.p), tile.mu2, lam)
     )
-    x1, x2 = real(jnp.arange(box.rows))[:, None, None], real(jnp.arange(box.width))[None, :, None]
-    m, k = real(tile.m)[None, None], jnp.minimum(tile.k[0], box.reach)
-    busy, most = jnp.minimum(x1 + x2, m), jnp.minimum(x1, m)
-    least = busy - jnp.minimum(x2, m)
+    service, k = _service(tile, box, policy), jnp.minimum(tile.k[0], box.reach)
+    has_jobs = jnp.arange(box.rows)[:, None, None] + jnp.arange(box.width)[None, :, None] > 0
 
     def one_tick(late: Array) -> Array:
         here = _inside(late, box)
         after_feed = lax.dynamic_slice(late, (0, _MARGIN + k, 0), here.shape, allow_negative_indices=False)
         by_q1 = fed * (after_feed - here) + unfed * (_inside(late, box, by_x1=-1) - here)
-        by_q2 = served * (_inside(late, box, by_x2=-1) - here)
-        gap = by_q1 - by_q2
-        g1 = {Policy.Q1: most, Policy.Q2: least, Policy.BEST: jnp.where(gap < 0, most, least)}[policy]
-        later = here + busy * by_q2 + g1 * gap
+        later = here + service(by_q1, served * (_inside(late, box, by_x2=-1) - here))
         if box.arrivals:
-            later += jnp.where(busy > 0, arrived, 0) * (_inside(late, box, by_x1=1) - here)
+            later += jnp.where(has_jobs, arrived, 0) * (_inside(late, box, by_x1=1) - here)
         return later
 
     return one_tick

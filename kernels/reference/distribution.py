@@ -11,11 +11,13 @@ from scipy import sparse
 from scipy.integrate import DOP853
 
 from ..common import Shape
+from .allocating import full_allocations
 
 _MOST_WORK = 1e7  # states times events, for a few seconds
 _OVERHEAD_STATES = 1500  # what a step costs beside its states
 _AS_GOOD_AS_CERTAIN = 1e-11
 _BOX_ERROR = 1e-8
+_TRIED = slice(None), slice(1), slice(-1, None)  # the allocations of the optimum and of each rule
 
 
 class Lateness(NamedTuple):
@@ -29,6 +31,7 @@ def _late(
     rates: tuple[float, float, float],
     p: float,
     shape: Shape,
+    needs: tuple[int, int],
     size: tuple[int, int],
     outside: float,
     times: np.ndarray,
@@ -47,20 +50,17 @@ def _late(
 
     by_q1, by_q2 = mu1 * (p * change(-1, k) + (1 - p) * change(-1, 0)), mu2 * change(0, -1)
     by_arrival = sparse.diags_array(lam * (x1 + x2 > 0), dtype=float) @ change(1, 0)
-    q1_first = np.minimum(x1, m), np.minimum(x2, m - np.minimum(x1, m))
-    q2_first = np.minimum(x1, m - np.minimum(x2, m)), np.minimum(x2, m)
-    under_q1, under_q2 = (
-        (
-            sparse.diags_array(g1, dtype=float) @ by_q1
-            + sparse.diags_array(g2, dtype=float) @ by_q2
-            + by_arrival
-        ).tocsr()
-        for g1, g2 in (q1_first, q2_first)
-    )
+    # With equal needs the allocations lie on a line, so only its ends matter.
+    allowed = [full_allocations(*state, m, *needs) for state in zip(x1.tolist(), x2.tolist(), strict=True)]
+    allowed = [[some[0], some[-1]] for some in allowed] if needs == (1, 1) else allowed
+    most = max(map(len, allowed))
+    g1, g2 = np.array([some + some[-1:] * (most - len(some)) for some in allowed], float).T
 
     def slope(time: float, late: np.ndarray) -> np.ndarray:
-        (best, q1, q2), found = late.reshape(3, -1), np.zeros((3, count + 1))
-        found[:, :-1] = np.minimum(under_q1 @ best, under_q2 @ best), under_q1 @ q1, under_q2 @ q2
+        found = np.zeros((3, count + 1))
+        for out, own, tried in zip(found, late.reshape(3, -1), _TRIED, strict=True):
+            served = g1[tried] * (by_q1 @ own) + g2[tried] * (by_q2 @ own)
+            out[:-1] = served.min(axis=0) + by_arrival @ own
         return found.ravel()
 
     initial = np.tile(np.append(x1 + x2 > 0, outside), 3)
@@ -75,19 +75,28 @@ def _late(
 
 
 def lateness(
-    mu1: float, mu2: float, p: float, lam: float, shape: Shape, times: np.ndarray, mean: float
+    mu1: float,
+    mu2: float,
+    p: float,
+    lam: float,
+    shape: Shape,
+    needs: tuple[int, int],
+    times: np.ndarray,
+    mean: float,
 ) -> Lateness | None:
     """At some rising times, unless that would take too long. `mean` is roughly the mean makespan."""
+    shape = shape if needs[1] <= shape.m else shape._replace(k=0)  # then Q2 never holds a job
     k, m, n1, n2 = shape
     times = np.minimum(times, 40 * (mean + 1 / min(mu1, mu2)))
     margin = 12 if lam else 0
     while True:
         size = n1 + margin + 1, n2 + k * (n1 + margin) + 1
         events = times[-1] * (lam + min(m, sum(size)) * max(mu1, mu2))
-        if (size[0] * size[1] + _OVERHEAD_STATES) * events > _MOST_WORK / (2 if lam else 1):
+        effort = 1 if needs == (1, 1) else 1 + m // max(needs) / 8
+        if (size[0] * size[1] * effort + _OVERHEAD_STATES) * events > _MOST_WORK / (2 if lam else 1):
             return None
-        least = _late((mu1, mu2, lam), p, shape, size, 0, times)
-        most = _late((mu1, mu2, lam), p, shape, size, 1, times) if lam else least
+        least = _late((mu1, mu2, lam), p, shape, needs, size, 0, times)
+        most = _late((mu1, mu2, lam), p, shape, needs, size, 1, times) if lam else least
         if (most - least).max() <= _BOX_ERROR:
             return Lateness(least, most - least + 2e-6 * np.minimum(least, 1 - least) + 1e-11)
         margin *= 2

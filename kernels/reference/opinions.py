@@ -3,13 +3,15 @@
 from decimal import Decimal, localcontext
 from typing import NamedTuple
 
-from ..common import Phase, Shape, window_states
+from ..common import Phase, Shape, states_from_start, window_states
+from .allocating import solve_with_needs
 from .scalar import scalar_phases, solve_scalar
 from .sparse import Model, clear_phase, solve_states
 
 _MOST_SCALAR_STATES = 300_000
 _MOST_SPARSE_STATES = 20_000
 _NOISE = Decimal("1e-60")
+_TIES = Decimal("1e-14"), Decimal("2e-12")
 _NEAR_A_BOUNDARY = Decimal("1e-9")
 
 
@@ -39,6 +41,19 @@ def decimal_opinion(mu1: float, mu2: float, p: float, shape: Shape) -> Opinion |
     if len(phases) > 1:
         phases.add(Phase.TIE)
     return Opinion([float(exact.makespan), float(exact.makespan_q1), float(exact.makespan_q2)], 0.0, phases)
+
+
+def needs_opinion(mu1: float, mu2: float, p: float, shape: Shape, needs: tuple[int, int]) -> Opinion | None:
+    """The same with unequal needs. A loss that is close to what counts as a tie may go either way."""
+    if states_from_start(shape) * (shape.m // max(needs) + 3) > 2 * _MOST_SCALAR_STATES:
+        return None
+    with localcontext(prec=40):
+        strict, lenient = (
+            solve_with_needs(Decimal(mu1), Decimal(mu2), Decimal(p), shape, needs, noise) for noise in _TIES
+        )
+    makespans = [float(strict.makespan), float(strict.makespan_q1), float(strict.makespan_q2)]
+    phases = {strict.phase, lenient.phase}
+    return Opinion(makespans, 0.0, set(Phase) if phases == {Phase.STATE_DEPENDENT, Phase.TIE} else phases)
 
 
 def sparse_opinion(mu1: float, mu2: float, p: float, load: float, shape: Shape) -> Opinion | None:

@@ -31,11 +31,12 @@ class Model(NamedTuple):
 
 
 class StateMap(NamedTuple):
-    """V and D over [x1, x2], and V's estimated relative error."""
+    """V and D over [x1, x2], and V's estimated relative error. `g1` is given if D does not settle it."""
 
     value: np.ndarray
     gap: np.ndarray
     error: float
+    g1: np.ndarray | None = None
 
 
 def _solve(matrix: sparse.sparray, right: np.ndarray) -> np.ndarray:

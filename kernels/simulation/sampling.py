@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..common import Shape, real
+from ..common import Machines, Shape, filled_up, real
 
 
 class Timetable(NamedTuple):
@@ -30,14 +30,18 @@ class Timetable(NamedTuple):
 
 
 class System(NamedTuple):
-    """One instance. `q1_first[x1, x2]` is the policy, and a state beyond it acts as the nearest inside."""
+    """One instance. Its policy serves up to `g1[x1, x2]` jobs of Q1, and then whatever else fits.
+
+    So m is Q1 priority, and 0 is Q2 priority. A state beyond the table acts as the nearest inside.
+    """
 
     mu1: float
     mu2: float
     p: float
     lam: float
     shape: Shape
-    q1_first: Array | np.ndarray
+    needs: tuple[int, int]
+    g1: Array | np.ndarray
     timetable: Timetable | None = None
 
 
@@ -65,19 +69,18 @@ def _nearest(table: Array | np.ndarray, *index: Array) -> Array:
     ]
 
 
-def _q1_jobs_served(system: System, now: _Run) -> Array:
-    m, q1_first = system.shape.m, _nearest(system.q1_first, now.x1, now.x2)
-    g1 = jnp.where(q1_first, m, m - jnp.minimum(now.x2, m))
+def _jobs_served(system: System, now: _Run) -> tuple[Array, Array]:
+    g1 = real(_nearest(system.g1, now.x1, now.x2))
     if system.timetable:
-        timed = _nearest(system.timetable.g1, now.spells - 1, now.x1, now.x2).astype(g1.dtype)
+        timed = real(_nearest(system.timetable.g1, now.spells - 1, now.x1, now.x2))
         g1 = jnp.where((now.spells > 0) & (timed >= 0), timed, g1)
-    return jnp.minimum(now.x1, g1)
+    return filled_up(g1, real(now.x1), real(now.x2), Machines(*map(real, (system.shape.m, *system.needs))))
 
 
 def _next_event(system: System, now: _Run, chance: Array) -> _Run:
     """From two uniform numbers. Waits have no memory, so one that outlasts its allocation is drawn again."""
-    (which, when), g1 = chance, _q1_jobs_served(system, now)
-    q1_rate, q2_rate = system.mu1 * real(g1), system.mu2 * real(jnp.minimum(now.x2, system.shape.m - g1))
+    (which, when), (g1, g2) = chance, _jobs_served(system, now)
+    q1_rate, q2_rate = system.mu1 * g1, system.mu2 * g2
     total = q1_rate + q2_rate + system.lam
     draw = which * total
     q1_done = draw < q1_rate

@@ -8,7 +8,18 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ..schema import ARRIVALS, PARAMETERS, InputError, Location, Spec, Values, load_of, plain_name
+from ..schema import (
+    ARRIVALS,
+    NEEDS,
+    PARAMETERS,
+    TIMED,
+    InputError,
+    Location,
+    Spec,
+    Values,
+    load_of,
+    plain_name,
+)
 from ..solving import first_past_limit
 from .axes import parse_single
 from .cells import Table
@@ -83,11 +94,13 @@ def _extras_to_use(
     if refusal := _refusal(table, usual, columns) if extras else refusal:
         raise refusal
     kept: dict[str, np.ndarray] = {}
-    for name, values in extras.items():
-        if refusal := _refusal(table, {**usual, **kept, name: values}, columns):
-            note_label(extra_headers(labels)[name][0], str(refusal))
+    for names in (NEEDS, *zip(TIMED)):  # one need without the other would be another system
+        more = {name: extras[name] for name in names if name in extras}
+        if refusal := _refusal(table, {**usual, **kept, **more}, columns):
+            for name in more:
+                note_label(extra_headers(labels)[name][0], str(refusal))
         else:
-            kept[name] = values
+            kept |= more
     return kept
 
 

@@ -6,7 +6,8 @@ from ...kernels.common import lazy_exports
 
 if TYPE_CHECKING:
     from .exact import solve_exact
-    from .policies import Action, actions
+    from .policies import Action, actions, idle_machines, policy_table
+    from .refusals import misfit_text
     from .simulating import simulate
     from .sketch import Sketch, quick_sketch, sketch_of
     from .solving import solve, solve_spec
@@ -20,6 +21,9 @@ __all__ = [
     "Action",
     "Sketch",
     "actions",
+    "idle_machines",
+    "misfit_text",
+    "policy_table",
     "quick_sketch",
     "simulate",
     "sketch_of",

@@ -6,11 +6,12 @@ from contextlib import suppress
 from fractions import Fraction
 from math import log10
 
-from ...kernels.common import Shape, window_states
-from ...kernels.reference import ScalarSolution, solve_scalar
+from ...kernels.common import states_from_start, window_states
+from ...kernels.reference import ScalarSolution, solve_scalar, solve_with_needs
 from ..inputs import parse_number, single_spec
 from ..schema import PARAMETERS, TIMED, InputError, Number, Spec, any_spelling, has_arrivals, parameters_among
 from ..solving import OneInstance
+from .refusals import check_jobs_fit
 
 _MOST_WORK = 1e11
 
@@ -29,13 +30,15 @@ def _digits(fraction: Fraction) -> float:
     return log10(max(fraction.numerator, fraction.denominator))
 
 
-def _check_work(rho: Fraction, p: Fraction, shape: Shape) -> None:
+def _check_work(rho: Fraction, p: Fraction, one: OneInstance) -> None:
     """Fractions gain digits along every path through the window, and reducing them takes quadratic time."""
-    k, m, n1, n2 = shape
-    rows, states = max(n1, m), window_states(shape)
+    k, m, n1, n2 = one.shape
+    rows, states, tried = max(n1, m), window_states(one.shape), 1
+    if one.is_unequal:
+        rows, states, tried = n1, states_from_start(one.shape), 1 + m // max(one.needs)
     digits_per_rate = _digits(rho) + log10(m + 1)
     digits = (n2 + k * rows) * min(rows, m) * digits_per_rate / 2 + rows * _digits(p)
-    if states * (digits + 500) ** 2 > _MOST_WORK:
+    if states * tried * (digits + 500) ** 2 > _MOST_WORK:
         raise InputError(
             f"exact arithmetic on {states:,} states of about {digits:,.0f} digits is "
             "past the limit: lower n1, n2, k or m, or use simpler fractions"
@@ -50,6 +53,8 @@ def solve_exact(
     p: Number,
     k: Number,
     m: Number,
+    need1: Number | None = None,
+    need2: Number | None = None,
     n1: Number = 20,
     n2: Number = 20,
     lam: Number | None = None,
@@ -66,6 +71,8 @@ def solve_exact(
         p: Chance that a Q1 job feeds Q2.
         k: Q2 jobs that a Q1 job creates.
         m: Machines.
+        need1: Machines that a Q1 job holds while it is served. Default 1.
+        need2: Machines that a Q2 job holds while it is served. Default 1.
         n1: Jobs in Q1 at the start. Default 20.
         n2: Jobs in Q2 at the start. Default 20.
         lam: Arrival rate, in jobs per unit of time. Default 0.
@@ -76,6 +83,9 @@ def solve_exact(
     if has_arrivals(spec.values):
         raise InputError("exact answers need a finite window, so no arrivals: leave out lam and load")
     mu1, mu2, p = _as_fraction(mu1, "mu1", spec), _as_fraction(mu2, "mu2", spec), _as_fraction(p, "p", spec)
-    shape = OneInstance.of(spec.values).shape
-    _check_work(mu1 / mu2, p, shape)
-    return solve_scalar(mu1, mu2, p, shape, noise=Fraction(0))
+    check_jobs_fit(spec.values)
+    one = OneInstance.of(spec.values)
+    _check_work(mu1 / mu2, p, one)
+    if one.is_unequal:
+        return solve_with_needs(mu1, mu2, p, one.shape, one.needs, noise=Fraction(0))
+    return solve_scalar(mu1, mu2, p, one.shape, noise=Fraction(0))

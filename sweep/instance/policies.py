@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...kernels.common import Phase, has_choice
+from ...kernels.common import Machines, Phase, filled_up
+from ..schema import NEEDS, needs_of
 from ..solving import UNRESOLVED
 
 if TYPE_CHECKING:
+    import pandas as pd
     import xarray as xr
 
 
@@ -18,10 +20,11 @@ class Action(IntEnum):
     Q2 = 2
     UNRESOLVED = 3
     EITHER = 4
+    NEITHER = 5
 
 
 def best_allocation(gap: np.ndarray, m: int, phase: Phase) -> np.ndarray:
-    """Machines on Q1 over [x1, x2]."""
+    """Jobs of Q1 to serve over [x1, x2], with needs of 1."""
     x1, x2 = np.indices(gap.shape)
     most, least = np.minimum(x1, m), np.minimum(x1, m - np.minimum(x2, m))
     if phase == Phase.UNDEFINED:
@@ -31,16 +34,80 @@ def best_allocation(gap: np.ndarray, m: int, phase: Phase) -> np.ndarray:
     return np.select([(gap < 0) | (most == least), gap > 0], [most, least], UNRESOLVED)
 
 
-def actions_of(g1: np.ndarray, x1: np.ndarray, x2: np.ndarray, m: int, phase: int) -> np.ndarray:
-    chosen = np.select([g1 == UNRESOLVED, g1 == np.minimum(x1, m)], [Action.UNRESOLVED, Action.Q1], Action.Q2)
-    return np.select(
-        [~has_choice(x1, x2, m), np.array(phase == Phase.TIE)], [Action.NO_CHOICE, Action.EITHER], chosen
-    )
+def _served(g1: np.ndarray | int, x1: np.ndarray, x2: np.ndarray, machines: Machines) -> list[np.ndarray]:
+    return [
+        jobs.astype(np.int64)
+        for jobs in filled_up(np.asarray(g1, float), x1, x2, Machines(*np.array(machines, float)))
+    ]
+
+
+def actions_of(
+    g1: np.ndarray, x1: np.ndarray, x2: np.ndarray, machines: Machines, ties: np.ndarray | bool
+) -> np.ndarray:
+    (most, _), (least, _) = (_served(wish, x1, x2, machines) for wish in (machines.m, 0))
+    cases = {
+        Action.NO_CHOICE: most == least,
+        Action.EITHER: np.asarray(ties) & ((g1 == most) | (g1 == least)),
+        Action.UNRESOLVED: g1 == UNRESOLVED,
+        Action.Q1: g1 == most,
+        Action.Q2: g1 == least,
+    }
+    return np.select(list(cases.values()), list(cases), Action.NEITHER)
+
+
+def _machines(one: "xr.Dataset") -> Machines:
+    needs = needs_of({name: one[name].values for name in NEEDS if name in one.coords})
+    return Machines(int(one["m"]), *map(int, needs))
+
+
+def _states(one: "xr.Dataset") -> tuple[np.ndarray, ...]:
+    return np.ix_(one["x1"].values, one["x2"].values)
+
+
+def _by_state(one: "xr.Dataset", name: str) -> np.ndarray:
+    return one[name].transpose(..., "x1", "x2").values
 
 
 def actions(one: "xr.Dataset", name: str = "g1") -> np.ndarray:
     """An `Action` for each entry of a policy in a result of `solve` or `solve_stage`."""
-    x1, x2 = np.ix_(one["x1"].values, one["x2"].values)
-    # The rules can tie on the mean and not on a deadline, unless there is one machine.
-    phase = int(one.get("phase", Phase.UNDEFINED)) if name == "g1" or one["m"] == 1 else Phase.UNDEFINED
-    return actions_of(one[name].transpose(..., "x1", "x2").values, x1, x2, int(one["m"]), phase)
+    machines, ties = _machines(one), np.array(int(one.get("phase", Phase.UNDEFINED)) == Phase.TIE)
+    if name != "g1":  # the rules can tie on the mean and not on a deadline, unless one job runs at a time
+        ties &= machines.m < 2 * min(machines.need1, machines.need2)
+    elif machines.need1 != machines.need2 and "gap" in one:
+        ties = _by_state(one, "gap") == 0
+    x1, x2 = _states(one)
+    return actions_of(_by_state(one, name), x1, x2, machines, ties)
+
+
+def served_in_q2(one: "xr.Dataset", name: str = "g1") -> np.ndarray:
+    g1, (x1, x2) = _by_state(one, name), _states(one)
+    return np.where(g1 == UNRESOLVED, UNRESOLVED, _served(g1, x1, x2, _machines(one))[1])
+
+
+def _usable(one: "xr.Dataset", name: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """g1, g2 and the idle machines. An unresolved choice goes by the mean, or else to the better rule."""
+    machines, g1, (x1, x2) = _machines(one), _by_state(one, name), _states(one)
+    for_the_mean = _by_state(one, "g1")
+    better_rule = 0 if one.get("makespan_q2", 0) < one.get("makespan_q1", 0) else machines.m
+    wish = np.select([g1 != UNRESOLVED, for_the_mean != UNRESOLVED], [g1, for_the_mean], better_rule)
+    g1, g2 = _served(wish, x1, x2, machines)
+    return g1, g2, machines.m - machines.need1 * g1 - machines.need2 * g2
+
+
+def idle_machines(one: "xr.Dataset") -> np.ndarray:
+    return _usable(one, "g1")[2]
+
+
+def policy_table(one: "xr.Dataset") -> "pd.DataFrame":
+    """A row for each state, and for each time left if there is a deadline. Every row can be acted on."""
+    import pandas as pd
+
+    name = "g1_by_time" if one.sizes.get("time_left") else "g1"
+    table = pd.MultiIndex.from_product(
+        [one[dim].values for dim in one[name].dims], names=one[name].dims
+    ).to_frame(index=False)
+    table["g1"], table["g2"], table["idle"] = map(np.ravel, _usable(one, name))
+    table["action"] = pd.Categorical.from_codes(
+        actions(one, name).ravel(), [action.name.lower() for action in Action]
+    )
+    return table

@@ -10,7 +10,7 @@ import jax
 import numpy as np
 import xarray as xr
 
-from ...kernels.common import Phase
+from ...kernels.common import Phase, last_x2
 from ...kernels.simulation import System, Timetable, sample_makespans
 from ..inputs import parse_whole, single_spec
 from ..schema import InputError, Number, Spec, any_spelling, lam_of, parameters_among, shown
@@ -26,6 +26,7 @@ from ..solving import (
     time_that_matters,
     with_deadline,
 )
+from .refusals import check_jobs_fit
 from .solving import solve_variables, state_map_of
 from .timing import due_time
 
@@ -56,10 +57,20 @@ class Sample(TypedDict):
 
 
 def _policy_table(spec: Spec, policy: str, phase: Phase) -> np.ndarray:
-    if policy == "optimal" and phase == Phase.STATE_DEPENDENT:
-        with progress_line("solving"):
-            return ~(state_map_of(spec, phase).gap > 0)
-    return np.full((1, 1), policy == "q1" or (policy == "optimal" and phase != Phase.Q2))
+    one = OneInstance.of(spec.values)
+    if policy != "optimal" or phase != Phase.STATE_DEPENDENT:
+        q1_first = policy == "q1" or (policy == "optimal" and phase != Phase.Q2)
+        return np.full((1, 1), one.shape.m * q1_first, np.int16)
+    with progress_line("solving"):
+        found = state_map_of(spec, phase)
+    if found.g1 is None:
+        return np.where(found.gap > 0, 0, one.shape.m).astype(np.int16)
+    if found.g1.shape != (one.shape.n1 + 1, last_x2(one.shape, 0) + 1):
+        raise InputError(
+            "with unequal needs the optimal policy must be known at every state, and this window is past "
+            f"the limit of about {found.g1.size:,}: lower n1, n2 or k, or choose a rule"
+        )
+    return found.g1.astype(np.int16)
 
 
 def _timetable(spec: Spec, solved: xr.Dataset) -> Timetable | None:
@@ -116,6 +127,8 @@ def simulate(
     p: Number,
     k: Number,
     m: Number,
+    need1: Number | None = None,
+    need2: Number | None = None,
     n1: Number = 20,
     n2: Number = 20,
     lam: Number | None = None,
@@ -140,6 +153,8 @@ def simulate(
         p: Chance that a Q1 job feeds Q2.
         k: Q2 jobs that a Q1 job creates.
         m: Machines.
+        need1: Machines that a Q1 job holds while it is served. Default 1.
+        need2: Machines that a Q2 job holds while it is served. Default 1.
         n1: Jobs in Q1 at the start. Default 20.
         n2: Jobs in Q2 at the start. Default 20.
         lam: Arrival rate, in jobs per unit of time. Default 0.
@@ -157,6 +172,7 @@ def simulate(
         raise InputError(f"policy must be optimal, q1 or q2, not {shown(policy)}")
     runs, seed = parse_whole("runs", runs, 2, _MOST_RUNS), parse_whole("seed", seed, 0, 2**53)
     one, lam = OneInstance.of(spec.values), float(lam_of(spec.values))
+    check_jobs_fit(spec.values)
     if one.load >= 1:
         raise InputError(
             f"the system is unstable at load {one.load:.6g}, so it may never empty: lower lam or load"
@@ -181,8 +197,8 @@ def simulate(
     if events:
         note_gpu(chosen_device)
         timetable = _timetable(spec, solved) if policy == "optimal" and mix.is_timed else None
-        q1_first = _policy_table(mix.untimed.spec, policy, phase)
-        system = System(one.mu1, one.mu2, one.p, lam, one.shape, q1_first, timetable)
+        g1 = _policy_table(mix.untimed.spec, policy, phase)
+        system = System(one.mu1, one.mu2, one.p, lam, one.shape, one.needs, g1, timetable)
         makespans = _sample(system, runs, seed, events, chosen_device)
     sample = Sample(
         policy=policy,

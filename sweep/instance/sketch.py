@@ -47,7 +47,7 @@ def quick_sketch(spec: Spec) -> Sketch | None:
             Phase.UNDEFINED, Phase.UNDEFINED, [makespan] * 3, np.nan, np.zeros(corner)
         )
     elif one.load:
-        found = reference.quick_with_arrivals(*one, corner, spec.tol)
+        found = reference.quick_with_arrivals(one.mu1, one.mu2, one.p, one.load, one.shape, corner, spec.tol)
     else:
         found = reference.quick_without_arrivals(one.mu1, one.mu2, one.p, one.shape, corner)
     if found is None:
@@ -57,6 +57,6 @@ def quick_sketch(spec: Spec) -> Sketch | None:
     variables |= {"error": found.error, "status": Status.UNSTABLE if one.load >= 1 else Status.OK}
     x1, x2 = np.indices(corner)
     chosen = actions_of(
-        best_allocation(found.gap, one.shape.m, found.phase), x1, x2, one.shape.m, found.phase
+        best_allocation(found.gap, one.shape.m, found.phase), x1, x2, one.machines, found.phase == Phase.TIE
     )
     return Sketch(variables, chosen, corner != (rows, width))

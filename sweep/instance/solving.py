@@ -10,9 +10,9 @@ import xarray as xr
 from ...kernels.common import Phase, Status
 from ..inputs import single_spec
 from ..running import Options, execute
-from ..schema import Number, Spec, any_spelling, parameters_among
+from ..schema import Number, Spec, any_spelling, has_needs, parameters_among
 from ..solving import Mix, OneInstance, local_devices, meanwhile, methods_for, note_gpu, progress_line
-from .policies import best_allocation
+from .policies import best_allocation, served_in_q2
 from .timing import distribution_functions, due_time, policy_by_time_left
 
 if TYPE_CHECKING:
@@ -37,17 +37,28 @@ def state_map_of(spec: Spec, phase: Phase) -> StateMap:
 
 def _with_maps(found: xr.Dataset, spec: Spec) -> xr.Dataset:
     one, phase = OneInstance.of(spec.values), Phase(int(found["phase"]))
-    value, gap, error = state_map_of(spec, phase)
+    value, gap, error, g1 = state_map_of(spec, phase)
     if np.isnan(error):
         error = float(found["error"])
-    g1 = best_allocation(gap, one.shape.m, phase)
+    if g1 is None:
+        g1 = best_allocation(gap, one.shape.m, phase)
+    served = "jobs of Q1 served" if has_needs(spec.values) else "machines on Q1"
     maps = {
         "value": (STATE, value / one.mu2, {"long_name": "least expected makespan", "error": error}),
         "gap": (STATE, gap, {"long_name": "gap D: below zero favours Q1, above zero Q2"}),
-        "g1": (STATE, g1, {"long_name": "machines on Q1, or -1 if unresolved"}),
+        "g1": (STATE, g1, {"long_name": f"{served}, or -1 if unresolved"}),
     }
     rows, width = value.shape
     return found.assign(maps).assign_coords(x1=np.arange(rows), x2=np.arange(width))
+
+
+def _with_g2(found: xr.Dataset) -> xr.Dataset:
+    for q1_name, q2_name in (("g1", "g2"), ("g1_by_time", "g2_by_time")):
+        if q1_name in found:
+            g1 = found[q1_name]
+            meaning = g1.attrs["long_name"].replace("Q1", "Q2")
+            found[q2_name] = g1.dims, served_in_q2(found, q1_name).astype(g1.dtype), {"long_name": meaning}
+    return found
 
 
 def solve_spec(spec: Spec, device: str = "auto", maps: bool = True) -> xr.Dataset:
@@ -64,7 +75,7 @@ def solve_spec(spec: Spec, device: str = "auto", maps: bool = True) -> xr.Datase
             found = found.assign(distribution_functions(spec, due, device))
             if maps:
                 found = found.assign(policy_by_time_left(spec, due, found["g1"].values))
-    return found
+    return _with_g2(found) if has_needs(spec.values) else found
 
 
 @any_spelling()
@@ -75,6 +86,8 @@ def solve(
     p: Number,
     k: Number,
     m: Number,
+    need1: Number | None = None,
+    need2: Number | None = None,
     n1: Number = 20,
     n2: Number = 20,
     lam: Number | None = None,
@@ -87,7 +100,8 @@ def solve(
     """One instance: the dataset's variables, and `value`, `gap` and `g1` over `(x1, x2)`.
 
     The maps cover the start's window, or its corner if it is very large. A gap too small to resolve is
-    0. Inside the state-dependent band, `g1` is −1 there.
+    0. Inside the state-dependent band, `g1` is −1 there. With a need, `g1` and `g2` count the jobs in
+    service in each queue.
 
     With a `deadline` or a `confidence`, a stable instance also gets the distribution functions `cdf`,
     `cdf_q1` and `cdf_q2` over `time`, and the policy with the best chance, `g1_by_time`, over
@@ -99,6 +113,8 @@ def solve(
         p: Chance that a Q1 job feeds Q2.
         k: Q2 jobs that a Q1 job creates.
         m: Machines.
+        need1: Machines that a Q1 job holds while it is served. Default 1.
+        need2: Machines that a Q2 job holds while it is served. Default 1.
         n1: Jobs in Q1 at the start. Default 20.
         n2: Jobs in Q2 at the start. Default 20.
         lam: Arrival rate, in jobs per unit of time. Default 0.

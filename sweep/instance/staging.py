@@ -10,8 +10,9 @@ import xarray as xr
 
 from ...kernels.stages import solve_stages, stage_box
 from ..inputs import parse_whole, single_spec
-from ..schema import TIMED, InputError, Number, any_spelling, lam_of, parameters_among
+from ..schema import TIMED, InputError, Number, any_spelling, has_unequal_needs, lam_of, parameters_among
 from ..solving import OneInstance, local_devices
+from .refusals import check_jobs_fit
 from .solving import STATE
 
 _MOST_CELLS = 10**7
@@ -29,6 +30,8 @@ def solve_stage(
     p: Number,
     k: Number,
     m: Number,
+    need1: Number | None = None,
+    need2: Number | None = None,
     n1: Number = 20,
     n2: Number = 20,
     lam: Number | None = None,
@@ -45,6 +48,8 @@ def solve_stage(
         p: Chance that a Q1 job feeds Q2.
         k: Q2 jobs that a Q1 job creates.
         m: Machines.
+        need1: Machines that a Q1 job holds while it is served. Default 1.
+        need2: Machines that a Q2 job holds while it is served. Default 1.
         n1: Jobs in Q1 at the start. Default 20.
         n2: Jobs in Q2 at the start. Default 20.
         lam: Arrival rate, in jobs per unit of time. Default 0.
@@ -53,6 +58,12 @@ def solve_stage(
         device: "auto", "cpu" or "gpu".
     """
     spec, stages = single_spec(parameters_among(locals())), parse_whole("stages", stages, 0, 10**7)
+    if has_unequal_needs(spec.values):
+        raise InputError(
+            "the paper's stages rest on one gap between the queues, which does not settle the choice with "
+            "unequal needs: make need1 and need2 equal"
+        )
+    check_jobs_fit(spec.values)
     one, lam = OneInstance.of(spec.values), float(lam_of(spec.values))
     cells = prod(stage_box(one.shape, stages, lam > 0))
     if cells > _MOST_CELLS or cells * stages > _MOST_UPDATES:

@@ -46,6 +46,6 @@ def policy_by_time_left(spec: Spec, due: float, for_the_mean: np.ndarray) -> xr.
     elif count:
         for layer, found in zip(g1, best_by_time_left(from_corner, count), strict=False):
             layer[:] = found[:rows, :width]
-    meaning = {"long_name": "machines on Q1 for the best chance, or -1 if unresolved"}
+    meaning = {"long_name": "jobs of Q1 served for the best chance, or -1 if unresolved"}
     times_left = longest * np.arange(1, count + 1) / _TIMES_LEFT
     return xr.Dataset({"g1_by_time": (("time_left", "x1", "x2"), g1, meaning)}, {"time_left": times_left})

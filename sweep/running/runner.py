@@ -105,6 +105,8 @@ def run(
     p: Axis | None = None,
     k: Axis | None = None,
     m: Axis | None = None,
+    need1: Axis | None = None,
+    need2: Axis | None = None,
     n1: Axis | None = None,
     n2: Axis | None = None,
     lam: Axis | None = None,
@@ -136,6 +138,8 @@ def run(
         p: Chance that a Q1 job feeds Q2.
         k: Q2 jobs that a Q1 job creates.
         m: Machines.
+        need1: Machines that a Q1 job holds while it is served. Default 1.
+        need2: Machines that a Q2 job holds while it is served. Default 1.
         n1: Jobs in Q1 at the start. Default 20.
         n2: Jobs in Q2 at the start. Default 20.
         lam: Arrival rate, in jobs per unit of time. Default 0.

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from .keywords import Axis, Location, Number, any_spelling, parameters_among
     from .parameters import (
         ARRIVALS,
+        NEEDS,
         PARAMETERS,
         TIMED,
         TOL,
@@ -17,14 +18,23 @@ if TYPE_CHECKING:
         Values,
         as_written,
         by_plain_name,
-        has_arrivals,
-        lam_of,
-        load_of,
         plain_name,
-        shape_of,
     )
     from .rounding import as_decimals, stored_value, within_rule
     from .spec import POINT, Region, Spec
+    from .systems import (
+        has_arrivals,
+        has_needs,
+        has_unequal_needs,
+        in_lowest_terms,
+        is_stable,
+        jobs_at_once,
+        lam_of,
+        load_of,
+        misfits,
+        needs_of,
+        shape_of,
+    )
     from .variables import (
         FINISH_BY,
         MAKESPANS,
@@ -44,6 +54,7 @@ __all__ = [
     "DERIVED",
     "FINISH_BY",
     "MAKESPANS",
+    "NEEDS",
     "ON_TIME",
     "PARAMETERS",
     "POINT",
@@ -68,9 +79,16 @@ __all__ = [
     "bytes_per_instance",
     "empty_results",
     "has_arrivals",
+    "has_needs",
+    "has_unequal_needs",
+    "in_lowest_terms",
+    "is_stable",
+    "jobs_at_once",
     "lam_of",
     "load_of",
     "meets_assumptions",
+    "misfits",
+    "needs_of",
     "notice",
     "parameters_among",
     "plain_name",

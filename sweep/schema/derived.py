@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .parameters import Values, lam_of, load_of
+from .parameters import Values
+from .systems import has_unequal_needs, jobs_at_once, lam_of, load_of
 
 
 def side_of_line(values: Values) -> np.ndarray:
@@ -16,12 +17,10 @@ def side_of_line(values: Values) -> np.ndarray:
 
 
 def meets_assumptions(values: Values) -> np.ndarray:
-    """The paper's standing assumptions: m ≥ 2, and Condition 1, which is a load below 1 at p = 1."""
-    worst = {name: values[name] for name in ("mu1", "mu2", "k", "m")} | {
-        "lam": lam_of(values),
-        "p": np.ones(()),
-    }
-    return (values["m"] >= 2) & (load_of(worst) < 1)
+    """The paper's standing assumptions: equal needs, m ≥ 2, and Condition 1: a load below 1 at p = 1."""
+    worst = {name: values[name] for name in ("mu1", "mu2", "k")}
+    worst |= {"m": jobs_at_once(values), "lam": lam_of(values), "p": np.ones(())}
+    return ~has_unequal_needs(values) & (worst["m"] >= 2) & (load_of(worst) < 1)
 
 
 def covered(values: Values) -> np.ndarray:

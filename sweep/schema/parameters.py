@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...kernels.common import Shape
 from .errors import InputError, shown, suggestion
 
 Values = Mapping[str, np.ndarray]  # columns by name, as arrays that broadcast together
@@ -73,6 +72,14 @@ PARAMETERS = {
     for parameter in (
         Parameter("k", "Q2 jobs that a Q1 job creates", "k", 1, 1_000, whole=True),
         Parameter("m", "machines", "m", 1, 1_024, whole=True),
+        Parameter(
+            "need1", "machines that a Q1 job holds while it is served", r"\mathrm{need}_1", 1, 1_024,
+            default=1, whole=True, optional=True,
+        ),
+        Parameter(
+            "need2", "machines that a Q2 job holds while it is served", r"\mathrm{need}_2", 1, 1_024,
+            default=1, whole=True, optional=True,
+        ),
         Parameter("n1", "jobs in Q1 at the start", "n_1", 0, 20_000, default=20, whole=True),
         Parameter("n2", "jobs in Q2 at the start", "n_2", 0, 1_000_000, default=20, whole=True),
         Parameter("lam", "arrival rate", r"\lambda", 0, 1e30, unit=_RATE, default=0),
@@ -95,6 +102,7 @@ PARAMETERS = {
 }  # fmt: skip
 TOL = Parameter("tol", "relative error to reach with arrivals", r"\mathrm{tol}", 1e-16, 0.1, default=1e-8)
 ARRIVALS = ("lam", "load")
+NEEDS = ("need1", "need2")
 TIMED = ("deadline", "confidence")  # they ask about the makespan's distribution, and do not change the system
 
 
@@ -122,31 +130,3 @@ def by_plain_name(given: Mapping[str, object]) -> dict[str, object]:
         if value is not None:
             named[name] = value
     return named
-
-
-def shape_of(values: Values) -> Shape:
-    return Shape(*(values[name] for name in Shape._fields))
-
-
-def has_arrivals(values: Values) -> np.ndarray:
-    """Whether jobs arrive, whichever of `load` and `lam` the values hold."""
-    return np.asarray(values["load" if "load" in values else "lam"] > 0)
-
-
-def _work_per_machine(values: Values) -> np.ndarray:
-    return (1 / values["mu1"] + values["p"] * values["k"] / values["mu2"]) / values["m"]
-
-
-def load_of(values: Values) -> np.ndarray:
-    """The load, whichever of `load` and `lam` the values hold."""
-    if "load" in values:
-        return np.asarray(values["load"])
-    if not has_arrivals(values).any():
-        return np.zeros(())
-    load = values["lam"] * _work_per_machine(values)
-    # A rate typed to give load 1 must not become stable by rounding.
-    return np.where(np.abs(load - 1) < 1e-15, 1.0, load)
-
-
-def lam_of(values: Values) -> np.ndarray:
-    return np.asarray(values["lam"] if "lam" in values else values["load"] / _work_per_machine(values))

@@ -6,6 +6,7 @@ from ...kernels.common import lazy_exports
 
 if TYPE_CHECKING:
     from .arrival_batches import MOST_WITH_ARRIVALS
+    from .choices import Options
     from .deadline_answers import chance_under_q2
     from .deadline_maps import (
         UNRESOLVED,
@@ -49,6 +50,7 @@ __all__ = [
     "Instances",
     "Mix",
     "OneInstance",
+    "Options",
     "Positions",
     "Solver",
     "best_by_time_left",

@@ -87,7 +87,7 @@ def a_rule_is_best(instances: Instances) -> np.ndarray:
     k, m, n1, n2 = instances.shapes
     has_no_choice = n2 + k * n1 <= m
     without_arrivals = (instances.mu1 <= instances.mu2) | (instances.p == 1) | (k == 1) | has_no_choice
-    return (m == 1) | ((instances.load == 0) & without_arrivals)
+    return np.where(instances.is_unequal, n1 == 0, (m == 1) | ((instances.load == 0) & without_arrivals))
 
 
 class _Refinement:
@@ -218,7 +218,7 @@ def by_integration(instances: Instances, tol: float, solver: Solver) -> Iterator
 
 
 def chance_under_q2(instances: Instances, solver: Solver) -> np.ndarray:
-    """`on_time_q2` alone, which costs little, for instances that have a future. NaN if past a limit."""
+    """`on_time_q2` alone, which costs little, for stable instances. NaN if past a limit."""
     instances, chance = simplified(instances), np.full(instances.size, np.nan)
     for _, narrow, bundle in bundles(instances, boxes_for(instances, solver.mix), solver):
         chance[bundle] = 1 - _under_rule(instances.take(bundle), narrow, Policy.Q2, solver).late

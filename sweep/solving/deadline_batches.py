@@ -11,6 +11,7 @@ from .deadline_boxes import Boxes
 from .deadline_sizes import LEEWAY, MOST_TICKS, MOST_UPDATES, chain_of, neglected_chance
 from .instances import Instances, distinct, groups
 from .mix import rounded_up
+from .need_batches import options_for
 from .packing import Layout, Systems, solve_systems, tile_program
 from .solver import Solver
 
@@ -23,23 +24,23 @@ _GPU_STATES = 2**21  # in a batch: enough to fill a GPU, and few enough that its
 _SHORT_REACH = 8
 
 
-def box_of(rows: int, width: int, k: int, arrivals: bool) -> Box:
-    return Box(rows, width, _SHORT_REACH if k <= _SHORT_REACH else width, arrivals)
-
-
 def bundles(instances: Instances, boxes: Boxes, solver: Solver) -> Iterator[tuple[Box, Box, np.ndarray]]:
     """Each box, Q2 priority's, and the positions of as many of its instances as we can keep traces for."""
     octave = np.log2(np.maximum(boxes.ticks, _ROOM)).astype(int)
-    kinds = [boxes.rows, boxes.width, boxes.narrow, instances.shapes.k, instances.load > 0, octave]
-    for (rows, width, narrow, k, arrivals, _), members in groups(kinds):
+    options = options_for(instances) * instances.is_unequal
+    kinds = [*boxes.sizes, instances.shapes.k, instances.load > 0, options, octave]
+    for (rows, width, narrow, k, arrivals, count, _), members in groups(kinds):
         if not rows:
             continue
+        wide, thin = (
+            Box(rows, size, _SHORT_REACH if k <= _SHORT_REACH else size, bool(arrivals), count)
+            for size in (width, narrow)
+        )
         alike = instances.take(members).untimed()
         firsts, trace = distinct([alike.key, *alike.without_starts().columns, boxes.ticks[members]])
         numbers = np.cumsum(boxes.ticks[members][firsts] + rows * width / solver.mix.starts)
         most = _NUMBERS_IN_A_BUNDLE * (16 if solver.mix.on_gpu else 1)
         for _, some in groups([(numbers // most).astype(int)[trace]]):
-            wide, thin = (box_of(rows, size, k, bool(arrivals)) for size in (width, narrow))
             yield wide, thin, members[some]
 
 
@@ -106,7 +107,7 @@ class Integration:
         """Up to each instance's `steps`, or until L is negligible, unless it must go on `to_the_end`."""
         members, wanted = self._systems.members, np.zeros(self._starts.size)
         np.maximum.at(wanted, self.rows, np.minimum(np.ceil(steps), self.most_steps))
-        updates = self._box.rows * self._box.width * _ticks_in_a_step(self._policy)
+        updates = _work_in_a_tick(self._box) * _ticks_in_a_step(self._policy)
         at_once = np.clip(_UPDATES_IN_A_CALL // updates, 2, _ROOM)
         while True:
             goes_on = to_the_end | (self._late[members, self._steps[:, None]] >= self._negligible)
@@ -137,5 +138,9 @@ def slowest_pace(instances: Instances, box: Box, policy: Policy) -> np.ndarray:
     return total_rate(chain_of(instances), box.rows, box.width) / _ticks_in_a_step(policy)
 
 
+def _work_in_a_tick(box: Box) -> int:
+    return box.rows * box.width * max(box.options // 2, 1)
+
+
 def most_steps(box: Box) -> int:
-    return LEEWAY * min(MOST_TICKS, MOST_UPDATES // (box.rows * box.width))
+    return LEEWAY * min(MOST_TICKS, MOST_UPDATES // _work_in_a_tick(box))

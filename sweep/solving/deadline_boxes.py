@@ -67,8 +67,9 @@ def _needed(instances: Instances, mix: Mix) -> Boxes:
     if (alone := np.flatnonzero(~demand.fits)).size:
         for column, own in zip(demand, demand_of(instances.take(alone), neglected), strict=True):
             column[alone] = own
-    # Under Q2 priority, a Q1 job is served only while Q2 holds fewer than m.
-    narrow = np.minimum(demand.width, np.maximum(shapes.n2 + 1, shapes.m + shapes.k))
+    # Under Q2 priority with equal needs, a Q1 job is served only while Q2 holds fewer than m.
+    reached = np.where(instances.is_unequal, np.inf, np.maximum(shapes.n2 + 1, shapes.m + shapes.k))
+    narrow = np.minimum(demand.width, reached)
     return Boxes(*(np.where(demand.fits, x, 0) for x in (demand.rows, demand.width, narrow, demand.ticks)))
 
 

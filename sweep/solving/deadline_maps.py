@@ -6,15 +6,16 @@ from math import ceil
 
 import numpy as np
 
-from ...kernels.common import EPSILON, last_x2
+from ...kernels.common import EPSILON, Machines, last_x2
 from ...kernels.deadlines import Policy, time_until
 from ..schema import TIMED, Spec
+from .choices import Options, changes
 from .deadline_answers import a_rule_is_best
 from .deadline_batches import Integration, bundles, most_steps, slowest_pace
 from .deadline_boxes import boxes_for
 from .deadline_sizes import chain_of, demand_of, neglected_chance, simplified
 from .devices import local_devices
-from .instances import Instances
+from .instances import Instances, OneInstance
 from .mix import Mix
 from .solver import Solver
 
@@ -57,20 +58,21 @@ def choice_can_matter(spec: Spec) -> bool:
     return not a_rule_is_best(_instance(spec)).item()
 
 
-def _gap(late: np.ndarray, one: Instances) -> np.ndarray:
-    """Below zero favours Q1. L is 0 outside the box."""
-    rows, width = late.shape
-    k, padded = min(one.shapes.k.item(), width), np.pad(late, ((1, 0), (1, width)))
-    after_q1 = one.p * padded[:rows, 1 + k : 1 + k + width] + (1 - one.p) * padded[:rows, 1 : 1 + width]
-    return one.mu1 * (after_q1 - late) - one.mu2 * (padded[1:, :width] - late)
+def _allocations(
+    fine: np.ndarray, coarse: np.ndarray, one: OneInstance, served: Options, noise: np.ndarray
+) -> np.ndarray:
+    """An option is as good as the best if the two lengths of step cannot tell them apart."""
 
+    def slopes(late: np.ndarray) -> np.ndarray:
+        by_q1, by_q2 = changes(late, one, late.shape)
+        return served.g1 * by_q1 + served.g2 * by_q2
 
-def _allocations(fine: np.ndarray, coarse: np.ndarray, one: Instances, noise: np.ndarray) -> np.ndarray:
-    (x1, x2), m = np.indices(fine.shape), one.shapes.m.item()
-    most, least = np.minimum(x1, m), np.minimum(x1, m - np.minimum(x2, m))
-    gap = _gap(fine, one)
-    doubt = 2 * np.abs(gap - _gap(coarse, one)) + noise * max(one.mu1, one.mu2)
-    return np.select([(most == least) | (gap < -doubt), gap > doubt], [most, least], UNRESOLVED)
+    exact, rough = slopes(fine), slopes(coarse)
+    best = exact.argmin(axis=0)[None]
+    worse, roughly_worse = (x - np.take_along_axis(x, best, axis=0) for x in (exact, rough))
+    is_as_good = worse <= 2 * np.abs(worse - roughly_worse) + noise * max(one.mu1, one.mu2)
+    has_choice = served.g1[0] != served.g1[-1]
+    return np.where(has_choice & is_as_good.all(axis=0), UNRESOLVED, served.choose(list(is_as_good)))
 
 
 def best_by_time_left(spec: Spec, count: int) -> Iterator[np.ndarray]:
@@ -83,6 +85,8 @@ def best_by_time_left(spec: Spec, count: int) -> Iterator[np.ndarray]:
             steps *= 2
         if 2 * steps * count > most_steps(box):
             return
+        system = OneInstance.of(spec.values)._replace(mu1=one.mu1.item(), mu2=one.mu2.item())
+        served = Options.of(Machines(*(x.item() for x in one.machines)), (box.rows, box.width))
         is_whole = not box.arrivals and box.width > last_x2(one.shapes, 0).item()
         escape = 0 if is_whole else neglected_chance(spec.values)
         each = {
@@ -93,4 +97,4 @@ def best_by_time_left(spec: Spec, count: int) -> Iterator[np.ndarray]:
                 integration.extend(np.array([number * length]), to_the_end=True)
             fine, coarse = (integration.states[0] for integration in each.values())
             noise = escape + 64 * EPSILON * fine * np.sqrt(number * steps)
-            yield _allocations(fine, coarse, one, noise).astype(np.int16)
+            yield _allocations(fine, coarse, system, served, noise).astype(np.int16)

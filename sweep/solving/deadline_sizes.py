@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...kernels.common import option_count
 from ...kernels.deadlines import Chain, extents, last_tick_needed, time_until, total_rate
 from ..schema import TIMED, Values, lam_of
 from .instances import Instances, distinct
@@ -19,15 +20,16 @@ _ROWS_AT_ONCE = 2**12
 
 
 class Demand(NamedTuple):
-    """For each instance, in floats, since they can be past any limit."""
+    """In floats, since they can be past any limit. A state with more options takes more `effort`."""
 
     rows: np.ndarray
     width: np.ndarray
     ticks: np.ndarray
+    effort: np.ndarray
 
     @property
     def states(self) -> np.ndarray:
-        return self.rows * self.width
+        return self.rows * self.width * self.effort
 
     @property
     def updates(self) -> np.ndarray:
@@ -41,7 +43,8 @@ class Demand(NamedTuple):
 def chain_of(instances: Instances) -> Chain:
     shapes = instances.shapes._asdict()
     rates = {"mu1": instances.mu1, "mu2": instances.mu2, "p": instances.p}
-    return Chain(**rates, **shapes, lam=lam_of(rates | shapes | {"load": instances.load}))
+    lam, (_, need1, need2) = lam_of(rates | shapes | {"load": instances.load}), instances.machines
+    return Chain(**rates, **shapes, lam=lam, need1=need1, need2=need2)
 
 
 def simplified(instances: Instances) -> Instances:
@@ -77,7 +80,8 @@ def _demand_of_few(instances: Instances, neglected: float) -> np.ndarray:
         longest = np.minimum(longest, deadline)
     rows, width = extents(chain, longest, neglected)
     ticks = np.minimum(expected * total_rate(chain, rows, width), _AS_GOOD_AS_NEVER)
-    return np.array([rows, width, last_tick_needed(ticks)])
+    effort = np.where(instances.is_unequal, option_count(instances.machines) / 2, 1)
+    return np.array([rows, width, last_tick_needed(ticks), effort])
 
 
 def demand_of(instances: Instances, neglected: float) -> Demand:
@@ -91,9 +95,9 @@ def demand_in_request(values: Values) -> Demand:
     """For checking the limits before anything is solved. It is 0 where nothing will be integrated."""
     shape = np.broadcast_shapes(*map(np.shape, values.values()))
     if not any(name in values for name in TIMED):
-        return Demand(*np.zeros((3, 1)))
+        return Demand(*np.zeros((4, 1)))
     instances = simplified(Instances.of(values, shape))
-    demand, members = np.zeros((3, instances.size)), np.flatnonzero(has_future(instances))
+    demand, members = np.zeros((4, instances.size)), np.flatnonzero(has_future(instances))
     some = instances.take(members)
     if "deadline" in values:
         deadline = some.optional["deadline"]

@@ -43,8 +43,8 @@ def first_past_limit(values: Values) -> Excess | None:
         sizes = np.ravel(limit.size(values))
         past = np.flatnonzero(sizes > limit.most)
         if past.size:
-            cause = limit.cause.format(sizes[past[0]])
-            return Excess(past[0], f"{cause}, past the limit of {limit.most:,}: {limit.fix}")
+            how_far = f", past the limit of {limit.most:,}" if limit.most else ""
+            return Excess(past[0], f"{limit.cause.format(sizes[past[0]])}{how_far}: {limit.fix}")
     return None
 
 

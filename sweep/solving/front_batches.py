@@ -51,7 +51,7 @@ def _layout(size: Shape, solver: Solver) -> Layout:
         return Layout(tiles=16 if _cells(size) * _CELL_SECONDS < _QUICK_SECONDS else 1, lanes=1)
     fronts = (3 * (size.n1 + 1) + 2 * (size.m + 1)) * (size.k + 3)
     lane_bytes = 2 * 8 * (fronts + (3 * int(_cells(size)) if slots > 1 else 0) + 8 * slots)
-    classes = _class_of(mix.sample.take(mix.sample.load == 0).shapes, mix)
+    classes = _class_of(mix.sample.take(mix.sample_is_plain).shapes, mix)
     sampled = np.equal(np.transpose(classes), size).all(axis=1).sum()
     most = min(solver.memory // lane_bytes, _MOST_GPU_LANES)
     return Layout(tiles=1, lanes=gpu_lanes(mix, sampled, slots, most))

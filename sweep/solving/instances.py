@@ -5,8 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.common import Shape, Whole
-from ..schema import PARAMETERS, TIMED, Results, Values, load_of, shape_of
+from ...kernels.common import Machines, Shape, Whole
+from ..schema import (
+    PARAMETERS,
+    TIMED,
+    Results,
+    Values,
+    has_needs,
+    in_lowest_terms,
+    load_of,
+    misfits,
+    needs_of,
+    shape_of,
+)
 
 _BITS = tuple(int(PARAMETERS[name].most).bit_length() for name in Shape._fields)
 Positions = np.ndarray | slice
@@ -15,7 +26,8 @@ Positions = np.ndarray | slice
 class Instances(NamedTuple):
     """`key` packs (k, m, n1, n2) into one integer, which is quicker to group by.
 
-    `optional` holds the extra parameters that were given.
+    `optional` holds the extra parameters that were given. Needs come in pairs, and in lowest terms. The load
+    is infinite if a job does not fit.
     """
 
     mu1: np.ndarray
@@ -32,6 +44,7 @@ class Instances(NamedTuple):
         def flat(column: np.ndarray) -> np.ndarray:
             return np.broadcast_to(column, shape).reshape(-1)
 
+        columns = _prepared(columns)
         key = _pack(shape_of(columns))
         optional = [name for name in columns if PARAMETERS[name].extra]
         return cls(
@@ -51,6 +64,25 @@ class Instances(NamedTuple):
     def loads(self) -> np.ndarray:
         """`load`, as one entry if it is constant, which is far quicker to compare."""
         return self.load[:1] if self.load.strides == (0,) else self.load
+
+    @property
+    def is_unequal(self) -> np.ndarray:
+        """Whether the needs differ, as one entry if they are constant."""
+        need1, need2 = (
+            x[:1] if x.strides == (0,) else x for x in map(np.atleast_1d, needs_of(self.optional))
+        )
+        return need1 != need2
+
+    @property
+    def is_plain(self) -> np.ndarray:
+        """Whether there are neither arrivals nor unequal needs."""
+        return (self.loads == 0) & ~self.is_unequal
+
+    @property
+    def machines(self) -> Machines:
+        """A need that exceeds m belongs to no job here, and is lowered to keep every value finite."""
+        m = self.shapes.m
+        return Machines(m, *(np.minimum(need, m) for need in needs_of(self.optional)))
 
     @property
     def shapes(self) -> Shape:
@@ -83,6 +115,16 @@ class Instances(NamedTuple):
         return self._replace(optional={name: x for name, x in self.optional.items() if name not in TIMED})
 
 
+def _prepared(values: Values) -> Values:
+    if not has_needs(values):
+        return values
+    lowest = in_lowest_terms(values)
+    fits = ~np.logical_or(*misfits(values))
+    # With no job at all there may be no whole group of machines, and then one makes no difference.
+    prepared = {**lowest, "m": np.maximum(lowest["m"], 1)}
+    return prepared if fits.all() else prepared | {"load": np.where(fits, load_of(values), np.inf)}
+
+
 def _pack(shape: Shape) -> np.ndarray:
     """By shifts, since numpy 2.4's `unravel_index` misreads arrays of over 8,192 rows and one column."""
     key = np.zeros((), np.int64)
@@ -101,10 +143,11 @@ def unpack(key: np.ndarray) -> Shape:
 
 def group_starts(columns: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """An order that brings equal rows together, and where each group starts in it."""
-    order = np.lexsort(columns)
+    varying = [column for column in columns if (column != column[:1]).any()]
+    order = np.lexsort(varying) if varying else np.arange(columns[0].size)
     is_first = np.zeros(order.size, bool)
     is_first[:1] = True
-    for column in columns:
+    for column in varying:
         ordered = column[order]
         is_first[1:] |= ordered[1:] != ordered[:-1]
     return order, np.flatnonzero(is_first)
@@ -112,8 +155,7 @@ def group_starts(columns: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]
 
 def distinct(columns: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """A position for each distinct row, in sorted order, and which of those each row is."""
-    varying = [column for column in columns if (column != column[:1]).any()]
-    order, firsts = group_starts(varying or columns[:1])
+    order, firsts = group_starts(columns)
     which = np.empty(order.size, int)
     which[order] = np.repeat(np.arange(firsts.size), np.diff(firsts, append=order.size))
     return order[firsts], which
@@ -127,18 +169,29 @@ def groups(columns: Sequence[np.ndarray]) -> Iterator[tuple[tuple[int, ...], np.
 
 
 class OneInstance(NamedTuple):
+    """As in `Instances`, the needs and `shape.m` are in lowest terms."""
+
     mu1: float
     mu2: float
     p: float
     load: float
     shape: Shape
+    needs: tuple[int, int]
 
     @classmethod
     def of(cls, values: Values) -> "OneInstance":
-        shape = Shape(*(whole.item() for whole in shape_of(values)))
-        return cls(
-            values["mu1"].item(), values["mu2"].item(), values["p"].item(), load_of(values).item(), shape
-        )
+        one = Instances.of(values, (1,))
+        need1, need2 = (need.item() for need in needs_of(one.optional))
+        shape = Shape(*(whole.item() for whole in one.shapes))
+        return cls(one.mu1.item(), one.mu2.item(), one.p.item(), one.load.item(), shape, (need1, need2))
+
+    @property
+    def is_unequal(self) -> bool:
+        return self.needs != (1, 1)
+
+    @property
+    def machines(self) -> Machines:
+        return Machines(self.shape.m, *self.needs)
 
 
 class Batch(NamedTuple):

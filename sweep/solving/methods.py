@@ -11,7 +11,7 @@ import numpy as np
 
 from ...kernels import no_arrivals, reference
 from ...kernels.common import Phase, Shape, Status, longest_queue, row_length, window_states
-from ..schema import MAKESPANS, Spec, Values, has_arrivals, shape_of
+from ..schema import MAKESPANS, Spec, Values, has_arrivals, has_unequal_needs, in_lowest_terms, shape_of
 from .arrival_batches import MOST_WITH_ARRIVALS, arrival_seconds, by_corner, by_growing_box
 from .deadline_answers import by_integration
 from .deadline_boxes import deadline_seconds
@@ -19,9 +19,10 @@ from .deadline_sizes import MOST_STATES, MOST_TICKS, MOST_UPDATES, demand_in_req
 from .front_batches import by_fronts, front_seconds
 from .instances import Batch, Instances, OneInstance
 from .mix import Mix, once_for_each_mix
+from .need_batches import MOST_TRIALS, by_allocations, need_seconds, trials
 from .row_batches import ByRows, by_masked_rows, masked_seconds, worth_a_program
 from .solver import Solver
-from .state_maps import box_map, unstable_map, window_map
+from .state_maps import box_map, needs_map, unstable_map, window_map
 
 if TYPE_CHECKING:
     from ...kernels.reference import Opinion, StateMap
@@ -31,7 +32,7 @@ Cost = Callable[[Shape, Mix], np.ndarray]
 
 
 class Limit(NamedTuple):
-    """A grid is checked at its corners alone, so `size` should be largest at one of them."""
+    """A grid is checked at its corners alone, so `size` should be largest at one of them. `most` may be 0."""
 
     size: Callable[[Values], np.ndarray]
     most: int
@@ -83,7 +84,7 @@ def _rule_cells(shape: Shape) -> np.ndarray:
 
 def _limit_with_arrivals(name: str) -> Limit:
     def size(values: Values) -> np.ndarray:
-        return values[name] * has_arrivals(values)
+        return in_lowest_terms(values)[name] * has_arrivals(values)
 
     return Limit(size, MOST_WITH_ARRIVALS[name], f"{name} is {{:,}} with arrivals", f"lower {name}")
 
@@ -100,17 +101,26 @@ _WINDOW = ByRows(lambda: no_arrivals.solve_window, lambda shape: 3 * window_stat
 _GAPS = ByRows(lambda: no_arrivals.solve_gaps, _deciding_cells, gives_gaps=True)
 _WINDOW_LIMITS = (
     Limit(
-        lambda values: window_states(shape_of(values)),
+        lambda values: window_states(shape_of(in_lowest_terms(values))),
         10**9,
         "the window has {:,} states",
         "lower n1, n2, k or m",
     ),
     Limit(
-        lambda values: longest_queue(shape_of(values)),
+        lambda values: longest_queue(shape_of(in_lowest_terms(values))),
         2_000_000,
         "Q2 can reach {:,} jobs",
         "lower n1, n2 or k",
     ),
+)
+_NEED_LIMITS = (
+    Limit(
+        lambda values: has_unequal_needs(values) & has_arrivals(values),
+        0,
+        "unequal needs cannot have arrivals, since whether the system is stable would depend on the policy",
+        "make need1 and need2 equal, or leave out lam and load",
+    ),
+    Limit(trials, MOST_TRIALS, "the window's states times their allocations are {:,}", "lower n1, n2 or k"),
 )
 _DEADLINE_LIMITS = (
     Limit(
@@ -147,7 +157,7 @@ def _quickest(mix: Mix) -> Cost:
     """The order of work for instances without arrivals, named by its cost."""
     if mix.on_gpu:
         return front_seconds
-    shapes = mix.sample.take(mix.sample.load == 0).shapes
+    shapes = mix.sample.take(mix.sample_is_plain).shapes
     totals = {
         cost: cost(shapes, mix).sum() * mix.weight for cost in (_row_seconds, _masked_seconds, front_seconds)
     }
@@ -160,7 +170,7 @@ def _without_arrivals(
 ) -> Method:
     return Method(
         f"no arrivals, {name}",
-        serves=lambda instances, mix: (instances.loads == 0) & (_quickest(mix) is seconds),
+        serves=lambda instances, mix: instances.is_plain & (_quickest(mix) is seconds),
         seconds=lambda instances, mix: seconds(instances.shapes, mix),
         solve=solve,
         band=band,
@@ -176,6 +186,15 @@ METHODS = [
     _without_arrivals("by masked rows", _masked_seconds, solve=by_masked_rows, band=_WINDOW, gaps=_GAPS),
     _without_arrivals("by fronts", front_seconds, solve=by_fronts, band=None, gaps=by_fronts),
     Method(
+        "unequal needs",
+        serves=lambda instances, mix: (instances.loads == 0) & instances.is_unequal,
+        seconds=need_seconds,
+        solve=by_allocations,
+        limits=_NEED_LIMITS,
+        state_map=needs_map,
+        second_opinion=lambda one: reference.needs_opinion(one.mu1, one.mu2, one.p, one.shape, one.needs),
+    ),
+    Method(
         "arrivals",
         serves=lambda instances, mix: (instances.loads > 0) & (instances.loads < 1),
         seconds=lambda instances, mix: arrival_seconds(instances.shapes, mix),
@@ -185,7 +204,7 @@ METHODS = [
         limits=(_limit_with_arrivals("m"), _limit_with_arrivals("k")),
         iterates=True,
         state_map=box_map,
-        second_opinion=lambda one: reference.sparse_opinion(*one),
+        second_opinion=lambda one: reference.sparse_opinion(one.mu1, one.mu2, one.p, one.load, one.shape),
     ),
     Method(
         "unstable",

@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ...kernels.common import Shape
-from ..schema import TIMED, Spec, shape_of
+from ..schema import NEEDS, TIMED, Spec, has_unequal_needs, in_lowest_terms, shape_of
 from .instances import Instances, group_starts
 
 T = TypeVar("T")
@@ -78,20 +78,29 @@ class Mix:
         return Instances.of(self.spec.at(positions), positions.shape)
 
     @property
+    def sample_is_plain(self) -> np.ndarray:
+        return np.broadcast_to(self.sample.is_plain, self.sample.size)
+
+    @property
     def weight(self) -> float:
         """Instances for each in the sample."""
         return self.spec.count / self.sample.size
 
     @cached_property
     def largest(self) -> Shape:
-        return Shape(*map(int, shape_of(self.spec.largest)))
+        corners = in_lowest_terms(self.spec.values if self.spec.rows else self.spec.corners)
+        largest = Shape(*(int(whole.max()) for whole in shape_of(corners)))
+        # Between a grid's corners, needs can have a smaller common factor, unless they are equal throughout.
+        m = int(self.spec.values["m"].max()) if has_unequal_needs(corners).any() else max(largest.m, 1)
+        return largest._replace(m=m)
 
     @cached_property
     def per_shape(self) -> float:
-        """Instances that share (k, m, n1, n2)."""
+        """Instances that share (k, m, n1, n2) and their needs."""
+        names = [name for name in (*Shape._fields, *NEEDS) if name in self.spec.values]
         if self.spec.rows:
-            return min(self.spec.rows, _NEIGHBOURS) / _distinct_rows(self.spec, Shape._fields)
-        return self.spec.count / prod(whole.size for whole in shape_of(self.spec.values))
+            return min(self.spec.rows, _NEIGHBOURS) / _distinct_rows(self.spec, names)
+        return self.spec.count / prod(self.spec.values[name].size for name in names)
 
     @cached_property
     def starts(self) -> int:

@@ -86,7 +86,8 @@ def _call(
     members = systems.members[lanes].swapaxes(1, 2)
     first, shapes = instances.take(members[:, 0]), unpack(instances.key[members])
     reals = np.stack([first.mu1, first.mu2, first.p, first.load], axis=1)
-    wholes = np.concatenate([shapes.k[:, :1], shapes.m[:, :1], shapes.n1, shapes.n2], axis=1)
+    by_system = np.stack([shapes.k[:, 0], *first.machines], axis=1)
+    wholes = np.concatenate([by_system, shapes.n1, shapes.n2], axis=1)
     stacked = reals, wholes, *(np.moveaxis(x[lanes], 1, -1) for x in more)
     filled = int(systems.filled[lanes.min() : lanes.max() + 1].sum())
     if room == 1:

@@ -7,7 +7,17 @@ import numpy as np
 import pandas as pd
 
 from ...kernels.common import Phase, Status
-from ..schema import TIMED, DamagedStoreError, InputError, Results, has_arrivals, lam_of, load_of
+from ..schema import (
+    NEEDS,
+    TIMED,
+    DamagedStoreError,
+    InputError,
+    Results,
+    has_arrivals,
+    lam_of,
+    load_of,
+    needs_of,
+)
 from .folder import Folder
 from .record import METHOD
 from .store import Store
@@ -39,6 +49,7 @@ class OldResults:
     def _locate(self, columns: Mapping[str, np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
         """Each instance's flat position in the old store, or −1."""
         given = {**columns, "lam": lam_of(columns), "load": load_of(columns)}
+        given |= dict(zip(NEEDS, needs_of(columns), strict=True))
         for name in set(TIMED) & self.spec.values.keys() - given.keys():  # any one has the same means
             given[name] = np.asarray(self.spec.values[name].flat[0])
         if self.spec.rows:
@@ -57,6 +68,8 @@ class OldResults:
     ) -> np.ndarray:
         """Fill in what matches and is accurate enough, and say which entries those are."""
         positions = self._locate(columns, shape)
+        for name in set(NEEDS) & columns.keys() - self.spec.values.keys():  # it was 1 there
+            positions = np.where(np.broadcast_to(columns[name] == 1, shape).ravel(), positions, -1)
         matches = np.flatnonzero(positions >= 0)
         blocks = self.store.plan.block_of(positions[matches])
         results["status"][:], results["error"][:] = Status.NOT_RUN, np.nan

@@ -5,7 +5,14 @@ from functools import partial
 import jax
 import pandas as pd
 import pytest
-from helpers import MAKESPANS, assert_all_exact, assert_chances_right, assert_same_bits, random_table
+from helpers import (
+    MAKESPANS,
+    assert_all_exact,
+    assert_chances_right,
+    assert_same_bits,
+    random_needs,
+    random_table,
+)
 from makespan import analysis, sweep
 from makespan.sweep import open_sweep
 from makespan.sweep.solving import Solver
@@ -114,3 +121,10 @@ def test_lanes_with_deadlines_do_not_depend_on_each_other(run, tmp_path):
         parts = run(**grid, store=tmp_path / "s", block_size=32, part=part)
     assert_same_bits(parts, whole)
     assert_chances_right(whole.isel(mu1=[3, 15], p=[7]))
+
+
+def test_needs(run):
+    assert_all_exact(run(points=random_needs(80, start=4)))
+    system = {"mu1": [1, 2], "p": 0.5, "k": 2, "m": 7, "need1": 2, "need2": 3}
+    assert_all_exact(run(**system, n1="0..3", n2="0..2"))
+    assert_chances_right(run(**system, n1=3, n2=2, deadline=4))

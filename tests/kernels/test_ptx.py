@@ -15,6 +15,8 @@ UNKNOWN_LOOPS = {
     "arrival box": 1,
     "deadline rule": 1,
     "deadline optimum": 1,
+    "deadline with needs": 1,
+    "needs": 0,
 }
 
 

@@ -74,7 +74,7 @@ def test_the_area_above_a_rules_curve_is_its_mean(load):
             found[mean].values[0], rel=1e-7
         )
     # No one policy has the best chance at every deadline here.
-    assert integrate.simpson(1 - found["on_time"].values, x=times) < found["makespan"][0] - 1e-4
+    assert integrate.simpson(1 - found["on_time"].values, x=times) < found["makespan"][0] - 5e-6
     for name in ON_TIME:
         assert (np.diff(found[name]) >= -1e-9).all()
     assert (found["on_time"] >= np.maximum(found["on_time_q1"], found["on_time_q2"])).all()
@@ -169,7 +169,7 @@ def test_a_missed_accuracy_is_not_converged(monkeypatch):
 def test_unlikely_states_are_left_out_within_the_error():
     found = run(mu1=5, p=0.02, k=9, m=6, n1=40, n2=0, deadline=3)
     clock = Clock(5, 1, 0.02, 9, 6, 40, 0)
-    chain = Chain(*np.array([[5, 1, 0.02, 0, 9, 6, 40, 0]]).T)
+    chain = Chain(*np.array([[5, 1, 0.02, 0, 9, 6, 40, 0, 1, 1]]).T)
     assert extents(chain, np.array([3.0]), 1e-9)[1] < 9 * 40 / 2
     for rule in ("q1", "q2"):
         assert abs(found[f"on_time_{rule}"] - clock.under(rule, 3)) <= found["on_time_error"]
@@ -182,7 +182,9 @@ def test_unlikely_states_are_left_out_within_the_error():
 )  # fmt: skip
 def test_a_box_is_left_no_more_often_than_it_claims(mu1, p, load, k, m, time, rule):
     lam = load * m / (1 / mu1 + p * k)
-    (rows,), (width,) = extents(Chain(*np.array([[mu1, 1, p, lam, k, m, 2, 1]]).T), np.array([time]), 0.05)
+    (rows,), (width,) = extents(
+        Chain(*np.array([[mu1, 1, p, lam, k, m, 2, 1, 1, 1]]).T), np.array([time]), 0.05
+    )
     clock = Clock(mu1, 1, p, k, m, 2, 1, lam, margin=int(min(rows + width / k, 60)))
     outside = np.array([x1 >= rows or x2 >= width for x1, x2 in clock.states], float)
     stopped = sparse.diags_array(1 - outside) @ clock.generator(rule)

@@ -6,7 +6,8 @@ import pytest
 from helpers import colours_at, legend_of
 from makespan.analysis import deadline_plot
 from makespan.kernels.common import Shape
-from makespan.kernels.simulation import System, Timetable, sample_makespans
+from makespan.kernels.simulation import System, Timetable
+from makespan.kernels.simulation.sampling import _next_event, _Run
 from makespan.sweep import InputError, run, simulate, solve, solve_exact, solve_stage
 from timed_oracles import Clock
 
@@ -95,13 +96,16 @@ def test_simulation_agrees(policy, suffix, lam):
 
 
 def test_the_simulated_policy_switches_between_events(x64):
-    """A lone job is served only from time 1 to time 2, and after the deadline. An arrival never comes."""
+    """One machine. Q1's job is served from time 1 to 2, and after the deadline. Q2's job never ends."""
     timetable = Timetable.of(3.0, np.array([0, 1, 0], np.int16).reshape(3, 1, 1))
-    system = System(0.7, 1.0, 0.0, 1e-12, Shape(1, 1, 1, 0), np.ones((1, 1), bool), timetable)
-    makespans = np.ravel(sample_makespans(jax.random.key(0), system, 64, 200))
-    shares = np.histogram(makespans, [0, 1, 2, 3, np.inf])[0] / makespans.size
-    assert shares[[0, 2]].tolist() == [0, 0]
-    assert shares[1] == pytest.approx(1 - np.exp(-0.7), abs=0.015)
+    system = System(0.7, 1e-9, 0.0, 0.0, Shape(1, 1, 1, 1), (1, 1), np.ones((1, 1), int), timetable)
+    now, random = _Run(*(np.full(20_000, x) for x in (1, 1, 0.0, 3))), np.random.default_rng(0)
+    clocks = np.full(20_000, np.nan)
+    for _ in range(4):
+        now = jax.vmap(_next_event, (None, 0, 0))(system, now, random.random((20_000, 2)))
+        clocks = np.where(np.isnan(clocks) & (np.asarray(now.x1) == 0), now.clock, clocks)
+    shares = np.histogram(clocks, [0, 1, 2, 3, 1e3])[0] / clocks.size
+    assert shares == pytest.approx([0, 1 - np.exp(-0.7), 0, np.exp(-0.7)], abs=0.012)
 
 
 def test_a_sample_without_a_deadline_has_the_released_keys():

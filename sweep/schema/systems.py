@@ -1,0 +1,79 @@
+"""What follows from an instance's parameters: its load, its needs, and whether it can empty."""
+
+import numpy as np
+
+from ...kernels.common import Shape
+from .parameters import NEEDS, Values
+
+
+def shape_of(values: Values) -> Shape:
+    return Shape(*(values[name] for name in Shape._fields))
+
+
+def has_arrivals(values: Values) -> np.ndarray:
+    """Whether jobs arrive, whichever of `load` and `lam` the values hold."""
+    return np.asarray(values["load" if "load" in values else "lam"] > 0)
+
+
+def _need(values: Values, name: str) -> np.ndarray | None:
+    """A table's label may be named like a need, and then holds text."""
+    is_given = name in values and np.asarray(values[name]).dtype.kind in "iuf"
+    return np.asarray(values[name]) if is_given else None
+
+
+def has_needs(values: Values) -> bool:
+    return any(_need(values, name) is not None for name in NEEDS)
+
+
+def needs_of(values: Values) -> tuple[np.ndarray, np.ndarray]:
+    need1, need2 = (np.array(1) if (need := _need(values, name)) is None else need for name in NEEDS)
+    return need1, need2
+
+
+def has_unequal_needs(values: Values) -> np.ndarray:
+    return np.not_equal(*needs_of(values))
+
+
+def in_lowest_terms(values: Values) -> Values:
+    """The same system, with machines counted in the largest groups that no job splits. m can become 0."""
+    if not has_needs(values):
+        return values
+    need1, need2 = needs_of(values)
+    group = np.gcd(need1, need2)
+    return {**values, "m": values["m"] // group, "need1": need1 // group, "need2": need2 // group}
+
+
+def misfits(values: Values) -> tuple[np.ndarray, np.ndarray]:
+    """Whether each queue holds a job, or can get one, that needs more machines than there are."""
+    (need1, need2), m = needs_of(values), values["m"]
+    has_q1_jobs = (values["n1"] > 0) | has_arrivals(values)
+    return has_q1_jobs & (need1 > m), ((values["n2"] > 0) | (has_q1_jobs & (values["p"] > 0))) & (need2 > m)
+
+
+def is_stable(values: Values) -> np.ndarray:
+    return (load_of(values) < 1) & ~np.logical_or(*misfits(values))
+
+
+def jobs_at_once(values: Values) -> np.ndarray:
+    """With equal needs, the number of machines in the paper's problem that this one amounts to."""
+    return values["m"] // needs_of(values)[0] if has_needs(values) else values["m"]
+
+
+def _work_per_machine(values: Values) -> np.ndarray:
+    with np.errstate(divide="ignore"):
+        return (1 / values["mu1"] + values["p"] * values["k"] / values["mu2"]) / jobs_at_once(values)
+
+
+def load_of(values: Values) -> np.ndarray:
+    """The load, whichever of `load` and `lam` the values hold."""
+    if "load" in values:
+        return np.asarray(values["load"])
+    if not has_arrivals(values).any():
+        return np.zeros(())
+    load = values["lam"] * np.where(has_arrivals(values), _work_per_machine(values), 0)
+    # A rate typed to give load 1 must not become stable by rounding.
+    return np.where(np.abs(load - 1) < 1e-15, 1.0, load)
+
+
+def lam_of(values: Values) -> np.ndarray:
+    return np.asarray(values["lam"] if "lam" in values else values["load"] / _work_per_machine(values))
