@@ -6,12 +6,14 @@ from pathlib import Path
 
 import jax
 
-from . import arrivals, gpu_plan, growth, real_gpu, release, scale, standard
+from . import arrivals, gpu_plan, growth, open_problems, real_gpu, release, scale, standard
 
 SECTIONS = {
     "standard": standard.against_peers,
     "band": standard.inside_the_band,
     "arrivals": arrivals.against_storm,
+    "deadlines": open_problems.deadlines,
+    "needs": open_problems.needs,
     "sweeps": release.sweeps,
     "commands": release.commands,
     "overheads": standard.overheads,

@@ -16,7 +16,7 @@ from makespan.sweep.solving.solver import Call, Program
 from numpy.testing import assert_allclose, assert_array_equal
 
 from .offline_gpu import Counts, compile_offline, counts_of
-from .sweeps import ARRIVAL_GRIDS, OTHER_KINDS, STANDARD
+from .sweeps import ARRIVAL_GRIDS, DEADLINES, NEEDS, OTHER_KINDS, STANDARD
 from .timing import MAKESPANS
 
 SWEEPS = {
@@ -24,6 +24,10 @@ SWEEPS = {
     "band": STANDARD | {"mu1": "7.99:8:128", "p": "0.7:0.705:1024"},
     **ARRIVAL_GRIDS,
     **OTHER_KINDS,
+    "deadlines": DEADLINES | {"mu1": "0.5:8:64", "p": "0:1:64"},
+    "100 deadlines": DEADLINES | {"mu1": "0.5:8:32", "p": "0:1:32", "deadline": "0.17:17:100"},
+    "a confidence": STANDARD | {"mu1": "0.5:8:32", "p": "0:1:32", "confidence": 0.95},
+    "needs": NEEDS | {"p": "0:1:512"},
 }
 _rounds = Counter[str]()
 
@@ -89,6 +93,8 @@ def plan_of(request: dict) -> dict[str, object]:
     assert_array_equal(found["phase_from_start"], expected["phase_from_start"])
     for name in MAKESPANS:
         assert_allclose(found[name], expected[name], rtol=1e-8 if "load" in request else 1e-12)
+    for name in found.keys() & {"on_time", "finish_by"}:
+        assert_allclose(found[name], expected[name], rtol=1e-5, atol=1e-6)
     return {
         "instances": found["status"].size,
         "batches": len(ledger.launches),

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 
 STANDARD = {"mu1": "0.5:8:1024", "p": "0:1:1024", "k": 3, "m": 4, "n1": 20, "n2": 20}
+DEADLINES = STANDARD | {"mu1": "0.5:8:16", "p": "0:1:16", "deadline": 17}
+NEEDS = STANDARD | {"mu1": "0.5:8:256", "p": "0:1:256", "m": 11, "need1": 2, "need2": 3}
 
 
 def _mixed_table(rows: int) -> pd.DataFrame:

@@ -1,0 +1,187 @@
+"""The paper's open case, and its two applications."""
+
+from itertools import product
+
+import numpy as np
+import pandas as pd
+from atlas_parts import markdown, save, where
+from makespan.analysis import boundaries, boundary_curves, phase_diagram, policy_map, query
+from makespan.sweep import run, simulate, solve
+from matplotlib.figure import Figure
+
+LOADS = [0, 0.3, 0.6, 0.9]
+RATIOS, KS, MS = [1.5, 3, 10, 100], [2, 10], [3, 8, 32]
+INSTANCE = ["mu1", "k", "m", "load"]
+
+
+def edge_table(**axes: object) -> pd.DataFrame:
+    table = boundaries(**axes).to_dataframe().reset_index()
+    table["line"] = 1 - 1 / table["mu1"]
+    return table.assign(margin=table["line"] - table["p_upper"], width=table["p_upper"] - table["p_lower"])
+
+
+def solved(edges: pd.DataFrame, places: list[pd.Series], every_start: bool) -> pd.DataFrame:
+    """Each instance at each p, from every start near the origin or from four of them."""
+    points = pd.concat([edges[INSTANCE].assign(p=p) for p in places])
+    starts = [
+        (m, *start)
+        for m in points["m"].unique()
+        for start in (
+            product(range(1, m + 3), range(m + 1))
+            if every_start
+            else {(1, 0), (1, m), (m // 2 + 1, (m + 1) // 2), (m, 1)}
+        )
+    ]
+    found = run(points=points.merge(pd.DataFrame(starts, columns=["m", "n1", "n2"])))
+    assert (found["status"] == 1).all()
+    return query(found, columns=[*INSTANCE, "p", "n1", "n2", "regret_q1", "regret_q2"])
+
+
+def losses(edges: pd.DataFrame, steps: int, every_start: bool) -> pd.DataFrame:
+    """The worst of the better rule inside the band, and of LEPT between the band and the line."""
+    shares = np.linspace(0, 1, steps + 2)[1:-1]
+    band = solved(edges, [edges["p_lower"] + share * edges["width"] for share in shares], every_start)
+    band["loss"] = band[["regret_q1", "regret_q2"]].min(axis=1)
+    below = solved(
+        edges, [edges["line"] - share * edges["margin"] for share in (1e-9, 0.25, 0.5)], every_start
+    )
+    rows = []
+    for load in edges["load"].unique():
+        better = band.loc[band[band["load"] == load]["loss"].idxmax()]
+        lept = below.loc[below[below["load"] == load]["regret_q2"].idxmax()]
+        rows.append(
+            [
+                load,
+                f"{better['loss']:.3%}",
+                where(better, "p", "n1", "n2"),
+                f"{lept['regret_q2']:.2%}",
+                where(lept, "p", "n1", "n2"),
+            ]
+        )
+    return pd.DataFrame(rows, columns=["load", "better rule", "at", "LEPT", "at "])
+
+
+def search_for_a_counterexample() -> dict[str, str]:
+    """Theorem 1 with arrivals where its printed proof has a gap: half of the points are on the line."""
+    random, tables = np.random.default_rng(2001), []
+    for count, machines in ((40_000, (2, 8)), (2_000, (9, 16)), (400, (17, 32))):
+        ratio = 1 + np.exp(random.uniform(np.log(1e-3), np.log(99), count))
+        above = np.where(np.arange(count) % 2, 10 ** random.uniform(-6, 0, count), 0)
+        load = np.where(
+            random.random(count) < 0.5,
+            random.uniform(0.001, 0.99, count),
+            1 - 10 ** random.uniform(-2, -0.5, count),
+        )
+        sizes = {
+            "k": random.integers(2, 11, count),
+            "m": random.integers(machines[0], machines[1] + 1, count),
+        }
+        tables.append(pd.DataFrame({"mu1": ratio, "p": 1 - (1 - above) / ratio, "load": load, **sizes}))
+    found = query(run(points=pd.concat(tables), n1=2, n2=2))
+    ties = found[found["phase"] == "tie"]
+    return {
+        "searched": f"{len(found):,}",
+        "unconverged": str((found["status"] != "ok").sum()),
+        "counterexamples": str((~found["phase"].isin(["q1", "tie"])).sum()),
+        "ties": f"{len(ties):,}",
+        "ties_m2": f"{(ties['m'] == 2).sum():,}",
+    }
+
+
+def draw_figures() -> None:
+    sweep = run(mu1="1:10:512", p="0:1:512", k=[1, 2, 4], m=[3, 8])
+    save(phase_diagram(sweep, x="p", y="mu1", col="k", row="m"), "phases.png")
+
+    figure = Figure(figsize=(11, 3.8), layout="constrained")
+    families = (
+        {"k": [1, 2, 4, 10], "m": 8},
+        {"k": 4, "m": [2, 3, 8, 32]},
+        {"k": 4, "m": 8, "load": [0, 0.6, 0.9]},
+    )
+    for ax, family in zip(figure.subplots(1, 3, sharey=True), families, strict=True):
+        boundary_curves(boundaries(mu1="1.001:100:40:log", **family), ax=ax)
+        ax.legend(fontsize="small", loc="lower right")
+        ax.label_outer()
+    save(figure, "boundaries.png")
+
+    figure = Figure(figsize=(11, 5.6), layout="constrained")
+    for axes, instance in zip(
+        figure.subplots(2, 3), ({"mu1": 10, "k": 4, "m": 6}, {"mu1": 1.5, "k": 3, "m": 6}), strict=True
+    ):
+        edges = boundaries(**instance)
+        for ax, share in zip(axes, (0.1, 0.3, 0.7), strict=True):
+            p = round((edges["p_lower"] * (1 - share) + edges["p_upper"] * share).item(), 4)
+            policy_map(solve(**instance, p=p, n1=18).isel(x2=slice(28)), ax=ax)
+            ax.set_title(
+                "$\\mu_1$ = {mu1}, $k$ = {k}, $m$ = {m}, $p$ = {p}".format(**instance, p=p), fontsize=10
+            )
+            ax.get_legend().set(loc="upper right", visible=share == 0.1)
+    save(figure, "policies.png")
+
+
+def applications() -> dict[str, str]:
+    targets = {"mu1": 8, "k": 4, "m": 8, "n1": 16, "n2": 0}
+    wafers = {"mu1": 6, "k": 1, "m": 4, "lam": 3, "n1": 1, "n2": 0}
+    tables = {}
+    for name, instance, p in (
+        ("targets", targets, [0.1, 0.5, 0.7, 0.9]),
+        ("wafers", wafers, [0.3, 0.6, 0.9]),
+    ):
+        rows = query(run(**instance, p=p), columns="p,load,phase,makespan,regret_q1,regret_q2")
+        formats = {"load": "{:.2f}", "makespan": "{:.3f}", "regret_q1": "{:.3%}", "regret_q2": "{:.3%}"}
+        tables[name] = markdown(
+            rows.assign(**{column: rows[column].map(form.format) for column, form in formats.items()})
+        )
+    edges, cycle = boundaries(**targets), simulate(**wafers, p=0.9, runs=200_000)
+    return tables | {
+        "targets_lower": f"{edges['p_lower'].item():.3f}",
+        "targets_upper": f"{edges['p_upper'].item():.3f}",
+        "cycle_median": f"{cycle['quantiles'][0.5]:.1f}",
+        "cycle_tail": f"{cycle['quantiles'][0.95]:.0f}",
+    }
+
+
+def section() -> dict[str, str]:
+    draw_figures()
+    fine = edge_table(mu1="1.01:100:49:log", k="1..10", m="2..32", load=0)
+    loaded = edge_table(mu1=RATIOS, k=KS, m=MS, load=LOADS)
+    cells = loaded.assign(cell=[f"{row.p_lower:.4f}–{row.p_upper:.4f}" for row in loaded.itertuples()])
+    table = cells.pivot(index=["mu1", "line", "m", "k"], columns="load", values="cell").reset_index().round(4)
+    table.columns = ["μ1/μ2", "line", "m", "k", *(f"load {load}" for load in LOADS)]
+
+    both = pd.concat([fine, loaded])
+    open_case = both[(both["k"] > 1) & (both["m"] > 2)].reset_index()
+    deepest, widest, nearest = (
+        open_case.loc[i]
+        for i in (open_case["margin"].idxmax(), open_case["width"].idxmax(), open_case["margin"].idxmin())
+    )
+
+    def rises(edges: pd.DataFrame, along: str) -> str:
+        steps = (
+            edges.sort_values(along)
+            .groupby([name for name in INSTANCE if name != along])["p_upper"]
+            .diff()
+            .dropna()
+        )
+        return f"{(steps > 1e-9).sum():,} of {len(steps):,}"
+
+    wide = edge_table(mu1="1.1:100:14:log", k=[2, 3, 4, 6, 10], m=[3, 4, 6, 8, 12, 16, 32], load=0)
+    by_load = loaded.pivot(index=["mu1", "k", "m"], columns="load", values="p_upper")
+    shift = by_load[LOADS[-1]] - by_load[0]
+    figures = {
+        "pairs": f"{len(both):,}",
+        "most_crossings": str(both["crossings"].max()),
+        "table": markdown(table),
+        "deepest": f"{deepest['margin']:.3f} ({where(deepest, 'load')})",
+        "nearest": f"{nearest['margin']:.2g} ({where(nearest, 'load')})",
+        "widest": f"{widest['width']:.3f} ({where(widest, 'load')})",
+        "median_width": f"{open_case['width'].median():.4f}",
+        "thin": f"{(open_case['width'] < 0.001).mean():.0%}",
+        "off_line": f"{fine[(fine['k'] == 1) | (fine['m'] == 2)][['margin', 'width']].abs().max().max():.0e}",
+        "rises_k": rises(fine, "k"),
+        "rises_m": rises(fine, "m"),
+        "rises_load": rises(loaded, "load"),
+        "load_shift": f"{shift.min():+.3f} and {shift.max():+.3f}",
+        "losses": markdown(pd.concat([losses(wide, 9, True), losses(loaded[loaded["load"] > 0], 3, False)])),
+    }
+    return figures | search_for_a_counterexample() | applications()
