@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from .boundary import boundaries
     from .checks import verify
     from .planning import least_machines
-    from .plots import boundary_curves, deadline_plot, phase_diagram, policy_map, value_map
+    from .plots import boundary_curves, deadline_plot, line_plot, phase_diagram, policy_map, value_map
     from .queries import annotated, count, query, summary
 else:
     __getattr__, __dir__ = lazy_exports(__name__)
@@ -20,6 +20,7 @@ __all__ = [
     "count",
     "deadline_plot",
     "least_machines",
+    "line_plot",
     "phase_diagram",
     "policy_map",
     "query",

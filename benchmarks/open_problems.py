@@ -8,7 +8,6 @@ from makespan.analysis import least_machines
 from makespan.sweep import run
 from numpy.testing import assert_allclose
 
-from . import loops
 from .sweeps import DEADLINES, NEEDS, STANDARD
 from .timing import MAKESPANS, Row, best_seconds, cores, faster, flat, slower
 
@@ -21,6 +20,8 @@ def _shape(request: dict) -> tuple[int, ...]:
 
 
 def _against_runge_kutta() -> Iterator[Row]:
+    from . import loops
+
     found = _solve(**DEADLINES)
     loop = partial(loops.runge_kutta_loop, *flat(found, "mu1", "p"), _shape(DEADLINES), 17.0)
     exact = loop(8.0)
@@ -59,6 +60,8 @@ def deadlines() -> Iterator[Row]:
 
 
 def needs() -> Iterator[Row]:
+    from . import loops
+
     with cores(1):
         found = _solve(**NEEDS)
         loop = partial(

@@ -15,9 +15,10 @@ from ..sweep.schema import InputError, notice
 from ..sweep.solving import own_this_process
 from .demo import demo
 from .instance_commands import simulate, solve
+from .pictures import plot
 from .planning import plan
 from .program_cache import keep_compiled_programs
-from .result_commands import boundary, plot, query
+from .result_commands import boundary, query
 from .store_commands import info, sweep, verify
 
 

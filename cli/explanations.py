@@ -8,8 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..sweep.instance import CDFS, Sketch, actions, misfit_text
-from ..sweep.schema import Spec, Values, has_unequal_needs, jobs_at_once, meets_assumptions, side_of_line
+from ..sweep.instance import Sketch, actions, misfit_text
+from ..sweep.schema import (
+    CDFS,
+    Spec,
+    Values,
+    has_unequal_needs,
+    jobs_at_once,
+    meets_assumptions,
+    side_of_line,
+)
 from .output import default_fields, print_fields
 
 if TYPE_CHECKING:

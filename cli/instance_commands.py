@@ -12,8 +12,8 @@ from .. import analysis, sweep
 from ..kernels.common import Status
 from ..sweep import instance
 from ..sweep.inputs import single_spec
-from ..sweep.instance import CDFS, Sketch, quick_sketch, sketch_of
-from ..sweep.schema import DERIVED, InputError, Spec, has_arrivals, notice, parameters_among
+from ..sweep.instance import Sketch, quick_sketch, sketch_of
+from ..sweep.schema import CDFS, DERIVED, InputError, Spec, has_arrivals, notice, parameters_among
 from ..sweep.solving import progress_line
 from . import options
 from .explanations import Answer, number_text, print_answer, print_by_time, print_policy, print_stage

@@ -116,15 +116,17 @@ def check_picture_path(path: Path) -> None:
 def save_picture(figure: Figure, path: Path) -> None:
     import matplotlib as mpl
 
-    picture = io.BytesIO()  # drawn in full first, so that a failure leaves an older file as it was
+    from ..analysis.plots import picture_of
+
+    # It is drawn in full first, so that a failure leaves an older file as it was.
     with mpl.rc_context({"pdf.fonttype": 42}):  # journals refuse Type 3 fonts
-        figure.savefig(picture, format=path.suffix[1:].lower(), dpi=300)
+        picture = picture_of(figure, path.suffix[1:].lower(), dpi=300)
     try:
         file = path.open("wb")
     except OSError as error:
         raise InputError(f"cannot write {path} ({error.strerror}): choose another place") from None
     with file:
-        file.write(picture.getvalue())
+        file.write(picture)
     notice(f"Wrote {path}")
 
 

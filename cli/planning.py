@@ -93,6 +93,7 @@ def plan(as_csv: bool, as_json: bool, **request: Any) -> None:
       makespan plan --mu1 4 --p 0.5 --k 3 --deadline 12 --confidence 95%
     """
     form = options.table_format(as_csv, as_json)
+    spec = grid_spec(parameters_among(request | {"m": None}), sought=["m"])  # before the slow imports
     plans = analysis.least_machines(**request)
     table = planning.plan_table(plans)
     if plans.sizes or as_csv:
@@ -101,4 +102,4 @@ def plan(as_csv: bool, as_json: bool, **request: Any) -> None:
         print_json(table.to_dict("records")[0])
     else:
         print(*_sentences(table.to_dict("records")[0]), sep="\n")
-    note_default_start(grid_spec(parameters_among(request), sought=["m"]))
+    note_default_start(spec)

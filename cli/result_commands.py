@@ -1,4 +1,4 @@
-"""`query`, `plot` and `boundary`."""
+"""`query` and `boundary`."""
 
 from pathlib import Path
 from typing import Any
@@ -8,7 +8,7 @@ import click
 from .. import analysis
 from ..analysis import queries
 from ..sweep.inputs import grid_spec
-from ..sweep.schema import TIMED, InputError, notice, parameters_among, shown
+from ..sweep.schema import TIMED, InputError, notice, parameters_among
 from . import options
 from .output import check_picture_path, note_default_start, print_table, save_picture
 
@@ -65,48 +65,6 @@ def query(
 
 
 @click.command(epilog=options.AXES_HELP)
-@click.argument("store")
-@click.option("-o", "--output", type=Path, required=True, metavar="FILE", help="A PNG, PDF or SVG file.")
-@click.option("--x", metavar="NAME", help="The parameter across.  [default: p]")
-@click.option("--y", metavar="NAME", help="The parameter upward.  [default: the longest other axis]")
-@click.option("--row", metavar="NAME", help="A row of panels for each value.")
-@click.option("--col", metavar="NAME", help="A column of panels for each value.")
-@click.option("--sel", metavar="NAME=AXIS", multiple=True, help="Keep only these values. May be repeated.")
-@click.option(
-    "--variable",
-    metavar="NAME",
-    default="phase",
-    show_default=True,
-    help="Or phase_from_start, regret_q1, regret_q2, or a variable such as makespan or on_time.",
-)
-@click.option("--curves", is_flag=True, help="Add the exact boundaries.")
-@click.option("--zoom", is_flag=True, help="Add those, and an inset on the state-dependent band.")
-@click.option("--xlim", metavar="LOW:HIGH", callback=options.limits, help="Draw only this range of x.")
-@click.option("--ylim", metavar="LOW:HIGH", callback=options.limits, help="Draw only this range of y.")
-def plot(store: str, output: Path, sel: tuple[str, ...], variable: str, zoom: bool, **view: Any) -> None:
-    """Draw the phase diagram, or a map of another result.
-
-    \b
-    Example:
-      makespan plot out.zarr --x p --y mu1 --col k --row m -o phases.png
-    """
-    check_picture_path(output)
-    dataset = queries.dataset_of(store)
-    for choice in sel:
-        name, equals, values = choice.partition("=")
-        if not equals:
-            raise InputError(f"--sel must be NAME=VALUE, such as k=2, not {shown(choice)}")
-        dataset = queries.select(dataset, name, values)
-    if variable in ("phase", "phase_from_start"):
-        figure = analysis.phase_diagram(dataset, from_start=variable != "phase", zoom=zoom, **view)
-    elif zoom:
-        raise InputError("--zoom is for the phase diagram: on other maps use --xlim and --ylim")
-    else:
-        figure = analysis.value_map(dataset, variable, **view)
-    save_picture(figure, output)
-
-
-@click.command(epilog=options.AXES_HELP)
 @options.parameters("AXIS", without=("p", "tol", *TIMED))
 @click.option("--from-start", is_flag=True, help="Count only the states that (n1, n2) leads to.")
 @click.option("--every-deadline", is_flag=True, help="Find where a rule is best at every deadline.")
@@ -128,6 +86,8 @@ def boundary(picture: Path | None, x: str | None, as_csv: bool, as_json: bool, *
     form = options.table_format(as_csv, as_json)
     if picture:
         check_picture_path(picture)
+    # A mistyped value is refused before the slow imports. `boundaries` says why it takes no deadline.
+    spec = grid_spec(parameters_among(request | dict.fromkeys(TIMED)), sought=["p"])
     edges = analysis.boundaries(**request)
     if picture:
         save_picture(analysis.boundary_curves(edges, x), picture)
@@ -136,7 +96,7 @@ def boundary(picture: Path | None, x: str | None, as_csv: bool, as_json: bool, *
     table = boundary_table(edges)
     print_table([table], form, digits=12)
     if request["from_start"]:
-        note_default_start(grid_spec(parameters_among(request), sought=["p"]))
+        note_default_start(spec)
     if request["every_deadline"] and (table["p_lower"] < table["p_upper"]).any():
         notice(
             "Between p_lower and p_upper, no policy is best at every deadline. That Q2 priority is, "

@@ -54,6 +54,10 @@ def legend_of(figure):
     return [text.get_text() for text in figure.legends[0].get_texts()]
 
 
+def note_of(figure):
+    return " ".join(figure.legends[0].get_title().get_text().split())
+
+
 def assert_all_exact(found):
     """Against rational arithmetic, within the error that each instance claims."""
     for row in found.to_dataframe().reset_index().itertuples():

@@ -42,6 +42,7 @@ def test_released_names_remain(name):
         ("solve --mu1 2 --p 0.5 --k 2 --m 3 --load 0.9", "jax xarray pandas matplotlib"),
         ("sweep --mu1 x --p 0.5 --k 2 --m 3 -o s", "jax xarray pandas matplotlib scipy zarr"),
         ("boundary --mu1 x --k 2 --m 3", "jax xarray pandas matplotlib scipy zarr"),
+        ("plan --mu1 x --p 0.5 --k 2 --mean 9", "jax xarray pandas matplotlib scipy zarr"),
         ("simulate --mu1 x --p 0.5 --k 2 --m 3", "jax xarray pandas matplotlib scipy zarr"),
     ],
 )

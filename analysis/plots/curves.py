@@ -14,8 +14,9 @@ from matplotlib.ticker import MaxNLocator
 from ...sweep.schema import PARAMETERS, InputError, plain_name, shown, suggestion
 from ..boundary import boundary_parameters
 from ..queries import missing_coordinate, with_parameters_as_coordinates
+from .legends import add_legend
 from .scales import looks_logarithmic, use_log_scale
-from .style import PAPER_LINE, SERIES_COLOURS, Style, add_legend, figure_of, new_figure, setting, symbol
+from .style import PAPER_LINE, SERIES_COLOURS, Style, figure_of, new_figure, setting, symbol
 
 _MARKERS = ("", "o", "s")
 _MOST_SERIES = len(SERIES_COLOURS) * len(_MARKERS)

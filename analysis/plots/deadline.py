@@ -10,11 +10,12 @@ from matplotlib.figure import Figure
 from matplotlib.gridspec import SubplotSpec
 from matplotlib.ticker import PercentFormatter
 
-from ...sweep.instance import CDFS, Action, actions
-from ...sweep.schema import InputError
+from ...sweep.instance import actions
+from ...sweep.schema import CDFS, InputError
 from ..queries import parameter_names, with_parameters_as_coordinates
-from .policy import paint_policy
-from .style import POLICY_LINES, add_legend, new_figure, setting
+from .legends import add_legend
+from .policy import FRAMED, frame_of, paint_policy
+from .style import POLICY_LINES, new_figure, setting
 
 _SHARES_OF_TIME = (1 / 16, 1 / 4, 1 / 2, 1)
 _NEARLY_SURE = 0.9995
@@ -43,12 +44,6 @@ def _draw_curves(one: xr.Dataset, chances: Axes, losses: Axes) -> list[Artist]:
     return handles
 
 
-def _frame(chosen: np.ndarray) -> tuple[slice, slice]:
-    """The states up to the last at which a choice is known."""
-    x1, x2 = np.nonzero(np.isin(chosen, (Action.NO_CHOICE, Action.UNRESOLVED), invert=True).any(axis=0))
-    return (slice(x1.max() + 2), slice(x2.max() + 2)) if x1.size else (slice(None), slice(None))
-
-
 def _row_of_axes(place: SubplotSpec, count: int) -> list[Axes]:
     return list(place.subgridspec(1, count).subplots(squeeze=False).flat)
 
@@ -68,10 +63,11 @@ def deadline_plot(one: xr.Dataset) -> Figure:
     figure = new_figure(8.4, 6 if count else 3.6)
     grid = figure.add_gridspec(2 if count else 1, height_ratios=(1.15, 1) if count else None)
     handles = _draw_curves(one, *_row_of_axes(grid[0], 2))
+    note = ""
     if count:
         some = one.isel(time_left=[max(round(share * count) - 1, 0) for share in _SHARES_OF_TIME])
-        rows, columns = _frame(actions(some, "g1_by_time"))
-        some = some.isel(x1=rows, x2=columns)
+        frame = frame_of(actions(some, "g1_by_time"))
+        some, note = some.isel(frame), FRAMED if frame else ""
         panels = _row_of_axes(grid[1], len(_SHARES_OF_TIME))
         for axes, left, chosen in zip(
             panels, some["time_left"].values, actions(some, "g1_by_time"), strict=True
@@ -80,5 +76,5 @@ def deadline_plot(one: xr.Dataset) -> Figure:
             axes.set_title(f"time left {left:.4g}", fontsize=9)
             axes.label_outer()
     figure.suptitle(",  ".join(setting(name, one[name]) for name in parameter_names(one)), fontsize=9)
-    add_legend(figure, None, handles)
+    add_legend(figure, None, handles, note)
     return figure

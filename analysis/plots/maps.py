@@ -2,39 +2,55 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import matplotlib as mpl
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.colors import LogNorm, Normalize
+from matplotlib.colors import Colormap, LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import PercentFormatter
 
 from ...kernels.common import Phase, Status
-from ...sweep.schema import ON_TIME, InputError, shown, suggestion
+from ...sweep.schema import ON_TIME, InputError, notice, shown, suggestion
 from ..queries import Source, dataset_of, require_variable
+from .band import missed_band_note
+from .legends import add_legend, patch
 from .overlays import draw_boundaries, draw_paper_line
-from .panels import View, lay_out
+from .panels import Panel, lay_out
+from .roles import View
 from .scales import Limits
-from .style import CLASSES, UNSTABLE, add_legend, code_colours, figure_of, patch
+from .style import CLASSES, TITLES, UNSTABLE, code_colours, figure_of, is_share, status_names
 
-_TITLES = {
-    "makespan": "least expected makespan",
-    "makespan_q1": "expected makespan under $Q_1$ priority",
-    "makespan_q2": "expected makespan under $Q_2$ priority",
-    "regret_q1": "regret of $Q_1$ priority",
-    "regret_q2": "regret of $Q_2$ priority",
-    "error": "estimated relative error",
-    "on_time": "best chance of being on time",
-    "on_time_q1": "chance of being on time under $Q_1$ priority",
-    "on_time_q2": "chance of being on time under $Q_2$ priority",
-    "on_time_error": "estimated error of the chances",
-    "finish_by": "earliest deadline met with the confidence",
-    "finish_by_q1": "deadline met with the confidence under $Q_1$ priority",
-    "finish_by_q2": "deadline met with the confidence under $Q_2$ priority",
-    "finish_by_error": "estimated relative error of the deadlines",
-}
+
+def phase_classes(read: Callable[[str], np.ndarray], variable: str) -> np.ndarray:
+    """Keys of `CLASSES`. The status is read only if it is needed."""
+    phases = read(variable)
+    if (phases == Phase.UNDEFINED).any():
+        return np.where(read("status") == Status.UNSTABLE, UNSTABLE, phases)
+    return phases
+
+
+def value_colours(variable: str, low: float, high: float) -> tuple[Colormap, Normalize]:
+    """For a variable whose finite values span that range."""
+    regret = variable.startswith("regret")
+    colours = mpl.colormaps["magma_r" if regret else "viridis"].with_extremes(bad=CLASSES[UNSTABLE].colour)
+    if regret:
+        return colours, Normalize(0, high or 0.01)
+    is_wide = 0 < 50 * low < high and variable not in ON_TIME
+    return colours, LogNorm(low, high) if is_wide else Normalize(low, high)
+
+
+def _blank_entry(panels: list[Panel], maps: list[np.ma.MaskedArray]) -> list[Artist]:
+    """The legend's entry for instances without a value, if any is drawn."""
+    statuses = []
+    for panel, values in zip(panels, maps, strict=True):
+        blank = np.ma.getmaskarray(values) & panel.visible
+        if blank.any():
+            statuses.append(panel.read("status")[blank])
+    return [patch(CLASSES[UNSTABLE].colour, status_names(np.concatenate(statuses)))] if statuses else []
 
 
 def phase_diagram(
@@ -69,19 +85,21 @@ def phase_diagram(
     panels = lay_out(dataset_of(source), View(x, y, row, col, xlim, ylim), ax)
     present: set[int] = set()
     lines: list[Artist] = []
+    variable = "phase_from_start" if from_start else "phase"
     for panel in panels:
-        classes = panel.read("phase_from_start" if from_start else "phase")
-        if (classes == Phase.UNDEFINED).any():
-            classes = np.where(panel.read("status") == Status.UNSTABLE, UNSTABLE, classes)
+        classes = phase_classes(panel.read, variable)
         panel.paint(classes, code_colours(CLASSES))
-        present.update(np.unique(classes[panel.present]).tolist())
+        present.update(np.unique(classes[panel.visible]).tolist())
     for panel in panels:
         if curves or zoom:
             lines += draw_boundaries(panel, filled=True, from_start=from_start, zoom=zoom)
         lines += draw_paper_line(panel)
     figure = figure_of(panels[0].ax)
     not_run_last = sorted(present, key=lambda code: code == Phase.UNDEFINED)
-    add_legend(figure, ax, [*(patch(*CLASSES[code]) for code in not_run_last), *lines])
+    note = "" if curves or zoom else missed_band_note(panels, variable)
+    if note:
+        notice(note)
+    add_legend(figure, ax, [*(patch(*CLASSES[code]) for code in not_run_last), *lines], note)
     return figure
 
 
@@ -112,9 +130,9 @@ def value_map(
         ylim: The same for y.
         ax: Your own axes to draw into, for a single panel. By default a new figure is made.
     """
-    if variable not in _TITLES:
+    if variable not in TITLES:
         raise InputError(
-            f"cannot map {shown(variable)}: {suggestion(variable, [*_TITLES, 'phase', 'phase_from_start'])}"
+            f"cannot map {shown(variable)}: {suggestion(variable, [*TITLES, 'phase', 'phase_from_start'])}"
         )
     dataset = dataset_of(source)
     require_variable(dataset, variable)
@@ -122,31 +140,20 @@ def value_map(
     maps = [np.ma.masked_invalid(np.where(panel.present, panel.read(variable), np.nan)) for panel in panels]
     finite = np.concatenate([values.compressed() for values in maps])
     low, high = (finite.min(), finite.max()) if finite.size else (0, 1)
-    regret = variable.startswith("regret")
-    if regret:
-        norm = Normalize(0, high or 0.01)
-    elif 0 < 50 * low < high and variable not in ON_TIME:
-        norm = LogNorm(low, high)
-    else:
-        norm = Normalize(low, high)
-    colours = mpl.colormaps["magma_r" if regret else "viridis"].with_extremes(bad=CLASSES[UNSTABLE].colour)
-    handles: list[Artist] = []
-    if any(np.ma.is_masked(values[panel.present]) for panel, values in zip(panels, maps, strict=True)):
-        handles.append(patch(CLASSES[UNSTABLE].colour, "unstable or not run"))
+    colours, norm = value_colours(variable, low, high)
     painted = [
         panel.paint(values, {"cmap": colours, "norm": norm})
         for panel, values in zip(panels, maps, strict=True)
     ]
+    handles = _blank_entry(panels, maps)
     for panel in panels:
         lines = [*(draw_boundaries(panel, filled=False) if curves else []), *draw_paper_line(panel)]
         for line in lines:  # a pale rim shows the line on dark colours too
             line.set_path_effects([withStroke(linewidth=2, foreground="white", alpha=0.7)])
         handles += lines
     figure = figure_of(panels[0].ax)
-    ticks = PercentFormatter(1) if regret or variable in ON_TIME else None
-    bar = figure.colorbar(
-        painted[0], ax=[panel.ax for panel in panels], label=_TITLES[variable], format=ticks
-    )
+    ticks = PercentFormatter(1) if is_share(variable) else None
+    bar = figure.colorbar(painted[0], ax=[panel.ax for panel in panels], label=TITLES[variable], format=ticks)
     bar.ax.tick_params(labelsize=9)
     add_legend(figure, ax, handles)
     return figure

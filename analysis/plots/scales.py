@@ -77,7 +77,12 @@ class Scale:
         middles = (places[1:] + places[:-1]) / 2
         edges = np.concatenate([[2 * places[0] - middles[0]], middles, [2 * places[-1] - middles[-1]]])
         parameter = PARAMETERS[self.name]
-        return np.clip(np.exp(edges) if self.log else edges, parameter.least, parameter.most)
+        edges = np.clip(np.exp(edges) if self.log else edges, parameter.least, parameter.most)
+        if self.name == "load":  # no cell may straddle 1, where the system turns unstable
+            stable = np.searchsorted(self.values, 1)
+            least, most = (1 if stable < self.values.size else 0), (1 if stable else np.inf)
+            edges[stable] = np.clip(edges[stable], least, most)
+        return edges
 
     def trace(self, count: int) -> Trace:
         if self.separate:

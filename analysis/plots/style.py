@@ -1,17 +1,16 @@
-"""Colours, labels and legends that every plot shares."""
+"""Colours, labels and figures that every plot shares."""
 
+import io
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
 
-from ...kernels.common import Phase
-from ...sweep.schema import PARAMETERS
+from ...kernels.common import Phase, Status
+from ...sweep.schema import ON_TIME, PARAMETERS
 
 Style = dict[str, Any]  # matplotlib's keywords
 
@@ -22,6 +21,7 @@ class Look(NamedTuple):
 
 
 DPI = 200
+_SCREEN_DPI = 110
 UNSTABLE = len(Phase)  # drawn apart from the rest of `Phase.UNDEFINED`, which has not run
 # They differ in lightness as well as in hue, so they survive colour blindness and grey printing.
 CLASSES: dict[int, Look] = {
@@ -31,6 +31,22 @@ CLASSES: dict[int, Look] = {
     Phase.STATE_DEPENDENT: Look("#882255", "state dependent"),
     Phase.TIE: Look("#007A5A", "tie"),
     UNSTABLE: Look("#D9D9D9", "unstable"),
+}
+TITLES = {
+    "makespan": "least expected makespan",
+    "makespan_q1": "expected makespan under $Q_1$ priority",
+    "makespan_q2": "expected makespan under $Q_2$ priority",
+    "regret_q1": "regret of $Q_1$ priority",
+    "regret_q2": "regret of $Q_2$ priority",
+    "error": "estimated relative error",
+    "on_time": "best chance of being on time",
+    "on_time_q1": "chance of being on time under $Q_1$ priority",
+    "on_time_q2": "chance of being on time under $Q_2$ priority",
+    "on_time_error": "estimated error of the chances",
+    "finish_by": "earliest deadline met with the confidence",
+    "finish_by_q1": "deadline met with the confidence under $Q_1$ priority",
+    "finish_by_q2": "deadline met with the confidence under $Q_2$ priority",
+    "finish_by_error": "estimated relative error of the deadlines",
 }
 SERIES_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#882255", "#E69F00", "#56B4E9", "#CC79A7", "#555555")
 # The optimum, Q1 priority and Q2 priority. They often coincide, so each lets those below it show through.
@@ -65,41 +81,41 @@ def setting(name: str, value: object) -> str:
     return f"{symbol(name)} = {text}"
 
 
+def status_names(statuses: np.ndarray) -> str:
+    """Such as "unstable or not run"."""
+    names = (Status(code).name.lower().replace("_", " ") for code in np.unique(statuses)[::-1])
+    return " or ".join("undefined" if name == "ok" else name for name in names)
+
+
+def is_share(variable: str) -> bool:
+    """Whether it reads best as a percentage."""
+    return variable.startswith("regret") or variable in ON_TIME
+
+
 def code_colours(looks: Mapping[int, Look]) -> Style:
     """Arguments that paint codes 0, 1, … in their colours, whichever of them occur."""
     colours = ListedColormap([look.colour for look in looks.values()])
     return {"cmap": colours, "norm": Normalize(-0.5, len(looks) - 0.5)}
 
 
-def patch(colour: str, label: str) -> Patch:
-    return Patch(facecolor=colour, edgecolor="0.4", linewidth=0.5, label=label)
+class NotebookFigure(Figure):
+    """A notebook shows a plain `Figure` as a picture only once pyplot has changed its global settings."""
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        return picture_of(self, "png", DPI), {"width": round(self.get_figwidth() * _SCREEN_DPI)}
+
+
+def picture_of(figure: Figure, form: str, dpi: int) -> bytes:
+    picture = io.BytesIO()
+    figure.savefig(picture, format=form, dpi=dpi)
+    return picture.getvalue()
 
 
 def new_figure(width: float, height: float) -> Figure:
-    return Figure(figsize=(width, height), dpi=DPI, layout="constrained")
+    return NotebookFigure(figsize=(width, height), dpi=DPI, layout="constrained")
 
 
 def figure_of(ax: Axes) -> Figure:
     figure = ax.get_figure(root=True)
     assert figure is not None
     return figure
-
-
-def add_legend(figure: Figure, ax: Axes | None, handles: list[Artist]) -> None:
-    """Below our own figure, or inside a caller's axes."""
-    handles = list({handle.get_label(): handle for handle in handles}.values())
-    if not handles:
-        return
-    if ax is not None:
-        ax.legend(handles=handles, fontsize="small", framealpha=0.9, loc="upper left")
-        return
-    fitting = max(int(figure.get_figwidth() / 1.5), 1)
-    rows = -(-len(handles) // fitting)
-    figure.legend(
-        handles=handles,
-        loc="outside lower center",
-        ncols=-(-len(handles) // rows),
-        frameon=False,
-        fontsize=9,
-        columnspacing=1.2,
-    )

@@ -12,12 +12,10 @@ if TYPE_CHECKING:
     from .sketch import Sketch, quick_sketch, sketch_of
     from .solving import solve, solve_spec
     from .staging import solve_stage
-    from .timing import CDFS
 else:
     __getattr__, __dir__ = lazy_exports(__name__)
 
 __all__ = [
-    "CDFS",
     "Action",
     "Sketch",
     "actions",

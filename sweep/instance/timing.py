@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from ..running import Options, execute
-from ..schema import ON_TIME, Spec
+from ..schema import CDFS, ON_TIME, Spec
 from ..solving import (
     UNRESOLVED,
     best_by_time_left,
@@ -14,7 +14,6 @@ from ..solving import (
     with_deadline,
 )
 
-CDFS = ("cdf", "cdf_q1", "cdf_q2")
 _MEANINGS = ("at best", "under Q1 priority", "under Q2 priority")
 _TIMES, _TIMES_LEFT = 201, 64
 

@@ -36,6 +36,7 @@ if TYPE_CHECKING:
         shape_of,
     )
     from .variables import (
+        CDFS,
         FINISH_BY,
         MAKESPANS,
         ON_TIME,
@@ -51,6 +52,7 @@ else:
 
 __all__ = [
     "ARRIVALS",
+    "CDFS",
     "DERIVED",
     "FINISH_BY",
     "MAKESPANS",

@@ -67,6 +67,7 @@ VARIABLES = {
 MAKESPANS = ("makespan", "makespan_q1", "makespan_q2")
 ON_TIME = ("on_time", "on_time_q1", "on_time_q2")
 FINISH_BY = ("finish_by", "finish_by_q1", "finish_by_q2")
+CDFS = ("cdf", "cdf_q1", "cdf_q2")  # `solve` gives ON_TIME at many deadlines under these names
 Variables = Mapping[str, Variable]
 
 

@@ -1,0 +1,135 @@
+"""Which of a dataset's columns goes where in a plot."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from ...sweep.schema import PARAMETERS, POINT, InputError, plain_name, shown, suggestion
+from ..queries import Slab, column_name, is_text, missing_coordinate, parameter_names
+from .scales import Limits
+
+
+class View(NamedTuple):
+    """Which columns go where."""
+
+    x: str | None = None
+    y: str | None = None
+    row: str | None = None
+    col: str | None = None
+    xlim: Limits = None
+    ylim: Limits = None
+
+    @property
+    def roles(self) -> tuple[str | None, ...]:
+        return self.x, self.y, self.row, self.col
+
+
+def drawable_parameters(dataset: xr.Dataset) -> list[str]:
+    """Those that are an axis or one value, with the best for x and y first."""
+    sizes = dataset["status"].sizes
+
+    def unsuitability(name: str) -> tuple[int, ...]:
+        """Axes come before single values, p before other axes, and then the longest."""
+        size = sizes.get(name, 1)
+        return size == 1, name != "p", -size, name != "mu1"
+
+    for dim in sizes:
+        if dim in PARAMETERS and dim not in dataset.coords:
+            raise missing_coordinate(str(dim))
+        if dim in dataset.indexes and not dataset.indexes[dim].is_unique:
+            raise InputError(
+                f"{dim} repeats a value, so two instances share a place: use drop_duplicates({dim!r})"
+            )
+    return sorted(
+        (name for name in parameter_names(dataset) if dataset[name].dims in ((), (name,))), key=unsuitability
+    )
+
+
+def grid_role(dataset: xr.Dataset, typed: str | None, allowed: list[str]) -> str | None:
+    if typed is None or typed in allowed:
+        return typed
+    name = plain_name(typed)
+    if name in allowed:
+        return name
+    if name in parameter_names(dataset):
+        raise InputError(f"{name} runs along {dataset[name].dims[0]}: make it the dimension with swap_dims")
+    raise InputError(f"{shown(typed)} is not a parameter of this sweep: {suggestion(name, allowed)}")
+
+
+def with_dimensions(dataset: xr.Dataset, roles: Collection[str | None], advice: str = "") -> xr.Dataset:
+    """With exactly these. `advice` leads the fix for an axis that is left over."""
+    sizes = dataset["status"].sizes
+    for name, size in sizes.items():
+        if name not in roles and size > 1:
+            value = dataset[name].values[:1].tolist()[0]
+            typed = f"{value:g}" if name in PARAMETERS else repr(value)
+            raise InputError(
+                f"{name} is left over, with {size:,} values: {advice.format(name)}"
+                f"fix it with --sel {name}={typed} (ds.sel({name}={typed}))"
+            )
+    dataset = dataset.isel({name: 0 for name in sizes if name not in roles})
+    # Some versions of xarray read everything in `expand_dims`, even when it adds nothing.
+    scalars = [name for name in roles if name and name not in sizes]
+    return dataset.expand_dims(scalars) if scalars else dataset
+
+
+def grid_roles(dataset: xr.Dataset, view: View) -> tuple[xr.Dataset, View]:
+    """The dataset with exactly the dimensions that are drawn, and the view with x and y filled in."""
+    sizes = {str(name): size for name, size in dataset["status"].sizes.items()}
+    drawable = drawable_parameters(dataset)
+    facets = list(dict.fromkeys([*drawable, *sizes]))  # `concat` can add a dimension that is no parameter
+    x, y = grid_role(dataset, view.x, drawable), grid_role(dataset, view.y, drawable)
+    row, col = grid_role(dataset, view.row, facets), grid_role(dataset, view.col, facets)
+    spare = (name for name in drawable if name not in (x, y, row, col))
+    view = view._replace(x=x or next(spare, None), y=y or next(spare, None), row=row, col=col)
+    if view.y is None:
+        raise missing_coordinate("mu1" if view.x == "p" else "p")
+    for name in filter(None, view.roles):
+        if view.roles.count(name) > 1:
+            raise InputError(f"{name} is asked for twice: use it for only one of x, y, row and col")
+    return with_dimensions(
+        dataset, view.roles, "facet it with --row {0} or --col {0} (row= or col=), or "
+    ), view
+
+
+def as_points(dataset: xr.Dataset) -> xr.Dataset:
+    """Stacking, renaming and picking out points all leave one dimension that is not a parameter."""
+    dims = dataset["status"].dims
+    if len(dims) != 1 or dims[0] in PARAMETERS:
+        return dataset
+    if dims[0] in dataset.indexes:
+        dataset = dataset.reset_index(dims[0])
+    dataset = dataset if dims[0] == POINT else dataset.rename_dims({dims[0]: POINT})
+    absent = Slab(dataset, {}).absent
+    return dataset if absent is None else dataset.isel({POINT: ~absent})
+
+
+def is_table(dataset: xr.Dataset) -> bool:
+    return dataset["status"].dims == (POINT,)
+
+
+def require_instances(dataset: xr.Dataset) -> None:
+    if not dataset["status"].size:
+        raise InputError("the selection holds no instance: widen it")
+
+
+def varying_parameters(dataset: xr.Dataset) -> list[str]:
+    constant = constant_parameters(dataset)
+    return [name for name in parameter_names(dataset) if name not in constant]
+
+
+def constant_parameters(dataset: xr.Dataset) -> dict[str, float]:
+    columns = {name: np.ravel(dataset[name].values) for name in parameter_names(dataset)}
+    return {name: x[0].item() for name, x in columns.items() if x.size and (x == x[0]).all()}
+
+
+def point_roles(dataset: xr.Dataset, view: View) -> View:
+    def column(typed: str | None) -> str | None:
+        return typed and column_name(dataset, typed)
+
+    x, y, row, col = column(view.x or "p"), column(view.y or "mu1"), column(view.row), column(view.col)
+    if any(is_text(dataset, str(name)) for name in (x, y)) or not {row, col} <= {None, *dataset.coords}:
+        raise InputError("x and y must be numbers, and row and col must be parameters or labels")
+    return view._replace(x=x, y=y, row=row, col=col)

@@ -1,0 +1,94 @@
+"""`plot`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from .. import analysis
+from ..analysis import plots, queries
+from ..sweep.schema import InputError, plain_name, shown
+from . import options
+from .output import check_picture_path, save_picture
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.figure import Figure
+
+_PHASES = ("phase", "phase_from_start")
+_FOR_MAPS = ("y", "row", "col", "curves", "zoom")
+
+
+def _selected(dataset: xr.Dataset, choices: tuple[str, ...]) -> xr.Dataset:
+    for choice in choices:
+        name, equals, values = choice.partition("=")
+        if not equals:
+            raise InputError(f"--sel must be NAME=VALUE, such as k=2, not {shown(choice)}")
+        dataset = queries.select(dataset, name, values)
+    return dataset
+
+
+def _map(dataset: xr.Dataset, variable: str, zoom: bool, **view: Any) -> Figure:
+    if variable in _PHASES:
+        return analysis.phase_diagram(dataset, from_start=variable != "phase", zoom=zoom, **view)
+    if zoom:
+        raise InputError("--zoom is for the phase diagram: on other maps use --xlim and --ylim")
+    return analysis.value_map(dataset, variable, **view)
+
+
+def _varies_only_along(dataset: xr.Dataset, x: str | None) -> bool:
+    varying = plots.varying_parameters(dataset)
+    return len(varying) == 1 and plain_name(x or varying[0]) == varying[0]
+
+
+def _figure(
+    dataset: xr.Dataset, variable: str | None, hue: str | None, no_rules: bool, **view: Any
+) -> Figure:
+    for_maps = [name for name in _FOR_MAPS if view[name]]
+    if for_maps and (hue or no_rules):
+        raise InputError(
+            f"--{for_maps[0]} is for maps, and --{'hue' if hue else 'no-rules'} for curves: drop one"
+        )
+    suits_curves = not for_maps and variable not in _PHASES and _varies_only_along(dataset, view["x"])
+    if not (hue or no_rules or suits_curves):
+        return _map(dataset, variable or "phase", **view)
+    return analysis.line_plot(
+        dataset, variable, view["x"], hue, rules=not no_rules, xlim=view["xlim"], ylim=view["ylim"]
+    )
+
+
+@click.command(epilog=options.AXES_HELP)
+@click.argument("store")
+@click.option("-o", "--output", type=Path, required=True, metavar="FILE", help="A PNG, PDF or SVG file.")
+@click.option(
+    "--x", metavar="NAME", help="The parameter across.  [default: p, or for curves the longest axis]"
+)
+@click.option("--y", metavar="NAME", help="The parameter upward.  [default: the longest other axis]")
+@click.option("--row", metavar="NAME", help="A row of panels for each value.")
+@click.option("--col", metavar="NAME", help="A column of panels for each value.")
+@click.option("--hue", metavar="NAME", help="Draw curves, with a colour for each value.")
+@click.option("--sel", metavar="NAME=AXIS", multiple=True, help="Keep only these values. May be repeated.")
+@click.option(
+    "--variable",
+    metavar="NAME",
+    help="phase, phase_from_start, regret_q1, regret_q2, or a variable such as makespan or on_time. "
+    "Curves take regret too.  [default: phase, or for curves the one that suits x]",
+)
+@click.option("--no-rules", is_flag=True, help="Draw the optimum's curve without the two rules'.")
+@click.option("--curves", is_flag=True, help="Add the exact boundaries to a map.")
+@click.option("--zoom", is_flag=True, help="Add those, and an inset on the state-dependent band.")
+@click.option("--xlim", metavar="LOW:HIGH", callback=options.limits, help="Draw only this range of x.")
+@click.option("--ylim", metavar="LOW:HIGH", callback=options.limits, help="Draw only this range of y.")
+def plot(store: str, output: Path, sel: tuple[str, ...], **view: Any) -> None:
+    """Draw the phase diagram, a map of another result, or curves.
+
+    It draws curves if only one parameter varies, or with --hue.
+
+    \b
+    Example:
+      makespan plot out.zarr --x p --y mu1 --col k --row m -o phases.png
+    """
+    check_picture_path(output)
+    save_picture(_figure(_selected(queries.dataset_of(store), sel), **view), output)
