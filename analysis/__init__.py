@@ -1,4 +1,4 @@
-"""Questions put to results: boundaries, queries, checks and plots."""
+"""Questions put to results: boundaries, queries, plans, checks, plots and the explorer."""
 
 from typing import TYPE_CHECKING
 
@@ -7,6 +7,7 @@ from ..kernels.common import lazy_exports
 if TYPE_CHECKING:
     from .boundary import boundaries
     from .checks import verify
+    from .explorer import explore
     from .planning import least_machines
     from .plots import boundary_curves, deadline_plot, line_plot, phase_diagram, policy_map, value_map
     from .queries import annotated, count, query, summary
@@ -19,6 +20,7 @@ __all__ = [
     "boundary_curves",
     "count",
     "deadline_plot",
+    "explore",
     "least_machines",
     "line_plot",
     "phase_diagram",

@@ -15,7 +15,7 @@ from ..sweep.schema import InputError, notice
 from ..sweep.solving import own_this_process
 from .demo import demo
 from .instance_commands import simulate, solve
-from .pictures import plot
+from .pictures import explore, plot
 from .planning import plan
 from .program_cache import keep_compiled_programs
 from .result_commands import boundary, query
@@ -23,7 +23,7 @@ from .store_commands import info, sweep, verify
 
 
 @click.group(
-    commands=[demo, solve, sweep, info, verify, query, plot, boundary, simulate, plan],
+    commands=[demo, solve, sweep, info, verify, query, plot, boundary, simulate, plan, explore],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="makespan", message="makespan %(version)s")

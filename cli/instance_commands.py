@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from .. import analysis, sweep
+from .. import sweep
+from ..analysis import plots
 from ..kernels.common import Status
 from ..sweep import instance
 from ..sweep.inputs import single_spec
@@ -132,7 +133,7 @@ def solve(
     if as_json or as_csv:
         note_default_start(spec)
     if picture and one is not None:
-        save_picture(analysis.deadline_plot(one) if "cdf" in one else analysis.policy_map(one), picture)
+        save_picture(plots.instance_plot(one), picture)
 
 
 @click.command()

@@ -29,13 +29,15 @@ def once(context: click.Context, option: click.Parameter, values: tuple[str, ...
     return values[0] if values else None
 
 
-def parameters(metavar: str, without: tuple[str, ...] = (), required_unless: str = "") -> Decorator:
+def parameters(
+    metavar: str, without: tuple[str, ...] = (), required_unless: str = "", all_optional: bool = False
+) -> Decorator:
     """A flag for each parameter. Values stay text: the library parses them, and names any that it lacks."""
 
     def decorate(command: Command) -> Command:
         for parameter in reversed([*as_written(), TOL]):
             text = parameter.explanation.replace("in place of ", "in place of --")
-            if parameter.required:
+            if parameter.required and not all_optional:
                 text += f"  [required{f' unless {required_unless}' if required_unless else ''}]"
             command = click.option(
                 f"--{parameter.name}",

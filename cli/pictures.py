@@ -1,4 +1,4 @@
-"""`plot`."""
+"""`plot` and `explore`."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import click
 
 from .. import analysis
 from ..analysis import plots, queries
-from ..sweep.schema import InputError, plain_name, shown
+from ..sweep.schema import PHASES, InputError, plain_name, shown
 from . import options
 from .output import check_picture_path, save_picture
 
@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.figure import Figure
 
-_PHASES = ("phase", "phase_from_start")
 _FOR_MAPS = ("y", "row", "col", "curves", "zoom")
 
 
@@ -28,14 +27,6 @@ def _selected(dataset: xr.Dataset, choices: tuple[str, ...]) -> xr.Dataset:
             raise InputError(f"--sel must be NAME=VALUE, such as k=2, not {shown(choice)}")
         dataset = queries.select(dataset, name, values)
     return dataset
-
-
-def _map(dataset: xr.Dataset, variable: str, zoom: bool, **view: Any) -> Figure:
-    if variable in _PHASES:
-        return analysis.phase_diagram(dataset, from_start=variable != "phase", zoom=zoom, **view)
-    if zoom:
-        raise InputError("--zoom is for the phase diagram: on other maps use --xlim and --ylim")
-    return analysis.value_map(dataset, variable, **view)
 
 
 def _varies_only_along(dataset: xr.Dataset, x: str | None) -> bool:
@@ -51,9 +42,9 @@ def _figure(
         raise InputError(
             f"--{for_maps[0]} is for maps, and --{'hue' if hue else 'no-rules'} for curves: drop one"
         )
-    suits_curves = not for_maps and variable not in _PHASES and _varies_only_along(dataset, view["x"])
+    suits_curves = not for_maps and variable not in PHASES and _varies_only_along(dataset, view["x"])
     if not (hue or no_rules or suits_curves):
-        return _map(dataset, variable or "phase", **view)
+        return plots.result_map(dataset, variable or "phase", **view)
     return analysis.line_plot(
         dataset, variable, view["x"], hue, rules=not no_rules, xlim=view["xlim"], ylim=view["ylim"]
     )
@@ -92,3 +83,28 @@ def plot(store: str, output: Path, sel: tuple[str, ...], **view: Any) -> None:
     """
     check_picture_path(output)
     save_picture(_figure(_selected(queries.dataset_of(store), sel), **view), output)
+
+
+@click.command(epilog="A range is low:high, low:high:log, or any axis of a sweep.")
+@click.argument("store", required=False)
+@options.parameters("VALUE|RANGE", all_optional=True)
+@click.option("--x", metavar="NAME", help="The parameter across.  [default: p]")
+@click.option("--y", metavar="NAME", help="The parameter upward.  [default: mu1]")
+@click.option("--variable", metavar="NAME", help="What the colour shows.  [default: phase]")
+@click.option("--port", metavar="N", help="Where to listen on 127.0.0.1.  [default: 5006, or any free port]")
+@click.option("--no-browser", is_flag=True, help="Only print the URL.")
+@options.device
+def explore(no_browser: bool, **request: Any) -> None:
+    """Explore a map in the browser, recomputed as you zoom.
+
+    Given a STORE, it browses that, and never writes to it. The parameters only set the first view, and one
+    that is given as a range becomes an axis. It needs the explore extra.
+
+    \b
+    Example:
+      makespan explore --mu1 1:100:log --k 2 --m 3
+    """
+    try:
+        analysis.explore(browser=not no_browser, **request)
+    except KeyboardInterrupt:  # this is how it ends, so there is nothing to explain
+        raise click.exceptions.Exit(130) from None

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -137,14 +139,17 @@ def _as_in_the_paper(spec: Spec, positions: np.ndarray) -> tuple[np.ndarray, Val
     return positions[fits], _take(columns, fits)
 
 
-def _fill(spec: Spec, from_start: bool, solver: Solver, found: Results, positions: np.ndarray) -> None:
+def _fill(
+    spec: Spec, from_start: bool, within: float, solver: Solver, found: Results, positions: np.ndarray
+) -> None:
     positions, columns = _as_in_the_paper(spec, positions)
     end, arrivals = np.minimum(_p_at_load(columns, _HIGHEST_LOAD), 1), has_arrivals(columns)
     found["p_stable"][positions] = np.where(end > 0, np.minimum(_p_at_load(columns, 1), 1), np.nan)
     for suits, search in ((~arrivals, _WITHOUT_ARRIVALS), (arrivals, _WITH_ARRIVALS)):
         members = np.flatnonzero(suits & (end > 0))
         if members.size:
-            edges = _locate(_take(columns, members), end[members], search, from_start, solver)
+            close = search._replace(tolerance=min(search.tolerance, max(within, _WITHOUT_ARRIVALS.tolerance)))
+            edges = _locate(_take(columns, members), end[members], close, from_start, solver)
             for name, values in edges.items():
                 found[name][positions[members]] = values
 
@@ -247,14 +252,27 @@ def _for_every_deadline(spec: Spec, from_start: bool) -> xr.Dataset:
     return _as_dataset(spec, step, fill, {"from_start": 0, "every_deadline": 1})
 
 
-def find_boundaries(spec: Spec, from_start: bool, device: str = "auto") -> xr.Dataset:
-    """`boundaries` of the mean, for a checked specification."""
+def find_boundaries(
+    spec: Spec, from_start: bool, device: str = "auto", within: float = 1, stop: threading.Event | None = None
+) -> xr.Dataset:
+    """`boundaries` of the mean, for a checked specification. `within` can ask for closer edges than usual."""
     _check_request(spec)
     # The scan is a sweep of its own, in which the start plays no part.
     scan = {"n1": np.array(0), "n2": np.array(0), "p": np.linspace(0, 1, _WITH_ARRIVALS.steps)}
     mix = Mix(Spec(spec.values | scan, spec.tol))
     solver = solver_for(mix, local_devices(device, 2 * seconds_each(mix) * mix.spec.count)[0])
+    solver = replace(solver, stop=stop or solver.stop)
     note_gpu(solver.device)
     step = max(_GAPS_AT_ONCE // (_WITHOUT_ARRIVALS.steps * int(spec.largest["m"])), 1)
     step = min(step, max(int(_SECONDS_AT_ONCE / seconds_each(mix) / _WITH_ARRIVALS.steps), 32))
-    return _as_dataset(spec, step, partial(_fill, spec, from_start, solver), {"from_start": int(from_start)})
+    fill = partial(_fill, spec, from_start, within, solver)
+    return _as_dataset(spec, step, fill, {"from_start": int(from_start)})
+
+
+def edges_along(
+    fixed: Mapping[str, object], name: str, values: np.ndarray, from_start: bool, **search: Any
+) -> tuple[np.ndarray, np.ndarray]:
+    """`p_lower` and `p_upper` at some values of one parameter. `search` goes to `find_boundaries`."""
+    given = {**fixed, name: values} | dict.fromkeys(("p", *TIMED))  # the phases are those of the mean
+    found = find_boundaries(grid_spec(given, sought=["p"]), from_start, **search)
+    return np.resize(found["p_lower"].values, values.size), np.resize(found["p_upper"].values, values.size)

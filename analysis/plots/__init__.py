@@ -6,22 +6,36 @@ from ...kernels.common import lazy_exports
 
 if TYPE_CHECKING:
     from .curves import boundary_curves
-    from .deadline import deadline_plot
+    from .deadline import deadline_plot, instance_plot
     from .lines import line_plot
-    from .maps import phase_diagram, value_map
+    from .maps import phase_diagram, result_map, value_colours, value_map
     from .policy import policy_map
-    from .roles import varying_parameters
-    from .style import picture_of
+    from .roles import as_points, drawable_parameters, is_table, varying_parameters, with_dimensions
+    from .scales import cell_edges, looks_logarithmic
+    from .style import CLASSES, TITLES, UNSTABLE, is_share, picture_of
 else:
     __getattr__, __dir__ = lazy_exports(__name__)
 
 __all__ = [
+    "CLASSES",
+    "TITLES",
+    "UNSTABLE",
+    "as_points",
     "boundary_curves",
+    "cell_edges",
     "deadline_plot",
+    "drawable_parameters",
+    "instance_plot",
+    "is_share",
+    "is_table",
     "line_plot",
+    "looks_logarithmic",
     "phase_diagram",
     "picture_of",
     "policy_map",
+    "result_map",
+    "value_colours",
     "value_map",
     "varying_parameters",
+    "with_dimensions",
 ]

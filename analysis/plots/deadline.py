@@ -14,7 +14,7 @@ from ...sweep.instance import actions
 from ...sweep.schema import CDFS, InputError
 from ..queries import parameter_names, with_parameters_as_coordinates
 from .legends import add_legend
-from .policy import FRAMED, frame_of, paint_policy
+from .policy import FRAMED, frame_of, paint_policy, policy_map
 from .style import POLICY_LINES, new_figure, setting
 
 _SHARES_OF_TIME = (1 / 16, 1 / 4, 1 / 2, 1)
@@ -78,3 +78,8 @@ def deadline_plot(one: xr.Dataset) -> Figure:
     figure.suptitle(",  ".join(setting(name, one[name]) for name in parameter_names(one)), fontsize=9)
     add_legend(figure, None, handles, note)
     return figure
+
+
+def instance_plot(one: xr.Dataset) -> Figure:
+    """The picture that suits a result of `solve`."""
+    return deadline_plot(one) if "cdf" in one else policy_map(one)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -14,7 +14,7 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import PercentFormatter
 
 from ...kernels.common import Phase, Status
-from ...sweep.schema import ON_TIME, InputError, notice, shown, suggestion
+from ...sweep.schema import ON_TIME, PHASES, InputError, notice, shown, suggestion
 from ..queries import Source, dataset_of, require_variable
 from .band import missed_band_note
 from .legends import add_legend, patch
@@ -25,11 +25,11 @@ from .scales import Limits
 from .style import CLASSES, TITLES, UNSTABLE, code_colours, figure_of, is_share, status_names
 
 
-def phase_classes(read: Callable[[str], np.ndarray], variable: str) -> np.ndarray:
+def _classes(panel: Panel, variable: str) -> np.ndarray:
     """Keys of `CLASSES`. The status is read only if it is needed."""
-    phases = read(variable)
+    phases = panel.read(variable)
     if (phases == Phase.UNDEFINED).any():
-        return np.where(read("status") == Status.UNSTABLE, UNSTABLE, phases)
+        return np.where(panel.read("status") == Status.UNSTABLE, UNSTABLE, phases)
     return phases
 
 
@@ -87,7 +87,7 @@ def phase_diagram(
     lines: list[Artist] = []
     variable = "phase_from_start" if from_start else "phase"
     for panel in panels:
-        classes = phase_classes(panel.read, variable)
+        classes = _classes(panel, variable)
         panel.paint(classes, code_colours(CLASSES))
         present.update(np.unique(classes[panel.visible]).tolist())
     for panel in panels:
@@ -131,9 +131,7 @@ def value_map(
         ax: Your own axes to draw into, for a single panel. By default a new figure is made.
     """
     if variable not in TITLES:
-        raise InputError(
-            f"cannot map {shown(variable)}: {suggestion(variable, [*TITLES, 'phase', 'phase_from_start'])}"
-        )
+        raise InputError(f"cannot map {shown(variable)}: {suggestion(variable, [*TITLES, *PHASES])}")
     dataset = dataset_of(source)
     require_variable(dataset, variable)
     panels = lay_out(dataset, View(x, y, row, col, xlim, ylim), ax)
@@ -157,3 +155,12 @@ def value_map(
     bar.ax.tick_params(labelsize=9)
     add_legend(figure, ax, handles)
     return figure
+
+
+def result_map(source: Source, variable: str, zoom: bool = False, **view: Any) -> Figure:
+    """`phase_diagram` or `value_map`, whichever suits the variable."""
+    if variable in PHASES:
+        return phase_diagram(source, from_start=variable != "phase", zoom=zoom, **view)
+    if zoom:
+        raise InputError("--zoom is for the phase diagram: on other maps use --xlim and --ylim")
+    return value_map(source, variable, **view)

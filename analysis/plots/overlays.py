@@ -7,8 +7,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from ...kernels.common import Phase
-from ...sweep.inputs import grid_spec
-from ...sweep.schema import NEEDS, TIMED, InputError, has_unequal_needs
+from ...sweep.schema import NEEDS, InputError, has_unequal_needs
 from .. import boundary
 from ..queries import first_missing, parameter_names, require_parameters
 from .panels import Panel
@@ -64,7 +63,7 @@ def _along(panel: Panel) -> tuple[bool, Scale]:
 
 
 def _edges(panel: Panel, name: str, values: np.ndarray, from_start: bool) -> tuple[np.ndarray, np.ndarray]:
-    others = {key: value for key, value in panel.fixed.items() if key not in ("p", *TIMED)}
+    others = panel.fixed
     unneeded = ("p",) if from_start else ("p", "n1", "n2")
     require_parameters(panel.slab.dataset, unneeded)
     needs = (need for need in NEEDS if need in parameter_names(panel.slab.dataset))
@@ -74,9 +73,7 @@ def _edges(panel: Panel, name: str, values: np.ndarray, from_start: bool) -> tup
         raise InputError(
             f"{varying} varies within a panel, so it has no one boundary: select one value of it"
         )
-    along = {} if name in TIMED else {name: values}  # the phases are those of the mean
-    found = boundary.find_boundaries(grid_spec({**others, **along}, sought=["p"]), from_start)
-    return np.resize(found["p_lower"].values, values.size), np.resize(found["p_upper"].values, values.size)
+    return boundary.edges_along(others, name, values, from_start)
 
 
 def _curve_points(panel: Panel) -> int:

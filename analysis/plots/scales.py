@@ -30,6 +30,21 @@ def use_log_scale(axis: Axis, low: float, high: float) -> None:
         axis.set_minor_formatter(NullFormatter())
 
 
+def cell_edges(name: str, values: np.ndarray, log: bool) -> np.ndarray:
+    """Around two or more rising values of a parameter."""
+    places = np.log(values) if log else values
+    middles = (places[1:] + places[:-1]) / 2
+    edges = np.concatenate([[2 * places[0] - middles[0]], middles, [2 * places[-1] - middles[-1]]])
+    parameter = PARAMETERS[name]
+    margin = 0.5 if parameter.whole else 0
+    edges = np.clip(np.exp(edges) if log else edges, parameter.least - margin, parameter.most + margin)
+    if name == "load":  # no cell may straddle 1, where the system turns unstable
+        stable = np.searchsorted(values, 1)
+        least, most = (1 if stable < values.size else 0), (1 if stable else np.inf)
+        edges[stable] = np.clip(edges[stable], least, most)
+    return edges
+
+
 class Trace(NamedTuple):
     """For a curve: the values to evaluate it at, which one each vertex takes, and where each vertex lies."""
 
@@ -73,16 +88,7 @@ class Scale:
     def edges(self) -> np.ndarray:
         if self.separate:
             return np.arange(self.values.size + 1) - 0.5
-        places = np.log(self.values) if self.log else self.values
-        middles = (places[1:] + places[:-1]) / 2
-        edges = np.concatenate([[2 * places[0] - middles[0]], middles, [2 * places[-1] - middles[-1]]])
-        parameter = PARAMETERS[self.name]
-        edges = np.clip(np.exp(edges) if self.log else edges, parameter.least, parameter.most)
-        if self.name == "load":  # no cell may straddle 1, where the system turns unstable
-            stable = np.searchsorted(self.values, 1)
-            least, most = (1 if stable < self.values.size else 0), (1 if stable else np.inf)
-            edges[stable] = np.clip(edges[stable], least, most)
-        return edges
+        return cell_edges(self.name, self.values, self.log)
 
     def trace(self, count: int) -> Trace:
         if self.separate:

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
         require_parameters,
         require_variable,
         select,
+        variable_names,
         with_parameters_as_coordinates,
     )
     from .rows import count, query, query_pages
@@ -45,5 +46,6 @@ __all__ = [
     "require_variable",
     "select",
     "summary",
+    "variable_names",
     "with_parameters_as_coordinates",
 ]

@@ -8,9 +8,20 @@ if TYPE_CHECKING:
     from .cluster import connect
     from .estimates import Estimate
     from .options import Options
+    from .refining import coarse_to_fine
     from .runner import dry_run, execute, run, run_pieces
     from .work import Job
 else:
     __getattr__, __dir__ = lazy_exports(__name__)
 
-__all__ = ["Estimate", "Job", "Options", "connect", "dry_run", "execute", "run", "run_pieces"]
+__all__ = [
+    "Estimate",
+    "Job",
+    "Options",
+    "coarse_to_fine",
+    "connect",
+    "dry_run",
+    "execute",
+    "run",
+    "run_pieces",
+]

@@ -16,10 +16,13 @@ TASKS_PER_THREAD = 2
 
 
 def run_locally(
-    job: Job, pieces: Sequence[int], mix: Mix, devices: list["Device"], threads: int
+    job: Job, pieces: Sequence[int], mix: Mix, devices: list["Device"], threads: int, stop: threading.Event
 ) -> Generator[Tally, None, None]:
-    """Each thread keeps to one device. JAX, numpy and the writes all release the interpreter's lock."""
-    stop, own = threading.Event(), threading.local()
+    """Each thread keeps to one device. JAX, numpy and the writes all release the interpreter's lock.
+
+    Setting `stop` abandons the work, and a failure sets it.
+    """
+    own = threading.local()
     mix, turns = on_device(mix, devices[0]), cycle(devices)
 
     def take_device() -> None:
@@ -39,6 +42,7 @@ def run_locally(
                     return
                 finished, running = wait(running, return_when=FIRST_COMPLETED)
                 yield from (future.result() for future in finished)
-        finally:
+        except BaseException:
             stop.set()
             pool.shutdown(cancel_futures=True)
+            raise

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -48,7 +49,7 @@ def run_pieces(job: Job, pieces: Sequence[int], mix: Mix, options: Options) -> T
     if options.client is None:
         devices = _devices(mix, options)
         threads = affordable_threads(job.plan, thread_count(devices, options.most_threads()))
-        tallies = run_locally(job, pieces, mix, devices, threads)
+        tallies = run_locally(job, pieces, mix, devices, threads, threading.Event())
     else:
         tallies = run_on_cluster(job, pieces, mix, options.client, options.device)
     count = job.spec.count

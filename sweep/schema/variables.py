@@ -64,6 +64,7 @@ VARIABLES = {
         Variable("status", np.int8, "outcome of the solve", Status),
     )
 }
+PHASES = ("phase", "phase_from_start")
 MAKESPANS = ("makespan", "makespan_q1", "makespan_q2")
 ON_TIME = ("on_time", "on_time_q1", "on_time_q2")
 FINISH_BY = ("finish_by", "finish_by_q1", "finish_by_q2")

@@ -39,7 +39,7 @@ if TYPE_CHECKING:
     from .mix import Mix, spread_out
     from .progress import meanwhile, progress_line
     from .resources import free_memory
-    from .solver import Solver
+    from .solver import Solver, StoppedError
     from .state_maps import map_size
 else:
     __getattr__, __dir__ = lazy_exports(__name__)
@@ -53,6 +53,7 @@ __all__ = [
     "Options",
     "Positions",
     "Solver",
+    "StoppedError",
     "best_by_time_left",
     "chance_under_q2",
     "check_device_kind",

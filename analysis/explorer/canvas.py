@@ -1,0 +1,107 @@
+"""The map itself: an image, the boundaries over it, and the tools that move it."""
+
+from collections.abc import Callable
+from typing import cast
+
+import numpy as np
+from bokeh.events import MouseMove, RangesUpdate, Tap
+from bokeh.models import (
+    BasicTicker,
+    BoxZoomTool,
+    ColumnDataSource,
+    Image,
+    LinearColorMapper,
+    PanTool,
+    Range1d,
+    WheelZoomTool,
+)
+from bokeh.plotting import figure
+
+from ...sweep.schema import PARAMETERS
+from ..plots import CLASSES
+from .frames import PIXELS
+from .showing import Scene
+from .spans import Span
+
+Spans = tuple[Span, Span]
+AtPoint = Callable[[float, float], None]
+_SETTLING_MILLISECONDS = 150
+
+
+def _range(span: Span) -> Range1d:
+    parameter = PARAMETERS[span.name]
+    least, most = Span(span.name, parameter.least, parameter.most).limits
+    return Range1d(
+        start=span.limits[0], end=span.limits[1], bounds=(max(least, 1e-30) if span.log else least, most)
+    )
+
+
+def kind_of(spans: Spans) -> list[tuple[str, bool]]:
+    """Views of one kind share a canvas."""
+    return [(span.name, span.log) for span in spans]
+
+
+class Canvas:
+    def __init__(self, spans: Spans, moved: Callable[[], None], hovered: AtPoint, clicked: AtPoint) -> None:
+        across, upward = spans
+        self.kind = kind_of(spans)
+        self._ranges = _range(across), _range(upward)
+        wheel = WheelZoomTool(maintain_focus=False)
+        self.plot = plot = figure(
+            name="map",
+            frame_width=PIXELS[0],
+            frame_height=PIXELS[1],
+            min_border_left=100,
+            x_range=self._ranges[0],
+            y_range=self._ranges[1],
+            x_axis_type="log" if across.log else "linear",
+            y_axis_type="log" if upward.log else "linear",
+            x_axis_label=across.name,
+            y_axis_label=upward.name,
+            tools=[PanTool(), BoxZoomTool(), wheel],
+            active_scroll=wheel,
+            lod_timeout=_SETTLING_MILLISECONDS,
+            background_fill_color="#F4F4F4",
+        )
+        plot.toolbar.logo = None
+        plot.grid.visible = False
+        plot.axis.axis_label_text_font_style = "normal"
+        for span, axis in zip(spans, (plot.xaxis, plot.yaxis), strict=True):
+            if span.whole:
+                axis.ticker = BasicTicker(min_interval=1, num_minor_ticks=0)
+
+        self._image = ColumnDataSource({name: [] for name in ("image", "x", "y", "dw", "dh")})
+        self._lines = ColumnDataSource({name: [] for name in ("xs", "ys", "colour")})
+        self._colours = LinearColorMapper(palette=["white"], low=-0.5, high=255.5)
+        plot.add_glyph(self._image, Image(color_mapper=self._colours))
+        # A pale rim shows a line on any colour, even the band's own.
+        plot.multi_line("xs", "ys", source=self._lines, line_color="white", line_width=2.5, line_alpha=0.6)
+        plot.multi_line("xs", "ys", source=self._lines, line_color="colour", line_width=1.3)
+        plot.on_event(RangesUpdate, lambda event: moved())
+        plot.on_event(MouseMove, lambda event: hovered(event.x, event.y))
+        plot.on_event(Tap, lambda event: clicked(event.x, event.y))
+
+    @property
+    def limits(self) -> list[tuple[float, float]]:
+        return [(cast(float, shown.start), cast(float, shown.end)) for shown in self._ranges]
+
+    def move_to(self, spans: Spans) -> None:
+        for shown, span in zip(self._ranges, spans, strict=True):
+            shown.update(start=span.limits[0], end=span.limits[1])
+
+    def limit_zoom(self, spans: Spans) -> None:
+        for shown, span in zip(self._ranges, spans, strict=True):
+            shown.min_interval = span.narrowest
+
+    def draw(self, scene: Scene) -> None:
+        (left, right), (bottom, top) = (span.limits for span in scene.frame.view.spans)
+        image, lines = scene.painting.image, scene.lines or []
+        if not any(image is drawn for drawn in self._image.data["image"]):
+            self._colours.palette = scene.painting.palette
+            box = {"x": left, "y": bottom, "dw": right - left, "dh": top - bottom}
+            self._image.data = {"image": [image]} | {name: np.array([x], float) for name, x in box.items()}
+        self._lines.data = {
+            "xs": [line.x.astype(float) for line in lines],
+            "ys": [line.y.astype(float) for line in lines],
+            "colour": [CLASSES[line.phase].colour for line in lines],
+        }

@@ -1,0 +1,123 @@
+"""`explore`: check the request, start the server, and open the browser."""
+
+import os
+import sys
+import tempfile
+import threading
+import time
+import webbrowser
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
+from importlib.util import find_spec
+from pathlib import Path
+
+from ...sweep.inputs import parse_axis, parse_whole
+from ...sweep.schema import PARAMETERS, TOL, Axis, InputError, Number, any_spelling, notice, parameters_among
+from ...sweep.solving import check_device_kind
+from ..queries import Source
+from .sources import Solved, Stored
+from .spans import number_text
+from .views import first_view, opening_view
+
+
+def _as_typed(name: str, value: object) -> str:
+    if isinstance(value, str):
+        return value
+    values = parse_axis(value, PARAMETERS.get(name, TOL))
+    return ":".join(dict.fromkeys(map(number_text, (values.min(), values.max()))))
+
+
+@contextmanager
+def explorer(
+    store: Source | None, given: Mapping[str, object], port: int | str | None = None, device: str = "auto"
+) -> Iterator[str]:
+    """A running explorer's URL. `given` holds parameters, x, y and variable."""
+    if not find_spec("bokeh"):
+        raise InputError(
+            'the explorer needs the explore extra: pip install ".[explore]" in the source folder'
+        )
+    check_device_kind(device)
+    port = None if port is None else parse_whole("port", port, 0, 65535)
+    source = Solved(device) if store is None else Stored(store)
+    texts = {name: _as_typed(name, value) for name, value in given.items() if value is not None}
+    view = opening_view(first_view(source.choices), texts, source.choices)
+    source.plan(view)
+
+    from .page import Page
+    from .server import serving
+
+    with serving(partial(Page, source=source, view=view, device=device), port) as url:
+        yield url
+
+
+def _open_in_browser(url: str, folder: Path) -> None:
+    """Through a private file, because other users can read a command's arguments."""
+    if sys.platform == "linux" and not {"DISPLAY", "WAYLAND_DISPLAY", "BROWSER"} & os.environ.keys():
+        return  # or a text browser would take over the terminal
+    page = folder / "explore.html"
+    page.write_text(f'<meta http-equiv="refresh" content="0;url={url}">', encoding="utf-8")
+    threading.Thread(target=webbrowser.open, args=(page.as_uri(),), daemon=True).start()
+
+
+@any_spelling()
+def explore(
+    store: Source | None = None,
+    *,
+    mu1: Axis | None = None,
+    mu2: Axis | None = None,
+    p: Axis | None = None,
+    k: Axis | None = None,
+    m: Axis | None = None,
+    need1: Axis | None = None,
+    need2: Axis | None = None,
+    n1: Axis | None = None,
+    n2: Axis | None = None,
+    lam: Axis | None = None,
+    load: Axis | None = None,
+    deadline: Axis | None = None,
+    confidence: Axis | None = None,
+    tol: Number | None = None,
+    x: str | None = None,
+    y: str | None = None,
+    variable: str | None = None,
+    port: int | None = None,
+    browser: bool = True,
+    device: str = "auto",
+) -> None:
+    """Serve a page that recomputes its map as you zoom. It prints the URL, and runs until it is interrupted.
+
+    It needs the `explore` extra. The parameters only set the first view, and each has a starting value. One
+    that is given as a range, such as "0.4:0.5", "1:100:log" or any axis, becomes x or y.
+
+    Args:
+        store: A store's path, or a dataset, to browse. It is never written to. Without it, views are solved.
+        mu1: Service rate in Q1, in jobs per unit of time.
+        mu2: Service rate in Q2, in jobs per unit of time. Default 1.
+        p: Chance that a Q1 job feeds Q2.
+        k: Q2 jobs that a Q1 job creates.
+        m: Machines.
+        need1: Machines that a Q1 job holds while it is served. Default 1.
+        need2: Machines that a Q2 job holds while it is served. Default 1.
+        n1: Jobs in Q1 at the start. Default 20.
+        n2: Jobs in Q2 at the start. Default 20.
+        lam: Arrival rate, in jobs per unit of time. Default 0.
+        load: Load that arrivals cause, in shares of the machines' capacity. Give it in place of lam.
+        deadline: Time by which to be empty, in the rates' unit of time.
+        confidence: Chance of being empty in time.
+        tol: Relative error to reach with arrivals. Default 1e-08.
+        x: The parameter across. By default it is p.
+        y: The parameter upward. By default it is mu1, or a store's longest other axis.
+        variable: What the colour shows: any variable, `regret_q1` or `regret_q2`. By default, `phase`.
+        port: Where to listen on 127.0.0.1. By default 5006, or any free port if that is taken.
+        browser: Open the page in a browser, if there is a screen.
+        device: "auto", "cpu" or "gpu".
+    """
+    given = parameters_among(locals()) | {"x": x, "y": y, "variable": variable}
+    with explorer(store, given, port, device) as url, tempfile.TemporaryDirectory() as folder:
+        print(url, flush=True)
+        notice("The explorer is at that URL, which holds its secret. Press Ctrl-C to stop it.")
+        if browser:
+            _open_in_browser(url, Path(folder))
+        while True:
+            time.sleep(3600)

@@ -1,0 +1,94 @@
+"""A frame as an image of bytes, with its palette and its legend."""
+
+from html import escape
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.colors import to_hex
+
+from ...kernels.common import Phase, Status
+from ...sweep.schema import PHASES
+from ..plots import CLASSES, TITLES, UNSTABLE, is_share, value_colours
+from .frames import Frame
+
+_SHADES = 252
+_NOT_RUN, _UNSTABLE, _UNDEFINED, _OUTSIDE = range(_SHADES, 256)
+_BLANKS = {
+    _NOT_RUN: CLASSES[Phase.UNDEFINED],
+    _UNSTABLE: CLASSES[UNSTABLE],
+    _UNDEFINED: ("#777777", "not converged"),
+}
+_PHASES: dict[int, tuple[str, str]] = {phase: CLASSES[phase] for phase in Phase if phase != Phase.UNDEFINED}
+_CODED = dict.fromkeys(PHASES, _PHASES) | {"status": {Status.OK: ("#9CCFF0", "ok")}}
+_TICKS = 5
+
+
+class Painting(NamedTuple):
+    """`legend` is HTML, and holds nothing that a user or a store wrote."""
+
+    image: np.ndarray
+    palette: list[str]
+    legend: str
+
+
+def _without_maths(label: str) -> str:
+    return escape(label.translate(dict.fromkeys(map(ord, "$_^"))))
+
+
+def swatch(colour: str, label: str, height: int = 12) -> str:
+    look = f"display:inline-block;width:18px;height:{height}px;vertical-align:middle;background:{colour}"
+    box = f'<span style="{look};border:1px solid #999"></span>'
+    return f'<span style="margin-right:14px;white-space:nowrap">{box} {_without_maths(label)}</span> '
+
+
+def _tick_labels(ticks: np.ndarray, as_shares: bool) -> list[str]:
+    """With enough digits to differ, however far the view is zoomed in."""
+    for digits in range(3, 18):
+        labels = [f"{100 * x:.{digits}g}%" if as_shares else f"{x:.{digits}g}" for x in ticks]
+        if len(set(labels)) == np.unique(ticks).size:
+            break
+    return labels
+
+
+def _colour_bar(variable: str, colours: list[str], ticks: np.ndarray) -> str:
+    labels = "".join(f"<span>{label}</span>" for label in _tick_labels(ticks, is_share(variable)))
+    return (
+        f"<div>{_without_maths(TITLES[variable])}</div>"
+        f'<div style="height:12px;background:linear-gradient(to right,{",".join(colours)})"></div>'
+        f'<div style="display:flex;justify-content:space-between">{labels}</div>'
+    )
+
+
+def _shaded(variable: str, values: np.ndarray) -> tuple[np.ndarray, list[str], str]:
+    """Each value's code, the codes' colours, and a colour bar."""
+    is_finite = np.isfinite(values)
+    if not is_finite.any():
+        return np.full(values.shape, _UNDEFINED), [], ""
+    finite = values[is_finite].astype(float)
+    colours, norm = value_colours(variable, finite.min(), finite.max())
+    codes = np.full(values.shape, _UNDEFINED)
+    codes[is_finite] = np.clip(np.asarray(norm(finite)) * _SHADES, 0, _SHADES - 1)
+    palette = [to_hex(colour) for colour in colours(np.linspace(0, 1, _SHADES))]
+    ticks = np.asarray(norm.inverse(np.linspace(0, 1, _TICKS)))
+    return codes, palette, _colour_bar(variable, [*palette[::10], palette[-1]], ticks)
+
+
+def paint(frame: Frame) -> Painting:
+    variable, values, statuses = frame.view.variable, frame.values, frame.statuses
+    palette: list[str] = []
+    looks, legend = _CODED.get(variable, {}), ""
+    if looks:
+        codes = np.where(np.isin(values, list(looks), kind="table"), values, np.uint8(_UNDEFINED))
+    else:
+        codes, palette, legend = _shaded(variable, values)
+    blank = codes == _UNDEFINED
+    codes[blank & (statuses == Status.NOT_RUN)] = _NOT_RUN
+    codes[blank & (statuses == Status.UNSTABLE)] = _UNSTABLE
+    image = np.append(codes, _OUTSIDE).astype(np.uint8)[frame.layout.places]
+
+    palette += ["#00000000"] * (256 - len(palette))
+    counts = np.bincount(image.ravel(), minlength=256)
+    for code, (colour, label) in (looks | _BLANKS).items():
+        palette[code] = colour
+        legend += swatch(colour, label) if counts[code] else ""
+    return Painting(image, palette, legend)

@@ -1,0 +1,157 @@
+"""Bokeh's server, open only to this machine, and only to whoever has the secret."""
+
+import asyncio
+import re
+import secrets
+import socket
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Future
+from contextlib import contextmanager
+from typing import Any
+
+from bokeh.document import Document
+from bokeh.events import DocumentReady
+from bokeh.resources import Resources
+from bokeh.server.server import BaseServer
+from bokeh.server.tornado import BokehTornado
+from bokeh.server.views.static_handler import StaticHandler
+from tornado.httpserver import HTTPServer
+from tornado.httputil import HTTPHeaders, HTTPServerRequest
+from tornado.ioloop import IOLoop
+from tornado.netutil import bind_sockets
+from tornado.web import OutputTransform, RequestHandler
+
+from ...sweep.schema import InputError
+from .page import Page
+
+_ADDRESS, _USUAL_PORT = "127.0.0.1", 5006
+_NAMES = ("127.0.0.1", "localhost")  # on any port, since a tunnel may use another
+_ABANDONED_MILLISECONDS = 2000  # after which a closed page's work is stopped
+_REFUSAL = """<!DOCTYPE html>
+<meta charset="utf-8"><title>makespan</title>
+<p>This needs the secret in the URL that <code>makespan explore</code> printed. Each run has a new one.</p>
+<form>To open a bookmarked view, paste that URL: <input required size="60"> <button>Open</button></form>
+<script>
+document.forms[0].onsubmit = (event) => {
+    event.preventDefault()
+    const view = new URLSearchParams(location.search)
+    view.set("token", event.target[0].value.trim().replace(/.*token=/, "").replace(/&.*/, ""))
+    location.search = view
+}
+</script>
+"""
+
+
+class _Refusal(RequestHandler):
+    def prepare(self) -> None:
+        self.set_status(403)
+        self.finish(_REFUSAL)
+
+
+class _Headers(OutputTransform):
+    """The browser itself then keeps the page from loading anything else, and from leaking its URL."""
+
+    def __init__(self, request: HTTPServerRequest) -> None:
+        self._socket = f"ws://{request.host}" if _is_local(request.host) else ""
+
+    def transform_first_chunk(
+        self, status_code: int, headers: HTTPHeaders, chunk: bytes, finishing: bool
+    ) -> tuple[int, HTTPHeaders, bytes]:
+        allowed = f"'self' 'unsafe-inline' 'unsafe-eval' data: blob: {self._socket}"
+        headers["Content-Security-Policy"] = f"default-src {allowed}; frame-ancestors 'none'"
+        headers["Referrer-Policy"] = "no-referrer"
+        return status_code, headers, chunk
+
+
+def _is_local(host: str) -> bool:
+    return re.sub(r":[0-9]+$", "", host) in _NAMES
+
+
+class _Guarded(BokehTornado):
+    def __init__(self, fill: Callable[[Document], None], secret: str) -> None:
+        self._secret = secret
+        super().__init__(
+            fill,
+            extra_websocket_origins=[f"{name}:*" for name in _NAMES],
+            secret_key=secrets.token_bytes(32),
+            sign_sessions=True,
+            include_headers=[],
+            include_cookies=[],
+            check_unused_sessions_milliseconds=_ABANDONED_MILLISECONDS // 2,
+            unused_session_lifetime_milliseconds=_ABANDONED_MILLISECONDS,
+            websocket_compression_level=1,
+            use_index=False,
+            transforms=[_Headers],
+            log_function=lambda handler: None,  # a request's line holds the secret
+        )
+
+    def _admits(self, request: HTTPServerRequest) -> bool:
+        own_origin = f"http://{request.host}"
+        if not _is_local(request.host) or request.headers.get("Origin", own_origin) != own_origin:
+            return False
+        is_bokehs_own = request.path.startswith("/static/") or request.path == "/favicon.ico"
+        given = request.query_arguments.get("token", [b""])[0]
+        return is_bokehs_own or secrets.compare_digest(given, self._secret.encode())
+
+    def find_handler(self, request: HTTPServerRequest, **kwargs: Any) -> Any:
+        if self._admits(request):
+            return super().find_handler(request, **kwargs)
+        return self.get_handler_delegate(request, _Refusal)
+
+    def resources(self, absolute_url: str | bool | None = None) -> Resources:
+        """Never from a CDN, whatever Bokeh's own settings say."""
+        return Resources(mode="server", root_url="/", path_versioner=StaticHandler.append_version)
+
+
+def _listen(port: int | None) -> list[socket.socket]:
+    try:
+        return bind_sockets(_USUAL_PORT if port is None else port, _ADDRESS)
+    except OSError as error:
+        if port is None:
+            return bind_sockets(0, _ADDRESS)
+        raise InputError(f"cannot listen on port {port} ({error.strerror}): choose another") from None
+
+
+def _arguments(document: Document) -> dict[str, str]:
+    given: Mapping[str, list[bytes]] = document.session_context.request.arguments  # type: ignore[union-attr]
+    return {name: texts[-1].decode(errors="replace") for name, texts in given.items() if name != "token"}
+
+
+@contextmanager
+def serving(new_page: Callable[[Document], Page], port: int | None) -> Iterator[str]:
+    """Gives the URL. The server has a thread of its own, so that it runs in a notebook too."""
+    sockets, secret = _listen(port), secrets.token_urlsafe(24)
+    pages: set[Page] = set()
+    finish: Future[None] = Future()
+
+    def fill(document: Document) -> None:
+        page, given = new_page(document), _arguments(document)
+        pages.add(page)
+
+        def forget(context: object) -> None:
+            pages.discard(page)
+            page.close()
+
+        document.on_event(DocumentReady, lambda event: page.open(given))
+        document.on_session_destroyed(forget)
+
+    async def serve() -> None:
+        application = _Guarded(fill, secret)
+        http = HTTPServer(application)
+        http.add_sockets(sockets)
+        server = BaseServer(IOLoop.current(), application, http)
+        server.start()
+        await asyncio.wrap_future(finish)
+        for page in pages:
+            page.close()
+        server.stop()
+        await http.close_all_connections()
+
+    thread = threading.Thread(target=lambda: asyncio.run(serve()), name="makespan-server")
+    thread.start()
+    try:
+        yield f"http://{_ADDRESS}:{sockets[0].getsockname()[1]}/?token={secret}"
+    finally:
+        finish.set_result(None)
+        thread.join()

@@ -1,0 +1,129 @@
+"""Where a view's instances come from: solved now, or read from a store."""
+
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple, Protocol
+
+import numpy as np
+import xarray as xr
+
+from ...kernels.common import Status
+from ...sweep.inputs import grid_spec
+from ...sweep.running import coarse_to_fine
+from ...sweep.schema import DERIVED, PARAMETERS, TOL, VARIABLES, InputError, Spec, as_written
+from .. import plots, queries
+from .frames import Frame, Layout, Watcher, grid_layout, read_frame, table_layout
+from .requests import grid_request
+from .spans import Span, number_text
+from .views import Choices, Control, View
+
+_REGRETS = [name for name, column in DERIVED.items() if column.from_results]
+_STARTS = {
+    "p": ("0.5", "0:1"),
+    "mu1": ("4", "1:10"),
+    "m": ("4", "1..16"),
+    "k": ("3", "1..10"),
+    "mu2": ("1", "0.1:4"),
+    "load": ("0", "0:0.95"),
+    "lam": ("0", "0:2"),
+    "n1": ("20", "0..40"),
+    "n2": ("20", "0..40"),
+    "need1": ("1", "1..4"),
+    "need2": ("1", "1..4"),
+    "deadline": ("17", "0:30"),
+    "confidence": ("0.95", "0.5:0.99"),
+}
+_LARGE_STORE = 10**7
+_COARSE_STRIDE = 20
+_LEAST_PAUSE_SECONDS = 2
+
+
+class Source(Protocol):
+    @property
+    def title(self) -> str: ...
+
+    @property
+    def choices(self) -> Choices: ...
+
+    def plan(self, view: View) -> Callable[[Watcher], Iterator[Frame]]:
+        """Raises `InputError` at once for a view that cannot be shown. The slow part is what it gives."""
+
+
+class Solved(NamedTuple):
+    device: str
+    title: str = "makespan"
+
+    @property
+    def choices(self) -> Choices:
+        controls = {
+            x.name: Control(_STARTS[x.name][0], Span.parse(x.name, _STARTS[x.name][1])) for x in as_written()
+        }
+        return Choices(controls | {TOL.name: Control(str(TOL.default))}, [*_STARTS], [*VARIABLES, *_REGRETS])
+
+    def plan(self, view: View) -> Callable[[Watcher], Iterator[Frame]]:
+        return partial(self._frames, view, grid_spec(grid_request(view)))
+
+    def _frames(self, view: View, spec: Spec, watcher: Watcher) -> Iterator[Frame]:
+        for dataset in coarse_to_fine(spec, self.device, *watcher):
+            frame = read_frame(view, grid_layout(view, dataset))
+            yield frame._replace(is_coarse=dataset["status"].size < spec.count)
+
+
+def _stored_control(dataset: xr.Dataset, name: str) -> Control:
+    """In a table, a parameter that varies starts empty, which keeps every row."""
+    values, is_table = np.unique(dataset[name].values), plots.is_table(dataset)
+    if values.size == 1:
+        return Control(number_text(values[0]), Span.around(name, values[0].item()), values)
+    log = not PARAMETERS[name].whole and name != "p" and plots.looks_logarithmic(values)
+    span = Span(name, values[0].item(), values[-1].item(), log)
+    if is_table and not span.whole:  # room for the marks at the ends
+        margin = (span.high - span.low) / 40
+        span = span.zoomed(
+            *((span.low / 1.1, span.high * 1.1) if log else (span.low - margin, span.high + margin))
+        )
+    return Control("" if is_table else number_text(values[values.size // 2]), span, values)
+
+
+class Stored:
+    """It only reads, and reads again while instances in view have not run."""
+
+    def __init__(self, store: queries.Source) -> None:
+        self.title = "makespan" if isinstance(store, xr.Dataset) else str(store)
+        self._dataset = dataset = plots.as_points(queries.dataset_of(store))
+        if not dataset["status"].size:
+            raise InputError("the selection holds no instance: widen it")
+        queries.require_parameters(dataset)
+        names = queries.parameter_names(dataset)
+        controls = {name: _stored_control(dataset, name) for name in names}
+        if plots.is_table(dataset):
+            varying = plots.varying_parameters(dataset)
+            axes = sorted(names, key=lambda name: (name not in varying, [*_STARTS].index(name)))
+        else:
+            axes = plots.drawable_parameters(dataset)
+        self.choices = Choices(controls, axes, [*queries.variable_names(dataset), *_REGRETS])
+
+    def plan(self, view: View) -> Callable[[Watcher], Iterator[Frame]]:
+        part = self._dataset
+        for name, text in view.fixed.items():
+            if text:
+                part = queries.select(part, name, text)
+        if not plots.is_table(part):
+            part = plots.with_dimensions(part, (view.x, view.y))
+        return partial(self._frames, view, part)
+
+    def _frames(self, view: View, part: xr.Dataset, watcher: Watcher) -> Iterator[Frame]:
+        if plots.is_table(part):
+            layout: Layout = table_layout(view, part)
+        else:
+            if part["status"].size > _LARGE_STORE:
+                yield read_frame(view, grid_layout(view, part, _COARSE_STRIDE))._replace(is_coarse=True)
+            layout = grid_layout(view, part)
+        while True:
+            started = time.perf_counter()
+            frame = read_frame(view, layout, watcher)
+            pause = max(4 * (time.perf_counter() - started), _LEAST_PAUSE_SECONDS)
+            yield frame
+            if (frame.statuses != Status.NOT_RUN).all() or watcher.stop.wait(pause):
+                return
+            watcher = watcher._replace(report=lambda share: None)

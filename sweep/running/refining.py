@@ -1,0 +1,61 @@
+"""A grid solved in memory from coarse to fine, for someone who is watching it."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from dataclasses import replace
+from math import ceil
+
+import numpy as np
+import xarray as xr
+
+from ..schema import Spec, empty_results
+from ..solving import Mix, local_devices, seconds_each, thread_count
+from ..store import as_dataset
+from .local import run_locally
+from .options import Options, plan_for
+from .work import Job
+
+_FIRST_PASS_SECONDS = 0.1
+_STRIDE = 4  # so that, on two axes, the coarse passes add a fifteenth to the work
+_FEWEST_VALUES = 8
+
+
+def _thinned(values: np.ndarray, stride: int) -> np.ndarray:
+    if values.size <= _FEWEST_VALUES:
+        return values
+    count = max(ceil(values.size / stride), _FEWEST_VALUES)
+    return values[np.linspace(0, values.size - 1, count).round().astype(int)]
+
+
+def _passes(spec: Spec, seconds: float) -> list[Spec]:
+    """`seconds` is for one instance."""
+    passes = [spec]
+    while len(passes) == 1 or passes[0].count * seconds > _FIRST_PASS_SECONDS:
+        values = {name: _thinned(axis, _STRIDE) for name, axis in passes[0].values.items()}
+        coarser = replace(spec, values=values)
+        if 2 * coarser.count > passes[0].count:
+            break
+        passes.insert(0, coarser)
+    return passes
+
+
+def coarse_to_fine(
+    spec: Spec, device: str, stop: threading.Event, report: Callable[[float], None]
+) -> Iterator[xr.Dataset]:
+    """Ever finer grids, of which the last is `run`'s, bit for bit. `report` gets the share that is done.
+
+    Raises `StoppedError` soon after `stop` is set.
+    """
+    mix = Mix(spec)  # every pass uses the whole grid's programs, so that nothing more is compiled
+    devices = local_devices(device, seconds_each(mix) * spec.count)
+    threads, passes = thread_count(devices), _passes(spec, seconds_each(mix))
+    done, total = 0, sum(part.count for part in passes)
+    for part in passes:
+        plan, results = plan_for(Mix(part), Options(), threads), empty_results(spec.variables, part.count)
+        tallies = run_locally(Job(part, plan, results), range(len(plan)), mix, devices, threads, stop)
+        with closing(tallies):
+            for tally in tallies:
+                done += tally.solved
+                report(done / total)
+        yield as_dataset(part, {name: values.reshape(part.shape) for name, values in results.items()}, {})
