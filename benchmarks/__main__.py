@@ -6,7 +6,7 @@ from pathlib import Path
 
 import jax
 
-from . import arrivals, gpu_plan, growth, open_problems, real_gpu, release, scale, standard
+from . import arrivals, explorer, gpu_plan, growth, open_problems, real_gpu, release, scale, standard
 
 SECTIONS = {
     "standard": standard.against_peers,
@@ -14,6 +14,7 @@ SECTIONS = {
     "arrivals": arrivals.against_storm,
     "deadlines": open_problems.deadlines,
     "needs": open_problems.needs,
+    "explorer": explorer.against_run,
     "sweeps": release.sweeps,
     "commands": release.commands,
     "overheads": standard.overheads,

@@ -28,6 +28,21 @@ assert main(sys.argv[1:]) == 0
 peak = next(line for line in open("/proc/self/status") if line.startswith("VmHWM"))
 print(time.perf_counter() - started, int(peak.split()[1]) * 1024 / 1e6)
 """
+_BROWSING = """
+import sys, threading, time
+from makespan.analysis.explorer import details, frames, showing, sources, views
+from makespan.analysis.explorer import server  # with Bokeh, as in the running explorer
+source, times = sources.Stored(sys.argv[1]), []
+first, watcher = views.first_view(source.choices), frames.Watcher(threading.Event(), lambda share: None)
+for change in ({}, {"variable": "regret_q2"}, {"p": "0.5:0.6", "mu1": "3:4"}, {}):
+    started, view = time.perf_counter(), views.changed(first, change, source.choices)
+    *_, scene = showing.scenes(source.plan(view), "cpu", watcher)
+    times.append(time.perf_counter() - started)
+    details.policy_picture(details.parameters_of(scene.frame.instance_at(0.55, 3.5), view), "cpu")
+    details.view_picture(scene.frame)
+peak = next(line for line in open("/proc/self/status") if line.startswith("VmHWM"))
+print(times[-1], int(peak.split()[1]) * 1024 / 1e6)
+"""
 
 
 def _last_numbers(script: str, *arguments: str) -> tuple[float, float]:
@@ -88,3 +103,9 @@ def large_stores() -> Iterator[Row]:
         }.items():
             seconds, peak = _last_numbers(_COMMAND, *arguments, store)
             yield f"{name}, on the larger store", f"{peak:.0f} MB peak", span(seconds)
+        seconds, peak = _last_numbers(_BROWSING, store)
+        yield (
+            "exploring the larger store, with clicks and saved figures",
+            f"{peak:.0f} MB peak",
+            f"{span(seconds)} a view",
+        )

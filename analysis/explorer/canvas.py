@@ -17,11 +17,10 @@ from bokeh.models import (
 )
 from bokeh.plotting import figure
 
-from ...sweep.schema import PARAMETERS
-from ..plots import CLASSES
+from ...sweep.schema import PARAMETERS, PHASES
 from .frames import PIXELS
 from .showing import Scene
-from .spans import Span
+from .spans import SMALLEST, Span
 
 Spans = tuple[Span, Span]
 AtPoint = Callable[[float, float], None]
@@ -32,7 +31,7 @@ def _range(span: Span) -> Range1d:
     parameter = PARAMETERS[span.name]
     least, most = Span(span.name, parameter.least, parameter.most).limits
     return Range1d(
-        start=span.limits[0], end=span.limits[1], bounds=(max(least, 1e-30) if span.log else least, most)
+        start=span.limits[0], end=span.limits[1], bounds=(max(least, SMALLEST) if span.log else least, most)
     )
 
 
@@ -74,8 +73,7 @@ class Canvas:
         self._lines = ColumnDataSource({name: [] for name in ("xs", "ys", "colour")})
         self._colours = LinearColorMapper(palette=["white"], low=-0.5, high=255.5)
         plot.add_glyph(self._image, Image(color_mapper=self._colours))
-        # A pale rim shows a line on any colour, even the band's own.
-        plot.multi_line("xs", "ys", source=self._lines, line_color="white", line_width=2.5, line_alpha=0.6)
+        self._rims = plot.multi_line("xs", "ys", source=self._lines, line_color="#FFFFFFAA", line_width=3)
         plot.multi_line("xs", "ys", source=self._lines, line_color="colour", line_width=1.3)
         plot.on_event(RangesUpdate, lambda event: moved())
         plot.on_event(MouseMove, lambda event: hovered(event.x, event.y))
@@ -89,10 +87,6 @@ class Canvas:
         for shown, span in zip(self._ranges, spans, strict=True):
             shown.update(start=span.limits[0], end=span.limits[1])
 
-    def limit_zoom(self, spans: Spans) -> None:
-        for shown, span in zip(self._ranges, spans, strict=True):
-            shown.min_interval = span.narrowest
-
     def draw(self, scene: Scene) -> None:
         (left, right), (bottom, top) = (span.limits for span in scene.frame.view.spans)
         image, lines = scene.painting.image, scene.lines or []
@@ -100,8 +94,9 @@ class Canvas:
             self._colours.palette = scene.painting.palette
             box = {"x": left, "y": bottom, "dw": right - left, "dh": top - bottom}
             self._image.data = {"image": [image]} | {name: np.array([x], float) for name, x in box.items()}
+        self._rims.visible = scene.frame.view.variable not in PHASES  # to show the lines on dark colours
         self._lines.data = {
             "xs": [line.x.astype(float) for line in lines],
             "ys": [line.y.astype(float) for line in lines],
-            "colour": [CLASSES[line.phase].colour for line in lines],
+            "colour": [line.colour for line in lines],
         }

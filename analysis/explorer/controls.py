@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import cast
 
 from bokeh.layouts import column, grid
 from bokeh.models.widgets import Select, TextInput
@@ -27,7 +28,7 @@ class Controls:
     def __init__(self, choices: Choices, edited: Callable[[str, str], None]) -> None:
         self._edited, self._shown = edited, dict[str, str]()
         menus = {
-            role: Select(name=role, title=title, options=[*options], width=_WIDTH)
+            role: Select(name=role, title=title, options=cast(list[str | None], options), width=_WIDTH)
             for role, title, options in (
                 ("x", "across", choices.axes),
                 ("y", "upward", choices.axes),

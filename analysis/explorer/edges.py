@@ -9,20 +9,23 @@ from ...kernels.common import Phase
 from ...sweep.inputs import grid_spec, parse_axis
 from ...sweep.schema import NEEDS, PARAMETERS, InputError
 from .. import boundary
-from ..plots import cell_edges
+from ..plots import CLASSES, cell_edges
 from .frames import PIXELS
 from .requests import fixed_parameters, grid_request
 from .views import View
 
 _FEWEST_VERTICES = 16
+_ROWS_A_VERTEX = 4
 _FARTHEST = 50  # widths of the view: a browser draws in float32, so a vertex must not lie far outside
 _NARROWEST_BAND = 1e-12
+_BAND, _TIE = ("#33001A", "exact band edges"), (CLASSES[Phase.TIE].colour, "exact tie")
 
 
 class Line(NamedTuple):
-    """`phase` is what lies between the two edges there. NaN breaks the line."""
+    """NaN breaks it."""
 
-    phase: Phase
+    colour: str
+    label: str
     x: np.ndarray
     y: np.ndarray
 
@@ -45,7 +48,7 @@ def edge_lines(view: View, device: str, stop: threading.Event) -> list[Line]:
         rows = grid_spec(grid_request(view)).values[along.name].size
     except InputError:  # a store can be zoomed out past the limits
         return []
-    count = rows if along.whole else max(rows // 2, _FEWEST_VERTICES)
+    count = rows if along.whole else max(rows // _ROWS_A_VERTEX, _FEWEST_VERTICES)
     values = parse_axis(along.axis(max(count, 2)), PARAMETERS[along.name])
     width = across.high - across.low
     lower, upper = boundary.edges_along(
@@ -62,9 +65,9 @@ def edge_lines(view: View, device: str, stop: threading.Event) -> list[Line]:
         ends = cell_edges(along.name, values, log=False) if values.size > 1 else np.array(along.limits)
         places, lower, upper = np.repeat(ends, 2)[1:-1], np.repeat(lower, 2), np.repeat(upper, 2)
     is_tie, lines = upper - lower <= _NARROWEST_BAND, []
-    for phase, drawn in ((Phase.STATE_DEPENDENT, ~is_tie), (Phase.TIE, is_tie)):
+    for look, drawn in ((_BAND, ~is_tie), (_TIE, is_tie)):
         for edge in (lower, upper):
             p = np.clip(np.where(drawn, edge, np.nan), *(across.low + width * np.array([-1, 1]) * _FARTHEST))
             if np.isfinite(p).any():
-                lines.append(Line(phase, *((p, places) if view.x == "p" else (places, p))))
+                lines.append(Line(*look, *((p, places) if view.x == "p" else (places, p))))
     return lines

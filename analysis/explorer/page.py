@@ -11,9 +11,7 @@ from bokeh.layouts import column, row
 from bokeh.models import CustomJS
 from bokeh.models.widgets import Button, Div
 
-from ...kernels.common import Phase
 from ...sweep.schema import InputError
-from ..plots import CLASSES
 from . import details
 from .canvas import Canvas, kind_of
 from .controls import Controls
@@ -25,9 +23,8 @@ from .sources import Source
 from .views import ROLES, View, changed, opening_view
 from .workers import Task, Worker
 
-_LINE_NAMES = {Phase.STATE_DEPENDENT: "exact band edges", Phase.TIE: "exact tie"}
 _PROGRESS_SECONDS = 0.2
-_SIDE = 430
+_SIDE = 450
 _CODE = {"font-family": "monospace", "white-space": "pre-wrap", "overflow-wrap": "anywhere"}
 _HINT = "Scroll to zoom, and drag to move. Hover for an instance's values, and click for its policy."
 _KEEP_IN_URL = """
@@ -88,9 +85,9 @@ class Page:
             self._request(lambda: self._view)
             self._complain(message)
 
-    def close(self) -> None:
+    def stop_work(self) -> None:
         for worker in (self._viewing, self._hovering, self._saving, self._solving):
-            worker.close()
+            worker.cancel()
 
     def _new_canvas(self) -> Canvas:
         return Canvas(self._view.spans, self._moved, self._hovered, self._clicked)
@@ -106,12 +103,13 @@ class Page:
             self._controls.show(self._view)
 
     def _moved(self) -> None:
-        spans = [
-            span if limits == span.limits else span.zoomed(*limits)
-            for span, limits in zip(self._view.spans, self._canvas.limits, strict=True)
-        ]
-        if tuple(spans) != self._view.spans:
+        moves = list(zip(self._view.spans, self._canvas.limits, strict=True))
+        spans = tuple(span if limits == span.limits else span.zoomed(*limits) for span, limits in moves)
+        if spans != self._view.spans:
             self._request(lambda: self._view.with_spans(*spans), by_hand=True)
+        # Bokeh's own limit on zooming does not hold for a wheel that may glide along the bounds.
+        if any(high - low < span.narrowest / 2 for span, (low, high) in moves):
+            self._canvas.move_to(self._view.spans)
 
     def _request(self, wanted: Callable[[], View], by_hand: bool = False) -> None:
         """A map that is moved `by_hand` is left where it is, as it may still be moving."""
@@ -124,12 +122,12 @@ class Page:
             return
         self._view, self._root.tags = view, [urlencode(view.settings, safe=":")]
         self._controls.show(view)
-        self._message.text = self._sweep.text = ""
+        self._hovering.cancel()
+        self._message.text = self._sweep.text = self._values.text = ""
         self._caption.text, self._progress.text = "Working…", "<progress></progress>"
         if kind_of(view.spans) != self._canvas.kind:
             self._canvas, self._scene = self._new_canvas(), None
             self._middle.children[0] = self._canvas.plot
-        self._canvas.limit_zoom(view.spans)
         if not by_hand:
             self._canvas.move_to(view.spans)
 
@@ -154,8 +152,7 @@ class Page:
     def _show(self, scene: Scene) -> None:
         self._scene = scene
         self._canvas.draw(scene)
-        phases = dict.fromkeys(line.phase for line in scene.lines or ())
-        lines = (swatch(CLASSES[phase].colour, _LINE_NAMES[phase], height=1) for phase in phases)
+        lines = dict.fromkeys(swatch(line.colour, line.label, is_line=True) for line in scene.lines or ())
         self._legend.text, self._caption.text = scene.painting.legend + "".join(lines), scene.caption
         if scene.is_finished:
             self._progress.text = ""

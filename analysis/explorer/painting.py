@@ -4,7 +4,6 @@ from html import escape
 from typing import NamedTuple
 
 import numpy as np
-from matplotlib.colors import to_hex
 
 from ...kernels.common import Phase, Status
 from ...sweep.schema import PHASES
@@ -35,9 +34,10 @@ def _without_maths(label: str) -> str:
     return escape(label.translate(dict.fromkeys(map(ord, "$_^"))))
 
 
-def swatch(colour: str, label: str, height: int = 12) -> str:
-    look = f"display:inline-block;width:18px;height:{height}px;vertical-align:middle;background:{colour}"
-    box = f'<span style="{look};border:1px solid #999"></span>'
+def swatch(colour: str, label: str, is_line: bool = False) -> str:
+    shape = "height:2px" if is_line else "height:12px;border:1px solid #999"
+    look = f"display:inline-block;vertical-align:middle;width:18px;{shape};background:{colour}"
+    box = f'<span style="{look}"></span>'
     return f'<span style="margin-right:14px;white-space:nowrap">{box} {_without_maths(label)}</span> '
 
 
@@ -61,14 +61,13 @@ def _colour_bar(variable: str, colours: list[str], ticks: np.ndarray) -> str:
 
 def _shaded(variable: str, values: np.ndarray) -> tuple[np.ndarray, list[str], str]:
     """Each value's code, the codes' colours, and a colour bar."""
-    is_finite = np.isfinite(values)
+    codes, is_finite = np.full(values.shape, _UNDEFINED, np.uint8), np.isfinite(values)
     if not is_finite.any():
-        return np.full(values.shape, _UNDEFINED), [], ""
+        return codes, [], ""
     finite = values[is_finite].astype(float)
     colours, norm = value_colours(variable, finite.min(), finite.max())
-    codes = np.full(values.shape, _UNDEFINED)
     codes[is_finite] = np.clip(np.asarray(norm(finite)) * _SHADES, 0, _SHADES - 1)
-    palette = [to_hex(colour) for colour in colours(np.linspace(0, 1, _SHADES))]
+    palette = [f"#{colour.tobytes().hex()}" for colour in colours(np.linspace(0, 1, _SHADES), bytes=True)]
     ticks = np.asarray(norm.inverse(np.linspace(0, 1, _TICKS)))
     return codes, palette, _colour_bar(variable, [*palette[::10], palette[-1]], ticks)
 
@@ -78,17 +77,18 @@ def paint(frame: Frame) -> Painting:
     palette: list[str] = []
     looks, legend = _CODED.get(variable, {}), ""
     if looks:
-        codes = np.where(np.isin(values, list(looks), kind="table"), values, np.uint8(_UNDEFINED))
+        codes = np.where(
+            np.isin(values, list(looks), kind="sort"), values.astype(np.uint8), np.uint8(_UNDEFINED)
+        )
     else:
         codes, palette, legend = _shaded(variable, values)
     blank = codes == _UNDEFINED
     codes[blank & (statuses == Status.NOT_RUN)] = _NOT_RUN
     codes[blank & (statuses == Status.UNSTABLE)] = _UNSTABLE
-    image = np.append(codes, _OUTSIDE).astype(np.uint8)[frame.layout.places]
+    image = np.append(codes, np.uint8(_OUTSIDE))[frame.layout.places]
 
     palette += ["#00000000"] * (256 - len(palette))
-    counts = np.bincount(image.ravel(), minlength=256)
     for code, (colour, label) in (looks | _BLANKS).items():
         palette[code] = colour
-        legend += swatch(colour, label) if counts[code] else ""
+        legend += swatch(colour, label) if (image == code).any() else ""
     return Painting(image, palette, legend)

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from bokeh.document import Document
-from bokeh.events import DocumentReady
+from bokeh.events import ConnectionLost, DocumentReady
 from bokeh.resources import Resources
 from bokeh.server.server import BaseServer
 from bokeh.server.tornado import BokehTornado
@@ -27,7 +27,7 @@ from .page import Page
 
 _ADDRESS, _USUAL_PORT = "127.0.0.1", 5006
 _NAMES = ("127.0.0.1", "localhost")  # on any port, since a tunnel may use another
-_ABANDONED_MILLISECONDS = 2000  # after which a closed page's work is stopped
+_LOADING_MILLISECONDS = 60_000  # for a page to connect, over a slow tunnel
 _REFUSAL = """<!DOCTYPE html>
 <meta charset="utf-8"><title>makespan</title>
 <p>This needs the secret in the URL that <code>makespan explore</code> printed. Each run has a new one.</p>
@@ -68,23 +68,35 @@ def _is_local(host: str) -> bool:
     return re.sub(r":[0-9]+$", "", host) in _NAMES
 
 
-class _Guarded(BokehTornado):
-    def __init__(self, fill: Callable[[Document], None], secret: str) -> None:
-        self._secret = secret
+class _Application(BokehTornado):
+    def __init__(self, new_page: Callable[[Document], Page], secret: str) -> None:
+        self._new_page, self._secret = new_page, secret
+        self._pages: dict[Document, Page] = {}
         super().__init__(
-            fill,
+            self._fill,
             extra_websocket_origins=[f"{name}:*" for name in _NAMES],
             secret_key=secrets.token_bytes(32),
             sign_sessions=True,
             include_headers=[],
             include_cookies=[],
-            check_unused_sessions_milliseconds=_ABANDONED_MILLISECONDS // 2,
-            unused_session_lifetime_milliseconds=_ABANDONED_MILLISECONDS,
+            unused_session_lifetime_milliseconds=_LOADING_MILLISECONDS,
             websocket_compression_level=1,
             use_index=False,
             transforms=[_Headers],
             log_function=lambda handler: None,  # a request's line holds the secret
         )
+
+    def _fill(self, document: Document) -> None:
+        page, given = self._new_page(document), _arguments(document)
+        self._pages[document] = page
+        document.on_event(DocumentReady, lambda event: page.open(given))
+        document.on_event(ConnectionLost, lambda event: page.stop_work())  # its session lingers
+        document.on_session_destroyed(lambda context: self._pages.pop(document).stop_work())
+
+    def stop(self, wait: bool = True) -> None:
+        for page in self._pages.values():
+            page.stop_work()
+        super().stop(wait)
 
     def _admits(self, request: HTTPServerRequest) -> bool:
         own_origin = f"http://{request.host}"
@@ -122,29 +134,15 @@ def _arguments(document: Document) -> dict[str, str]:
 def serving(new_page: Callable[[Document], Page], port: int | None) -> Iterator[str]:
     """Gives the URL. The server has a thread of its own, so that it runs in a notebook too."""
     sockets, secret = _listen(port), secrets.token_urlsafe(24)
-    pages: set[Page] = set()
     finish: Future[None] = Future()
 
-    def fill(document: Document) -> None:
-        page, given = new_page(document), _arguments(document)
-        pages.add(page)
-
-        def forget(context: object) -> None:
-            pages.discard(page)
-            page.close()
-
-        document.on_event(DocumentReady, lambda event: page.open(given))
-        document.on_session_destroyed(forget)
-
     async def serve() -> None:
-        application = _Guarded(fill, secret)
+        application = _Application(new_page, secret)
         http = HTTPServer(application)
         http.add_sockets(sockets)
         server = BaseServer(IOLoop.current(), application, http)
         server.start()
         await asyncio.wrap_future(finish)
-        for page in pages:
-            page.close()
         server.stop()
         await http.close_all_connections()
 

@@ -11,29 +11,32 @@ import xarray as xr
 from ...kernels.common import Status
 from ...sweep.inputs import grid_spec
 from ...sweep.running import coarse_to_fine
-from ...sweep.schema import DERIVED, PARAMETERS, TOL, VARIABLES, InputError, Spec, as_written
+from ...sweep.schema import DERIVED, PARAMETERS, TOL, VARIABLES, InputError, Spec
 from .. import plots, queries
-from .frames import Frame, Layout, Watcher, grid_layout, read_frame, table_layout
+from .frames import Frame, Watcher, grid_layout, read_frame, table_layout
 from .requests import grid_request
 from .spans import Span, number_text
 from .views import Choices, Control, View
 
 _REGRETS = [name for name, column in DERIVED.items() if column.from_results]
+# Each parameter's starting value and range, in the order of the controls.
 _STARTS = {
-    "p": ("0.5", "0:1"),
     "mu1": ("4", "1:10"),
-    "m": ("4", "1..16"),
-    "k": ("3", "1..10"),
     "mu2": ("1", "0.1:4"),
-    "load": ("0", "0:0.95"),
-    "lam": ("0", "0:2"),
+    "p": ("0.5", "0:1"),
+    "k": ("3", "1..10"),
+    "m": ("4", "1..16"),
+    TOL.name: (str(TOL.default), ""),
     "n1": ("20", "0..40"),
     "n2": ("20", "0..40"),
+    "lam": ("0", "0:2"),
+    "load": ("0", "0:0.95"),
     "need1": ("1", "1..4"),
     "need2": ("1", "1..4"),
     "deadline": ("17", "0:30"),
     "confidence": ("0.95", "0.5:0.99"),
 }
+_AXES = list(dict.fromkeys(["p", "mu1", "m", "k", *PARAMETERS]))
 _LARGE_STORE = 10**7
 _COARSE_STRIDE = 20
 _LEAST_PAUSE_SECONDS = 2
@@ -57,9 +60,10 @@ class Solved(NamedTuple):
     @property
     def choices(self) -> Choices:
         controls = {
-            x.name: Control(_STARTS[x.name][0], Span.parse(x.name, _STARTS[x.name][1])) for x in as_written()
+            name: Control(value, Span.parse(name, span) if span else None)
+            for name, (value, span) in _STARTS.items()
         }
-        return Choices(controls | {TOL.name: Control(str(TOL.default))}, [*_STARTS], [*VARIABLES, *_REGRETS])
+        return Choices(controls, _AXES, [*VARIABLES, *_REGRETS])
 
     def plan(self, view: View) -> Callable[[Watcher], Iterator[Frame]]:
         return partial(self._frames, view, grid_spec(grid_request(view)))
@@ -79,9 +83,8 @@ def _stored_control(dataset: xr.Dataset, name: str) -> Control:
     span = Span(name, values[0].item(), values[-1].item(), log)
     if is_table and not span.whole:  # room for the marks at the ends
         margin = (span.high - span.low) / 40
-        span = span.zoomed(
-            *((span.low / 1.1, span.high * 1.1) if log else (span.low - margin, span.high + margin))
-        )
+        ends = (span.low / 1.1, span.high * 1.1) if log else (span.low - margin, span.high + margin)
+        span = span.zoomed(*ends)
     return Control("" if is_table else number_text(values[values.size // 2]), span, values)
 
 
@@ -95,10 +98,10 @@ class Stored:
             raise InputError("the selection holds no instance: widen it")
         queries.require_parameters(dataset)
         names = queries.parameter_names(dataset)
-        controls = {name: _stored_control(dataset, name) for name in names}
+        controls = {name: _stored_control(dataset, name) for name in _STARTS if name in names}
         if plots.is_table(dataset):
             varying = plots.varying_parameters(dataset)
-            axes = sorted(names, key=lambda name: (name not in varying, [*_STARTS].index(name)))
+            axes = sorted(names, key=lambda name: (name not in varying, _AXES.index(name)))
         else:
             axes = plots.drawable_parameters(dataset)
         self.choices = Choices(controls, axes, [*queries.variable_names(dataset), *_REGRETS])
@@ -114,7 +117,7 @@ class Stored:
 
     def _frames(self, view: View, part: xr.Dataset, watcher: Watcher) -> Iterator[Frame]:
         if plots.is_table(part):
-            layout: Layout = table_layout(view, part)
+            layout = table_layout(view, part)
         else:
             if part["status"].size > _LARGE_STORE:
                 yield read_frame(view, grid_layout(view, part, _COARSE_STRIDE))._replace(is_coarse=True)

@@ -9,8 +9,10 @@ import numpy as np
 from ...sweep.inputs import parse_axis
 from ...sweep.schema import PARAMETERS, TOL, InputError, shown
 
+_RATES = ("mu1", "mu2")
 _NARROWEST = 5e-10
 _NARROWEST_SHARE = 1e-12  # of the values' size, so that each pixel still has a float of its own
+SMALLEST = 1e-30  # a logarithmic range's lowest end
 _STEPS = 1000  # a zoomed range's ends are rounded to at most this share of it
 
 
@@ -75,7 +77,7 @@ class Span(NamedTuple):
     def narrowest(self) -> float:
         if self.whole:
             return 1
-        return max(_NARROWEST * min(self.high, 1), _NARROWEST_SHARE * self.high, 1e-40)
+        return max(_NARROWEST * min(self.high, 1), _NARROWEST_SHARE * self.high, _NARROWEST * SMALLEST)
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -97,11 +99,12 @@ class Span(NamedTuple):
         if self.whole:
             low, high = floor(low + 0.5 + 1e-9), ceil(high - 0.5 - 1e-9)
         else:
-            high = min(max(high, _STEPS * parameter.least), parameter.most)
-            if low <= parameter.least < 1e-9 and parameter.least:  # a rate cannot be 0
+            high = min(max(high, _STEPS * SMALLEST), parameter.most)
+            if (self.log or self.name in _RATES) and low <= SMALLEST:  # these cannot start at 0
                 low = high / _STEPS
-            width = max(high - low, self._replace(high=high).narrowest)
-            low = high - width
+            lacking = max(self._replace(high=high).narrowest - (high - low), 0)
+            low, high = low - lacking / 2, high + lacking / 2
+            width = high - low
             low = _rounded(low, (min(width, low) if self.log else width) / _STEPS, ROUND_FLOOR) or low
             high = _rounded(high, width / _STEPS, ROUND_CEILING)
         low, high = np.clip([low, max(low, high)], parameter.least, parameter.most).tolist()
@@ -119,8 +122,7 @@ class Span(NamedTuple):
         return f"{low}:{low + steps * step}:{steps + 1}"
 
     def pixel_centres(self, count: int) -> np.ndarray:
-        edges = (np.geomspace if self.log else np.linspace)(*self.limits, count + 1)
-        return (edges[1:] + edges[:-1]) / 2
+        return (np.geomspace if self.log else np.linspace)(*self.limits, 2 * count + 1)[1::2]
 
     def pixels_of(self, values: np.ndarray, count: int) -> np.ndarray:
         """The pixel that holds each value, or −1."""

@@ -67,11 +67,11 @@ class View:
         return self.with_texts({span.name: span.text for span in spans})
 
 
-def _one_of(role: str, typed: str, allowed: list[str]) -> str:
+def _one_of(kind: str, typed: str, allowed: list[str]) -> str:
     for name in allowed:
         if plain_name(name) == plain_name(typed):
             return name
-    raise InputError(f"{role} cannot be {shown(typed)} here: {suggestion(typed, allowed)}")
+    raise InputError(f"there is no {kind} {shown(typed)} here: {suggestion(typed, allowed)}")
 
 
 def _as_axis(name: str, text: str, control: Control) -> str:
@@ -99,7 +99,7 @@ def _checked_value(name: str, text: str, control: Control) -> str:
 
 
 def _with_axes(view: View, changes: Mapping[str, str], choices: Choices) -> View:
-    x, y = (_one_of(role, changes.get(role, getattr(view, role)), choices.axes) for role in "xy")
+    x, y = (_one_of("axis", changes.get(role, getattr(view, role)), choices.axes) for role in "xy")
     if x == y:
         if "x" in changes and "y" in changes:
             raise InputError(f"{x} is asked for twice: use it for only one of x and y")
@@ -114,7 +114,7 @@ def changed(view: View, changes: Mapping[str, str], choices: Choices) -> View:
     """`changes` are some of `View.settings`, as typed. What they imply changes too."""
     new = _with_axes(view, changes, choices)
     typed = {
-        _one_of("a parameter", name, list(choices.controls)): text.strip()
+        _one_of("parameter", name, list(choices.controls)): text.strip()
         for name, text in changes.items()
         if name not in ROLES
     }
@@ -142,7 +142,7 @@ def first_view(choices: Choices) -> View:
 
 def opening_view(view: View, given: Mapping[str, str], choices: Choices) -> View:
     """As `changed`, but what is given chooses the axes: first the ranges, then what has no value."""
-    named = {role: _one_of(role, given[role], choices.axes) for role in "xy" if role in given}
+    named = {role: _one_of("axis", given[role], choices.axes) for role in "xy" if role in given}
     ranged = [name for name in choices.axes if is_range(given.get(name, ""))]
     if len({*ranged, *named.values()}) > 2:
         raise InputError(f"a view has two axes, so give a range for at most two, not {', '.join(ranged)}")

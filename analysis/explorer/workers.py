@@ -31,10 +31,6 @@ class Worker:
         self._newest.set()
         self._newest = threading.Event()
 
-    def close(self) -> None:
-        self.cancel()
-        self._pool.shutdown(wait=False, cancel_futures=True)
-
     def start(self, work: Callable[[Task], None]) -> None:
         self.cancel()
         stop = self._newest
