@@ -14,6 +14,13 @@ MAKESPANS = ("makespan", "makespan_q1", "makespan_q2")
 ON_TIME = ("on_time", "on_time_q1", "on_time_q2")
 FINISH_BY = ("finish_by", "finish_by_q1", "finish_by_q2")
 COMMAND = [sys.executable, "-m", "makespan.cli"]
+# A suite that was started in the background ignores SIGINT, and its children inherit that.
+INTERRUPTIBLE = [
+    sys.executable,
+    "-c",
+    "import signal, sys; signal.signal(signal.SIGINT, signal.default_int_handler); "
+    "from makespan.cli import main; sys.exit(main())",
+]
 EXAMPLE = {"mu1": 2, "k": 2, "m": 3, "n1": 2, "n2": 2}
 GRID = {"mu1": "1:8:15", "p": "0:1:21", "k": [1, 3], "m": 4}
 FLAGS = "--mu1 1:8:15 --p 0:1:21 --k 1,3 --m 4"

@@ -77,9 +77,7 @@ def paint(frame: Frame) -> Painting:
     palette: list[str] = []
     looks, legend = _CODED.get(variable, {}), ""
     if looks:
-        codes = np.where(
-            np.isin(values, list(looks), kind="sort"), values.astype(np.uint8), np.uint8(_UNDEFINED)
-        )
+        codes = np.where(np.isin(values, list(looks), kind="sort"), values.astype(np.uint8), _UNDEFINED)
     else:
         codes, palette, legend = _shaded(variable, values)
     blank = codes == _UNDEFINED

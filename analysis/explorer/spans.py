@@ -33,7 +33,7 @@ def value_of(name: str, text: str) -> float:
 
 def _rounded(value: float, unit: float, rounding: str) -> float:
     """To the power of ten at or below `unit`."""
-    return float(Decimal(repr(value)).quantize(Decimal(10) ** floor(log10(unit)), rounding))
+    return float(Decimal(number_text(value)).quantize(Decimal(1).scaleb(floor(log10(unit))), rounding))
 
 
 class Span(NamedTuple):

@@ -11,7 +11,7 @@ import time
 import jax
 import pytest
 from distributed import Client, LocalCluster
-from helpers import assert_same_bits, files_of
+from helpers import INTERRUPTIBLE, assert_same_bits, files_of
 from makespan.analysis import verify
 from makespan.sweep import InputError, open_sweep, run
 from makespan.sweep.running import Job
@@ -21,10 +21,7 @@ FLAGS = [f"--{name}={str(value).strip('[]')}" for name, value in GRID.items()]
 
 
 def start(store):
-    # A suite that was started in the background ignores SIGINT, and its children inherit that.
-    script = "import signal, sys; signal.signal(signal.SIGINT, signal.default_int_handler); "
-    script += "from makespan.cli import main; sys.exit(main())"
-    line = [sys.executable, "-c", script, "sweep", *FLAGS, "--block-size", "600", "-o", store]
+    line = [*INTERRUPTIBLE, "sweep", *FLAGS, "--block-size", "600", "-o", store]
     return subprocess.Popen(line, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
 
 

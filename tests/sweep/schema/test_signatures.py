@@ -13,6 +13,7 @@ PUBLIC = [getattr(package, name) for package in (kernels, sweep, analysis) for n
 FUNCTIONS = [x for x in PUBLIC if inspect.isfunction(x)]
 LEFT_OUT = {
     sweep.run: set(),
+    analysis.explore: set(),
     sweep.solve: set(),
     sweep.solve_exact: {*TIMED},
     sweep.solve_stage: {*TIMED},
@@ -45,7 +46,7 @@ def test_signatures_agree_with_the_declarations(function):
         parameter = DECLARED[name]
         assert explanations(function)[name] == parameter.explanation
         # None is for what a file, or another parameter, may give instead.
-        if function is sweep.run or parameter.optional or name == "lam":
+        if function in (sweep.run, analysis.explore) or parameter.optional or name == "lam":
             assert arguments[name].default is None
         else:
             assert arguments[name].default == (

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 import zarr
-from helpers import EXAMPLE, FLAGS, GRID, assert_same_bits, files_of
+from helpers import EXAMPLE, FLAGS, GRID, assert_all_exact, assert_chances_right, assert_same_bits, files_of
 from makespan.analysis import phase_diagram, query, verify
 from makespan.sweep import DamagedStoreError, InputError, open_sweep, run
 from makespan.sweep.store import record
@@ -216,6 +216,16 @@ def test_version_1_stores_open_whole(kind):
     rows = query(path, "lam == 0 and p == 0.5")
     assert rows["makespan"].tolist() == pytest.approx([1507 / 600], rel=1e-14)
     assert kind == "grid" or rows["my/name"].tolist() == ["=é"]
+
+
+@pytest.mark.parametrize(("kind", "variables"), [("plain", 7), ("optional", 15)])
+def test_version_2_stores_open_whole(kind, variables):
+    packed = Path(__file__).parents[2] / "stores" / f"version-2-{kind}.zarr.zip"
+    report, found = verify(packed, sample=0), open_sweep(packed).load()
+    assert (report.ok, report.blocks, report.not_run, len(found.data_vars)) == (True, 2, 0, variables)
+    assert_all_exact(found)
+    if kind == "optional":
+        assert_chances_right(found)
 
 
 def test_a_version_2_store_opens_whole_and_resumes(tmp_path):

@@ -1,0 +1,169 @@
+"""The explorer in a real browser."""
+
+import io
+import json
+import shlex
+import shutil
+from urllib.parse import parse_qs, urlsplit
+
+import pandas as pd
+import pytest
+from makespan.analysis.explorer.launching import explorer
+from makespan.sweep import run
+from matplotlib.colors import to_hex
+from matplotlib.image import imread
+
+playwright = pytest.importorskip("playwright.sync_api")
+CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="the explorer's browser tests need Chromium on the PATH")
+FIND = "const view = name => window.Bokeh && [...Bokeh.index.all_views()].find(v => v.model.name == name)"
+IN_THE_BAND = 0.585, 4
+
+
+class Tab:
+    def __init__(self, page):
+        self.page, self.requests, self.errors = page, [], []
+        page.set_default_timeout(120_000)
+        page.on("request", lambda request: self.requests.append(request.url))
+        page.on("pageerror", lambda error: self.errors.append(error))
+
+    def text(self, name, holding=""):
+        """What an element shows, once that holds some text."""
+        shown = "view(name)?.shadow_el.querySelector('div')?.innerText"
+        script = f"([name, part]) => {{ {FIND}; const x = {shown}; return x?.includes(part) && [x] }}"
+        return self.page.wait_for_function(script, arg=[name, holding]).json_value()[0]
+
+    def finished(self, in_url="x="):
+        self.page.wait_for_url(lambda url: in_url in url)
+        self.text("caption", "Showing")
+        return {name: text for name, (text,) in parse_qs(urlsplit(self.page.url).query).items()}
+
+    def control(self, name):
+        return self.page.evaluate_handle(
+            f"name => {{ {FIND}; return view(name).input_el }}", name
+        ).as_element()
+
+    def type(self, name, text):
+        self.control(name).fill(text)
+        self.control(name).press("Enter")
+
+    def place(self, x, y):
+        script = f"""([x, y]) => {{ {FIND}
+            const {{canvas_view, frame}} = view("map"), corner = canvas_view.el.getBoundingClientRect()
+            return [corner.left + frame.x_scale.compute(x), corner.top + frame.y_scale.compute(y)] }}"""
+        return self.page.evaluate(script, [x, y])
+
+    def colour(self, x, y):
+        self.page.evaluate(
+            "() => new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))"
+        )
+        left, top = self.place(x, y)
+        picture = self.page.screenshot(clip={"x": left, "y": top, "width": 1, "height": 1})
+        return to_hex(imread(io.BytesIO(picture))[0, 0])
+
+    def hover(self, x, y):
+        self.page.mouse.move(*self.place(x, y))
+        return dict(line.split(None, 1) for line in self.text("values", "status").splitlines())
+
+
+@pytest.fixture
+def tab():
+    with playwright.sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=CHROMIUM)
+        tab = Tab(browser.new_page(viewport={"width": 1600, "height": 1000}))
+        yield tab
+        browser.close()
+    assert tab.errors == []
+    assert {urlsplit(url).hostname for url in tab.requests if url.startswith("http")} == {"127.0.0.1"}
+
+
+@pytest.fixture(scope="module")
+def url():
+    with explorer(None, {}, port=0) as url:
+        yield url
+
+
+def test_zoom_into_the_band_hover_click_and_reload(tab, url, command):
+    tab.page.goto(url)
+    assert tab.finished().items() >= {"x": "p", "y": "mu1", "p": "0:1"}.items()
+    assert [tab.colour(p, 4) for p in (0.5, 0.7)] == ["#e69f00", "#9ccff0"]
+
+    tab.page.mouse.move(*tab.place(*IN_THE_BAND))
+    tab.page.mouse.wheel(0, -500)
+    tab.page.wait_for_url(lambda url: "&p=0:1&" not in url)
+    zoomed = tab.finished()
+    low, high = map(float, zoomed["p"].split(":"))
+    assert low < IN_THE_BAND[0] < high < low + 0.6
+    assert tab.colour(*IN_THE_BAND) == "#882255"
+
+    hovered = tab.hover(*IN_THE_BAND)
+    assert abs(float(hovered["p"]) - IN_THE_BAND[0]) < 2 * (high - low) / 640
+    tab.page.mouse.click(*tab.place(*IN_THE_BAND))
+    program, *arguments = shlex.split(tab.text("solve", "makespan"))
+    solved = json.loads(command("", *arguments, "--json")[1])
+    assert (program, solved["phase"], hovered["phase"]) == ("makespan", "state_dependent", "state_dependent")
+    for name in ("p", "mu1", "makespan", "makespan_q1", "makespan_q2"):
+        assert float(hovered[name]) == pytest.approx(solved[name], rel=1e-12)
+    picture = tab.page.get_by_alt_text("policy map")
+    assert picture.evaluate("image => image.decode().then(() => image.naturalWidth)") > 500
+
+    tab.page.reload()
+    assert tab.finished() == zoomed
+    assert tab.control("p").input_value() == zoomed["p"]
+    assert tab.colour(*IN_THE_BAND) == "#882255"
+
+
+def test_the_deepest_zoom_is_drawn_and_is_the_limit(tab, url):
+    edge = 0.576235065224
+    tab.page.goto(f"{url}&p=0.5762350647:0.5762350657&mu1=3.9999999995:4.0000000005")
+    tab.finished()
+    assert [tab.colour(edge + step, 4) for step in (-1e-11, 1e-11)] == ["#e69f00", "#882255"]
+    tab.page.mouse.move(*tab.place(edge, 4))
+    for _ in range(8):
+        tab.page.mouse.wheel(0, -500)
+    tab.page.wait_for_url(lambda url: "0.5762350647" not in url)
+    low, high = map(float, tab.finished()["p"].split(":"))
+    assert 1e-10 < high - low < 1e-9
+
+
+def test_controls_and_buttons(tab, url, tmp_path):
+    tab.page.goto(f"{url}&k=zero")
+    tab.finished()
+    assert "k must be a whole number" in tab.text("message")
+    tab.type("m", "<b>3")
+    assert tab.text("message", "m must be").endswith("not '<b>3'")
+    assert tab.finished()["m"] == "4" and tab.colour(0.5, 4) == "#e69f00"
+
+    tab.type("deadline", "15")  # about a minute of work, which the next view cancels
+    tab.text("progress", "%")
+    tab.control("variable").select_option("regret_q1")
+    tab.finished("variable=regret_q1")
+    tab.control("y").select_option("m")
+    assert tab.finished("y=m&")["mu1"] == "4"
+    assert tab.hover(0.3, 7)["m"] == "7" and "regret of Q1 priority" in tab.text("legend")
+    assert tab.text("message") == ""
+
+    tab.page.get_by_text("Show the sweep command").click()
+    assert "--p 0:1:640 --k 3 --m 1..16" in tab.text("sweep", "makespan sweep")
+    for _ in range(2):
+        with tab.page.expect_download() as download:
+            tab.page.get_by_text("Save the figure").click()
+        assert imread(download.value.path(), format="png").shape[1] > 1000
+
+
+def test_a_stores_labels_stay_text(tab, tmp_path):
+    label, store = "<img/src=x/onerror=fail()>$$x^2$$", tmp_path / "<i>s"
+    run(points=pd.DataFrame({"<b>site": [label, "b"], "p": [0.2, 0.8], "mu1": [2, 5]}), k=2, m=3, store=store)
+    with explorer(store, {}, port=0) as url:
+        tab.page.goto(url)
+        tab.finished()
+        assert tab.hover(0.2, 2)["<b>site"] == label
+        assert tab.page.title() == str(store)
+
+
+def test_a_bookmark_is_refused_until_it_gets_the_secret(tab, url):
+    assert tab.page.goto(f"{url.partition('?')[0]}?token=stale&x=p&y=k").status == 403
+    assert tab.page.evaluate("window.Bokeh") is None
+    tab.page.get_by_role("textbox").fill(url)
+    tab.page.get_by_role("button").click()
+    assert tab.finished("mu1=")["y"] == "k"
