@@ -7,16 +7,14 @@ from urllib.parse import urlencode
 
 import xarray as xr
 from bokeh.document import Document
-from bokeh.layouts import column, row
-from bokeh.models import CustomJS
-from bokeh.models.widgets import Button, Div
 
 from ...sweep.schema import InputError
 from . import details
 from .canvas import Canvas, kind_of
 from .controls import Controls
-from .frames import PIXELS, Watcher
+from .frames import Watcher
 from .painting import swatch
+from .panels import Panels
 from .requests import command_line
 from .showing import Scene, scenes
 from .sources import Source
@@ -24,28 +22,6 @@ from .views import ROLES, View, changed, opening_view
 from .workers import Task, Worker
 
 _PROGRESS_SECONDS = 0.2
-_SIDE = 450
-_CODE = {"font-family": "monospace", "white-space": "pre-wrap", "overflow-wrap": "anywhere"}
-_HINT = "Scroll to zoom, and drag to move. Hover for an instance's values, and click for its policy."
-_KEEP_IN_URL = """
-const token = new URLSearchParams(location.search).get("token")
-history.replaceState(null, "", `?token=${token}&${cb_obj.tags[0]}`)
-"""
-_DOWNLOAD = """
-if (cb_obj.tags.length) {
-    Object.assign(document.createElement("a"), {href: cb_obj.tags[0], download: "makespan.png"}).click()
-}
-"""
-
-
-def _text(name: str, width: int, styles: Mapping[str, str] | None = None) -> Div:
-    """Whatever it is given stays text."""
-    return Div(name=name, render_as_text=True, disable_math=True, width=width, styles={**(styles or {})})
-
-
-def _html(name: str, width: int) -> Div:
-    stretched = ".bk-clearfix { width: 100% }"
-    return Div(name=name, disable_math=True, width=width, stylesheets=[stretched])
 
 
 class Page:
@@ -58,30 +34,16 @@ class Page:
         self._viewing, self._hovering, self._saving = (worker(self._complain) for _ in range(3))
         self._solving = worker(self._explain_missing_policy)
 
-        width = PIXELS[0] + 20
-        self._message = _text("message", width, {"color": "#B00020", "font-weight": "bold"})
-        self._legend, self._progress = _html("legend", width), _html("progress", width)
-        self._caption, self._sweep = _text("caption", width), _text("sweep", width, _CODE)
-        self._values, self._solve = _text("values", _SIDE, _CODE), _text("solve", _SIDE, _CODE)
-        self._policy, self._remark = _html("policy", _SIDE), _text("remark", _SIDE)
-        self._remark.text = _HINT
-        self._save, command = Button(label="Save the figure"), Button(label="Show the sweep command")
-        self._save.on_click(self._save_figure)
-        self._save.js_on_change("tags", CustomJS(code=_DOWNLOAD))
-        command.on_click(self._show_sweep_command)
-
-        under = [self._message, self._legend, self._caption, self._progress, row(self._save, command)]
-        self._middle = column(self._canvas.plot, column(*under, self._sweep, margin=(0, 0, 0, 90)))
-        side = column(self._remark, self._solve, self._policy, self._values)
-        self._root = row(self._controls.layout, self._middle, side, margin=10, styles={"flex-wrap": "wrap"})
-        self._root.js_on_change("tags", CustomJS(code=_KEEP_IN_URL))
-        document.add_root(self._root)
+        self._panels = Panels(self._canvas.plot)
+        self._panels.save_button.on_click(self._save_figure)
+        self._panels.sweep_button.on_click(self._show_sweep_command)
+        self._panels.add_to(document, self._controls.layout)
         document.title = source.title
 
     def open(self, given: Mapping[str, str]) -> None:
         """If the URL's view is bad, the usual one opens under the message."""
         self._request(lambda: opening_view(self._view, given, self._source.choices))
-        if message := self._message.text:
+        if message := self._panels.message.text:
             self._request(lambda: self._view)
             self._complain(message)
 
@@ -93,13 +55,13 @@ class Page:
         return Canvas(self._view.spans, self._moved, self._hovered, self._clicked)
 
     def _complain(self, message: str) -> None:
-        self._message.text, self._progress.text = message, ""
+        self._panels.message.text, self._panels.progress.text = message, ""
 
     # The view
 
     def _edited(self, name: str, text: str) -> None:
         self._request(lambda: changed(self._view, {name: text}, self._source.choices))
-        if self._message.text and name in ROLES:  # a bad text stays in its box to be mended
+        if self._panels.message.text and name in ROLES:  # a bad text stays in its box to be mended
             self._controls.show(self._view)
 
     def _moved(self) -> None:
@@ -117,17 +79,18 @@ class Page:
             view = wanted()
             frames = self._source.plan(view)
         except InputError as error:
-            self._message.text = str(error)
+            self._panels.message.text = str(error)
             self._canvas.move_to(self._view.spans)
             return
-        self._view, self._root.tags = view, [urlencode(view.settings, safe=":")]
+        self._view = view
+        self._panels.keep_in_url(urlencode(view.settings, safe=":"))
         self._controls.show(view)
         self._hovering.cancel()
-        self._message.text = self._sweep.text = self._values.text = ""
-        self._caption.text, self._progress.text = "Working…", "<progress></progress>"
+        self._panels.message.text = self._panels.sweep.text = self._panels.values.text = ""
+        self._panels.caption.text, self._panels.progress.text = "Working…", ""
         if kind_of(view.spans) != self._canvas.kind:
             self._canvas, self._scene = self._new_canvas(), None
-            self._middle.children[0] = self._canvas.plot
+            self._panels.stage.children[0] = self._canvas.plot
         if not by_hand:
             self._canvas.move_to(view.spans)
 
@@ -145,7 +108,7 @@ class Page:
             if time.perf_counter() - last > _PROGRESS_SECONDS:
                 last = time.perf_counter()
                 bar = f'<progress value="{share:.3f}"></progress> {share:.0%}'
-                task.post(partial(self._progress.update, text=bar))
+                task.post(partial(self._panels.progress.update, text=bar))
 
         return report
 
@@ -153,9 +116,10 @@ class Page:
         self._scene = scene
         self._canvas.draw(scene)
         lines = dict.fromkeys(swatch(line.colour, line.label, is_line=True) for line in scene.lines or ())
-        self._legend.text, self._caption.text = scene.painting.legend + "".join(lines), scene.caption
+        self._panels.legend.text = scene.painting.legend + "".join(lines)
+        self._panels.caption.text = scene.caption
         if scene.is_finished:
-            self._progress.text = ""
+            self._panels.progress.text = ""
 
     # One instance
 
@@ -164,37 +128,35 @@ class Page:
 
     def _hovered(self, x: float, y: float) -> None:
         if (instance := self._instance_at(x, y)) is not None:
-            show = self._values.update
+            show = self._panels.values.update
             self._hovering.start(lambda task: task.post(partial(show, text=details.values_text(instance))))
 
     def _clicked(self, x: float, y: float) -> None:
         if (instance := self._instance_at(x, y)) is None:
             return
         parameters = details.parameters_of(instance, self._view)
-        self._solve.text = command_line("solve", parameters)
-        self._remark.text, self._policy.text = "", "<progress></progress>"
+        self._panels.solve.text = command_line("solve", parameters)
+        self._panels.remark.text, self._panels.policy.text = "", "<progress></progress>"
 
         def work(task: Task) -> None:
             link = details.policy_picture(parameters, self._device)
             picture = f'<img alt="policy map" style="width:100%" src="{link}">'
-            task.post(partial(self._policy.update, text=picture))
+            task.post(partial(self._panels.policy.update, text=picture))
 
         self._solving.start(work)
 
     def _explain_missing_policy(self, message: str) -> None:
-        self._remark.text, self._policy.text = message, ""
+        self._panels.remark.text, self._panels.policy.text = message, ""
 
     # The buttons
 
     def _save_figure(self) -> None:
         if scene := self._scene:
-            self._save.tags, offer = [], self._save.update
-            self._saving.start(
-                lambda task: task.post(partial(offer, tags=[details.view_picture(scene.frame)]))
-            )
+            download = self._panels.download
+            self._saving.start(lambda task: task.post(partial(download, details.view_picture(scene.frame))))
 
     def _show_sweep_command(self) -> None:
         try:
-            self._sweep.text = details.sweep_command(self._view)
+            self._panels.sweep.text = details.sweep_command(self._view)
         except InputError as error:
-            self._message.text = str(error)
+            self._panels.message.text = str(error)

@@ -70,8 +70,9 @@ class Solved(NamedTuple):
 
     def _frames(self, view: View, spec: Spec, watcher: Watcher) -> Iterator[Frame]:
         for dataset in coarse_to_fine(spec, self.device, *watcher):
-            frame = read_frame(view, grid_layout(view, dataset))
-            yield frame._replace(is_coarse=dataset["status"].size < spec.count)
+            is_coarse = dataset["status"].size < spec.count
+            layout = grid_layout(view, dataset, stride=2 if is_coarse else 1)  # quicker to send and to paint
+            yield read_frame(view, layout)._replace(is_coarse=is_coarse)
 
 
 def _stored_control(dataset: xr.Dataset, name: str) -> Control:

@@ -23,7 +23,7 @@ IN_THE_BAND = 0.585, 4
 class Tab:
     def __init__(self, page):
         self.page, self.requests, self.errors = page, [], []
-        page.set_default_timeout(120_000)
+        page.set_default_timeout(60_000)
         page.on("request", lambda request: self.requests.append(request.url))
         page.on("pageerror", lambda error: self.errors.append(error))
 
