@@ -42,7 +42,9 @@ def _figure(
         raise InputError(
             f"--{for_maps[0]} is for maps, and --{'hue' if hue else 'no-rules'} for curves: drop one"
         )
-    suits_curves = not for_maps and variable not in PHASES and _varies_only_along(dataset, view["x"])
+    suits_curves = (
+        not for_maps and variable not in (*PHASES, "status") and _varies_only_along(dataset, view["x"])
+    )
     if not (hue or no_rules or suits_curves):
         return plots.result_map(dataset, variable or "phase", **view)
     return analysis.line_plot(
@@ -64,7 +66,7 @@ def _figure(
 @click.option(
     "--variable",
     metavar="NAME",
-    help="phase, phase_from_start, regret_q1, regret_q2, or a variable such as makespan or on_time. "
+    help="phase, phase_from_start, status, regret_q1, regret_q2, or a variable such as makespan or on_time. "
     "Curves take regret too.  [default: phase, or for curves the one that suits x]",
 )
 @click.option("--no-rules", is_flag=True, help="Draw the optimum's curve without the two rules'.")

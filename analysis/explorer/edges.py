@@ -8,6 +8,7 @@ import numpy as np
 from ...kernels.common import Phase
 from ...sweep.inputs import grid_spec, parse_axis
 from ...sweep.schema import NEEDS, PARAMETERS, InputError
+from ...sweep.solving import Mix, seconds_each
 from .. import boundary
 from ..plots import CLASSES, cell_edges
 from .frames import PIXELS
@@ -16,6 +17,8 @@ from .views import View
 
 _FEWEST_VERTICES = 16
 _ROWS_A_VERTEX = 4
+_TRIALS = 90  # values of p that are solved for each vertex, roughly
+_SLOW_SECONDS = 10
 _FARTHEST = 50  # widths of the view: a browser draws in float32, so a vertex must not lie far outside
 _NARROWEST_BAND = 1e-12
 _BAND, _TIE = ("#33001A", "exact band edges"), (CLASSES[Phase.TIE].colour, "exact tie")
@@ -41,33 +44,41 @@ def why_no_edges(view: View) -> str:
     return ""
 
 
-def edge_lines(view: View, device: str, stop: threading.Event) -> list[Line]:
-    """For a view that can have them."""
-    across, along = view.spans if view.x == "p" else view.spans[::-1]
+class Edges:
+    """For a view that can have them. If they are slow, they should wait until the picture is finished."""
+
+    def __init__(self, view: View) -> None:
+        self._view = view
+        self._across, self._along = view.spans if view.x == "p" else view.spans[::-1]
+        spec = grid_spec(grid_request(view))
+        rows = spec.values[self._along.name].size
+        count = max(rows, 2) if self._along.whole else max(rows // _ROWS_A_VERTEX, _FEWEST_VERTICES)
+        self._values = parse_axis(self._along.axis(count), PARAMETERS[self._along.name])
+        is_thinned = spec.values["p"].size < min(PIXELS)
+        self.are_slow = is_thinned and seconds_each(Mix(spec).untimed) * _TRIALS * count > _SLOW_SECONDS
+
+    def lines(self, device: str, stop: threading.Event) -> list[Line]:
+        view, across, along, places = self._view, self._across, self._along, self._values
+        width, from_start = across.high - across.low, view.variable == "phase_from_start"
+        search = {"device": device, "within": width / (4 * max(PIXELS)), "stop": stop}
+        lower, upper = boundary.edges_along(fixed_parameters(view), along.name, places, from_start, **search)
+        if along.whole:  # steps
+            ends = cell_edges(along.name, places, log=False) if places.size > 1 else np.array(along.limits)
+            places, lower, upper = np.repeat(ends, 2)[1:-1], np.repeat(lower, 2), np.repeat(upper, 2)
+        is_tie, reach, lines = upper - lower <= _NARROWEST_BAND, _FARTHEST * width, []
+        for look, drawn in ((_BAND, ~is_tie), (_TIE, is_tie)):
+            for edge in (lower, upper):
+                p = np.clip(np.where(drawn, edge, np.nan), across.low - reach, across.high + reach)
+                x, y = (p, places) if view.x == "p" else (places, p)
+                if (p >= across.low).any() and (p <= across.high).any():
+                    lines.append(Line(*look, x, y))
+        return lines
+
+
+def edges_of(view: View) -> Edges | None:
+    if why_no_edges(view):
+        return None
     try:
-        rows = grid_spec(grid_request(view)).values[along.name].size
+        return Edges(view)
     except InputError:  # a store can be zoomed out past the limits
-        return []
-    count = rows if along.whole else max(rows // _ROWS_A_VERTEX, _FEWEST_VERTICES)
-    values = parse_axis(along.axis(max(count, 2)), PARAMETERS[along.name])
-    width = across.high - across.low
-    lower, upper = boundary.edges_along(
-        fixed_parameters(view),
-        along.name,
-        values,
-        from_start=view.variable == "phase_from_start",
-        device=device,
-        within=width / (4 * max(PIXELS)),
-        stop=stop,
-    )
-    places = values
-    if along.whole:  # steps
-        ends = cell_edges(along.name, values, log=False) if values.size > 1 else np.array(along.limits)
-        places, lower, upper = np.repeat(ends, 2)[1:-1], np.repeat(lower, 2), np.repeat(upper, 2)
-    is_tie, lines = upper - lower <= _NARROWEST_BAND, []
-    for look, drawn in ((_BAND, ~is_tie), (_TIE, is_tie)):
-        for edge in (lower, upper):
-            p = np.clip(np.where(drawn, edge, np.nan), *(across.low + width * np.array([-1, 1]) * _FARTHEST))
-            if np.isfinite(p).any():
-                lines.append(Line(*look, *((p, places) if view.x == "p" else (places, p))))
-    return lines
+        return None

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from scipy.ndimage import maximum_filter
 
+from ...kernels.common import Status
 from ...sweep.schema import POINT
 from ...sweep.solving import StoppedError
 from ..plots import cell_edges
@@ -17,6 +18,7 @@ from .views import View
 
 PIXELS = 640, 520
 _BANDS = 32
+_ABSENT = len(Status)  # where a dataset has been masked
 _LARGEST_MARK = 5  # its radius, in pixels
 
 
@@ -106,10 +108,14 @@ def read_frame(view: View, layout: Layout, watcher: Watcher | None = None) -> Fr
     values, statuses = [], []
     for first in range(0, max(size, 1), step):
         band = Slab(layout.dataset, {dim: slice(first, first + step)})
-        statuses.append(band.flat(band["status"]))
+        status = band["status"] if band.absent is None else np.where(band.absent, _ABSENT, band["status"])
+        statuses.append(band.flat(status))
         values.append(band.flat(band[view.variable]))
         if watcher:
             if watcher.stop.is_set():
                 raise StoppedError
             watcher.report(first / max(size, 1))
-    return Frame(view, layout, np.concatenate(values), np.concatenate(statuses))
+    frame = Frame(view, layout, np.concatenate(values), np.concatenate(statuses))
+    if (is_absent := frame.statuses == _ABSENT).any():
+        layout.places[is_absent[layout.places]] = -1
+    return frame

@@ -7,18 +7,18 @@ import numpy as np
 
 from ...kernels.common import Phase, Status
 from ...sweep.schema import PHASES
-from ..plots import CLASSES, TITLES, UNSTABLE, is_share, value_colours
+from ..plots import CLASSES, STATUSES, TITLES, is_share, value_colours
 from .frames import Frame
 
 _SHADES = 252
 _NOT_RUN, _UNSTABLE, _UNDEFINED, _OUTSIDE = range(_SHADES, 256)
 _BLANKS = {
-    _NOT_RUN: CLASSES[Phase.UNDEFINED],
-    _UNSTABLE: CLASSES[UNSTABLE],
-    _UNDEFINED: ("#777777", "not converged"),
+    _NOT_RUN: STATUSES[Status.NOT_RUN],
+    _UNSTABLE: STATUSES[Status.UNSTABLE],
+    _UNDEFINED: STATUSES[Status.NOT_CONVERGED],
 }
-_PHASES: dict[int, tuple[str, str]] = {phase: CLASSES[phase] for phase in Phase if phase != Phase.UNDEFINED}
-_CODED = dict.fromkeys(PHASES, _PHASES) | {"status": {Status.OK: ("#9CCFF0", "ok")}}
+_PHASES = {int(phase): CLASSES[phase] for phase in Phase if phase != Phase.UNDEFINED}
+_CODED = dict.fromkeys(PHASES, _PHASES) | {"status": {int(Status.OK): STATUSES[Status.OK]}}
 _TICKS = 5
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...kernels.common import Status
 from ..plots import is_table
-from .edges import Line, edge_lines, why_no_edges
+from .edges import Line, edges_of, why_no_edges
 from .frames import Frame, Watcher
 from .painting import Painting, paint
 
@@ -27,26 +27,28 @@ class Scene(NamedTuple):
     def caption(self) -> str:
         view, dataset = self.frame.view, self.frame.layout.dataset
         if is_table(dataset):
-            count = f"{dataset['status'].size:,} points"
+            count = f"{dataset['status'].size:,} of the points"
         else:
             count = f"{dataset.sizes[view.x]:,} × {dataset.sizes[view.y]:,} instances"
         if not self.is_finished:
-            return f"Refining from {count}…"
+            return f"Refining from {count}…" if self.frame.is_coarse else "Finding the exact boundaries…"
         counts = np.bincount(self.frame.statuses, minlength=len(Status))
         remarks = {
-            Status.NOT_RUN: "have not run, and appear as the sweep goes on",
-            Status.NOT_CONVERGED: "did not converge",
+            Status.NOT_RUN: "Not run: {:,}. The map fills in as the sweep goes on.",
+            Status.NOT_CONVERGED: "Not converged: {:,}.",
         }
-        sentences = [f"{counts[code]:,} {text}." for code, text in remarks.items() if counts[code]]
+        sentences = [text.format(counts[code]) for code, text in remarks.items() if counts[code]]
         return " ".join([f"Showing {count}.", *sentences, why_no_edges(view)]).strip()
 
 
 def scenes(frames: Callable[[Watcher], Iterator[Frame]], device: str, watcher: Watcher) -> Iterator[Scene]:
-    lines: list[Line] | None = None
-    for frame in frames(watcher):
+    edges, lines = None, None
+    for number, frame in enumerate(frames(watcher)):
+        if number == 0:
+            edges = edges_of(frame.view)
+            lines = None if edges else list[Line]()
         painting = paint(frame)
-        if lines is None and not why_no_edges(frame.view):
+        if edges and lines is None and not (edges.are_slow and frame.is_coarse):
             yield Scene(frame, painting, None)
-            lines = edge_lines(frame.view, device, watcher.stop)
-        lines = lines or []
+            lines = edges.lines(device, watcher.stop)
         yield Scene(frame, painting, lines)

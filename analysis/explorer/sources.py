@@ -11,7 +11,7 @@ import xarray as xr
 from ...kernels.common import Status
 from ...sweep.inputs import grid_spec
 from ...sweep.running import coarse_to_fine
-from ...sweep.schema import DERIVED, PARAMETERS, TOL, VARIABLES, InputError, Spec
+from ...sweep.schema import DERIVED, PARAMETERS, TOL, VARIABLES, Spec
 from .. import plots, queries
 from .frames import Frame, Watcher, grid_layout, read_frame, table_layout
 from .requests import grid_request
@@ -95,22 +95,23 @@ class Stored:
     def __init__(self, store: queries.Source) -> None:
         self.title = "makespan" if isinstance(store, xr.Dataset) else str(store)
         self._dataset = dataset = plots.as_points(queries.dataset_of(store))
-        if not dataset["status"].size:
-            raise InputError("the selection holds no instance: widen it")
+        plots.require_instances(dataset)
         queries.require_parameters(dataset)
         names = queries.parameter_names(dataset)
         controls = {name: _stored_control(dataset, name) for name in _STARTS if name in names}
+        varying = plots.varying_parameters(dataset)
         if plots.is_table(dataset):
-            varying = plots.varying_parameters(dataset)
             axes = sorted(names, key=lambda name: (name not in varying, _AXES.index(name)))
         else:
             axes = plots.drawable_parameters(dataset)
+        self._constants = {(name, controls[name].value) for name in names if name not in varying}
         self.choices = Choices(controls, axes, [*queries.variable_names(dataset), *_REGRETS])
 
     def plan(self, view: View) -> Callable[[Watcher], Iterator[Frame]]:
         part = self._dataset
         for name, text in view.fixed.items():
-            if text:
+            # Selecting copies a table's columns, so it is skipped where it would keep every row.
+            if text and (name, text) not in self._constants:
                 part = queries.select(part, name, text)
         if not plots.is_table(part):
             part = plots.with_dimensions(part, (view.x, view.y))

@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...sweep.schema import ARRIVALS, VARIABLES, InputError, plain_name, shown, suggestion
+from ...sweep.schema import ANSWERED_BY, ARRIVALS, VARIABLES, InputError, plain_name, shown, suggestion
 from .spans import Span, is_range, number_text, value_of
 
 ROLES = ("x", "y", "variable")
-_SHOWN_BY = {"deadline": "on_time", "confidence": "finish_by"}
 
 
 class Control(NamedTuple):
@@ -129,7 +128,7 @@ def changed(view: View, changes: Mapping[str, str], choices: Choices) -> View:
     for name, other in (ARRIVALS, ARRIVALS[::-1]):  # each fixes the other, so the newer one wins
         if name in touched and other in new.fixed and other not in typed:
             new = new.with_texts({other: "0"})
-    implied = [variable for name, variable in _SHOWN_BY.items() if name in touched and not new.needs(name)]
+    implied = [variable for name, variable in ANSWERED_BY.items() if name in touched and not new.needs(name)]
     variable = changes.get("variable", implied[0] if implied else new.variable)
     return replace(new, variable=_one_of("variable", variable, choices.variables))
 

@@ -25,6 +25,7 @@ from .search import Search
 
 SUFFIXES = {"": "at best", "_q1": "under Q1 priority", "_q2": "under Q2 priority"}
 _MEAN = Parameter("mean", "expected makespan to reach", "", 0, 1e300)
+_MOST_TRIED = "most machines that help and can be solved"
 _MOST_PLANS = 10**6
 _PLANS_AT_ONCE = 1024
 
@@ -114,18 +115,13 @@ def least_machines(
         notice(f"In {unsolved:,} plans, a count of machines was past the limits, and is taken as too few.")
 
     variables = {}
-    for name, meanings in _meanings(
-        "chance of being on time" if mean is None else "expected makespan"
-    ).items():
+    measure = "chance of being on time" if mean is None else "expected makespan"
+    for name, meanings in _meanings(measure).items():
         by_policy = np.hstack([getattr(part, name) for part in parts])
         for (suffix, meaning), values in zip(meanings.items(), by_policy, strict=True):
             variables[name + suffix] = spec.dims, values.reshape(spec.shape), {"long_name": meaning}
     most_tried = np.hstack([part.most_tried for part in parts]).reshape(spec.shape)
-    variables["most_tried"] = (
-        spec.dims,
-        most_tried,
-        {"long_name": "most machines that help and can be solved"},
-    )
+    variables["most_tried"] = spec.dims, most_tried, {"long_name": _MOST_TRIED}
     return xr.Dataset(variables, spec.coordinates())
 
 

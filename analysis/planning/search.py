@@ -96,9 +96,8 @@ class Search:
         low = _least(
             lambda systems, m: is_stable(self._spec(systems, m).values), one, _MOST_MACHINES * one, one
         )
-        for_every_job = need2 * columns["n2"] + columns["n1"] * np.maximum(
-            need1, need2 * columns["k"] * (columns["p"] > 0)
-        )
+        for_offspring = need2 * columns["k"] * (columns["p"] > 0)
+        for_every_job = need2 * columns["n2"] + columns["n1"] * np.maximum(need1, for_offspring)
         high = np.where(columns["lam"] > 0, MOST_WITH_ARRIVALS["m"] * np.maximum(need1, need2), for_every_job)
         high = np.clip(high, 1, _MOST_MACHINES)
         past = _least(lambda systems, m: ~within_limits(self._spec(systems, m).values), low, high, high)

@@ -10,16 +10,23 @@ if TYPE_CHECKING:
     from .lines import line_plot
     from .maps import phase_diagram, result_map, value_colours, value_map
     from .policy import policy_map
-    from .roles import as_points, drawable_parameters, is_table, varying_parameters, with_dimensions
+    from .roles import (
+        as_points,
+        drawable_parameters,
+        is_table,
+        require_instances,
+        varying_parameters,
+        with_dimensions,
+    )
     from .scales import cell_edges, looks_logarithmic
-    from .style import CLASSES, TITLES, UNSTABLE, is_share, picture_of
+    from .style import CLASSES, STATUSES, TITLES, is_share, picture_of
 else:
     __getattr__, __dir__ = lazy_exports(__name__)
 
 __all__ = [
     "CLASSES",
+    "STATUSES",
     "TITLES",
-    "UNSTABLE",
     "as_points",
     "boundary_curves",
     "cell_edges",
@@ -33,6 +40,7 @@ __all__ = [
     "phase_diagram",
     "picture_of",
     "policy_map",
+    "require_instances",
     "result_map",
     "value_colours",
     "value_map",

@@ -15,6 +15,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from ...kernels.common import Status
 from ...sweep.schema import (
+    ANSWERED_BY,
     FINISH_BY,
     MAKESPANS,
     ON_TIME,
@@ -68,7 +69,6 @@ _FAMILIES = {
     "finish_by": _Family("deadline met with the confidence", dict(zip(FINISH_BY, POLICY_LINES, strict=True))),
     "regret": _Family("regret", dict(zip(("regret_q1", "regret_q2"), POLICY_LINES[1:], strict=True))),
 }
-_NATURAL_VARIABLE = {"deadline": "on_time", "confidence": "finish_by"}
 
 
 class _Series(NamedTuple):
@@ -214,7 +214,7 @@ def line_plot(
     dataset = as_points(dataset_of(source))
     require_instances(dataset)
     x, series = (_table_series if is_table(dataset) else _grid_series)(dataset, x, hue, xlim)
-    variable = variable or _NATURAL_VARIABLE.get(x, "makespan")
+    variable = variable or ANSWERED_BY.get(x, "makespan")
     family = _family(variable, rules)
     require_variable(dataset, variable)
 

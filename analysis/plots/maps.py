@@ -22,7 +22,7 @@ from .overlays import draw_boundaries, draw_paper_line
 from .panels import Panel, lay_out
 from .roles import View
 from .scales import Limits
-from .style import CLASSES, TITLES, UNSTABLE, code_colours, figure_of, is_share, status_names
+from .style import CLASSES, STATUSES, TITLES, UNSTABLE, code_colours, figure_of, is_share, status_names
 
 
 def _classes(panel: Panel, variable: str) -> np.ndarray:
@@ -157,10 +157,21 @@ def value_map(
     return figure
 
 
+def _status_map(source: Source, **view: Any) -> Figure:
+    view.pop("curves", None)  # they are boundaries of the phase, and say nothing of the status
+    panels, present = lay_out(dataset_of(source), View(**view), None), set()
+    for panel in panels:
+        panel.paint(panel.read("status"), code_colours(STATUSES))
+        present.update(np.unique(panel.read("status")[panel.visible]).tolist())
+    figure = figure_of(panels[0].ax)
+    add_legend(figure, None, [patch(*STATUSES[code]) for code in sorted(present)])
+    return figure
+
+
 def result_map(source: Source, variable: str, zoom: bool = False, **view: Any) -> Figure:
-    """`phase_diagram` or `value_map`, whichever suits the variable."""
+    """The kind of map that suits the variable."""
     if variable in PHASES:
         return phase_diagram(source, from_start=variable != "phase", zoom=zoom, **view)
     if zoom:
         raise InputError("--zoom is for the phase diagram: on other maps use --xlim and --ylim")
-    return value_map(source, variable, **view)
+    return _status_map(source, **view) if variable == "status" else value_map(source, variable, **view)

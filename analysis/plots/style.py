@@ -32,6 +32,12 @@ CLASSES: dict[int, Look] = {
     Phase.TIE: Look("#007A5A", "tie"),
     UNSTABLE: Look("#D9D9D9", "unstable"),
 }
+STATUSES: dict[int, Look] = {
+    Status.NOT_RUN: CLASSES[Phase.UNDEFINED],
+    Status.OK: Look("#9CCFF0", "ok"),
+    Status.UNSTABLE: CLASSES[UNSTABLE],
+    Status.NOT_CONVERGED: Look("#555555", "not converged"),
+}
 TITLES = {
     "makespan": "least expected makespan",
     "makespan_q1": "expected makespan under $Q_1$ priority",

@@ -86,9 +86,8 @@ def disagreement(fine: Traces, coarse: Traces, relative: bool) -> np.ndarray:
     for octave in range(length.bit_length()):
         start = 2**octave
         since = start // 4
-        worst[:, start : 2 * start] = np.maximum.accumulate(apart[:, since : 2 * start], axis=1)[
-            :, start - since :
-        ]
+        so_far = np.maximum.accumulate(apart[:, since : 2 * start], axis=1)
+        worst[:, start : 2 * start] = so_far[:, start - since :]
     return worst
 
 

@@ -85,10 +85,8 @@ def _stepper(tile: Tile, extent: Extent) -> tuple[Callable[[Array, _Wave], _Wave
         last = list(map(_Value.plus, bases, increments(weights, differences)))
         return _Wave(rings, last, _votes_with_last(wave))
 
-    front, ring = (
-        jnp.zeros((extent.rows, tile.p.size)),
-        jnp.zeros((extent.kept, 1 + extent.rows, tile.p.size)),
-    )
+    front = jnp.zeros((extent.rows, tile.p.size))
+    ring = jnp.zeros((extent.kept, 1 + extent.rows, tile.p.size))
     return step, _Wave([_Value(ring, ring)] * 3, [_Value(front, front)] * 3, front.astype(int))
 
 

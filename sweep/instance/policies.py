@@ -103,9 +103,8 @@ def policy_table(one: "xr.Dataset") -> "pd.DataFrame":
     import pandas as pd
 
     name = "g1_by_time" if one.sizes.get("time_left") else "g1"
-    table = pd.MultiIndex.from_product(
-        [one[dim].values for dim in one[name].dims], names=one[name].dims
-    ).to_frame(index=False)
+    dims = one[name].dims
+    table = pd.MultiIndex.from_product([one[dim].values for dim in dims], names=dims).to_frame(index=False)
     table["g1"], table["g2"], table["idle"] = map(np.ravel, _usable(one, name))
     table["action"] = pd.Categorical.from_codes(
         actions(one, name).ravel(), [action.name.lower() for action in Action]

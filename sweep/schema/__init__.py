@@ -36,6 +36,7 @@ if TYPE_CHECKING:
         shape_of,
     )
     from .variables import (
+        ANSWERED_BY,
         CDFS,
         FINISH_BY,
         MAKESPANS,
@@ -52,6 +53,7 @@ else:
     __getattr__, __dir__ = lazy_exports(__name__)
 
 __all__ = [
+    "ANSWERED_BY",
     "ARRIVALS",
     "CDFS",
     "DERIVED",

@@ -68,6 +68,7 @@ PHASES = ("phase", "phase_from_start")
 MAKESPANS = ("makespan", "makespan_q1", "makespan_q2")
 ON_TIME = ("on_time", "on_time_q1", "on_time_q2")
 FINISH_BY = ("finish_by", "finish_by_q1", "finish_by_q2")
+ANSWERED_BY = {"deadline": "on_time", "confidence": "finish_by"}
 CDFS = ("cdf", "cdf_q1", "cdf_q2")  # `solve` gives ON_TIME at many deadlines under these names
 Variables = Mapping[str, Variable]
 

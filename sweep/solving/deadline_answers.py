@@ -49,10 +49,8 @@ def _ticks_to_cross(integration: Integration, level: np.ndarray) -> np.ndarray:
     """A time by which L is surely below `level`. The integration is taken as far as that needs."""
     while True:
         traces = integration.traces()
-        known, above = (
-            traces.known[integration.rows],
-            last_above(traces, integration.rows, level - _CLEARLY_BELOW),
-        )
+        known = traces.known[integration.rows]
+        above = last_above(traces, integration.rows, level - _CLEARLY_BELOW)
         latest = last_tick_needed(above + 1.0)
         wanted = np.minimum(last_tick_needed(latest), integration.most_steps)
         if (wanted <= known).all():
@@ -61,10 +59,8 @@ def _ticks_to_cross(integration: Integration, level: np.ndarray) -> np.ndarray:
 
 
 def _under_rule(instances: Instances, box: Box, rule: Policy, solver: Solver) -> _Answers:
-    integration, neglected = (
-        Integration(instances, box, rule, solver),
-        neglected_chance(solver.mix.spec.values),
-    )
+    integration = Integration(instances, box, rule, solver)
+    neglected = neglected_chance(solver.mix.spec.values)
     rows, ticks = integration.rows, _deadlines(instances) * integration.pace
     integration.extend(last_tick_needed(ticks))
     late = mixed(integration.traces(), rows, ticks)

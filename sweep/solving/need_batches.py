@@ -8,7 +8,7 @@ import numpy as np
 
 from ...kernels import common, needs
 from ...kernels.common import Machines, Phase, Shape, last_x2, option_count, states_from_start
-from ..schema import Results, Values, has_unequal_needs, in_lowest_terms, needs_of, shape_of
+from ..schema import PHASES, Results, Values, has_unequal_needs, in_lowest_terms, needs_of, shape_of
 from .instances import Batch, Instances, group_starts, groups
 from .mix import Mix, once_for_each_mix, rounded_up
 from .packing import Layout, Rows, Systems, as_batch, gpu_lanes, solve_systems, tile_program
@@ -129,5 +129,5 @@ def by_allocations(instances: Instances, tol: float, solver: Solver) -> Iterator
     yield from _by_fronts(instances, np.flatnonzero(~by_rows), solver)
     # If one queue's jobs would not fit, it never holds any, so there is nothing to choose.
     never_chooses = np.maximum(*needs_of(instances.optional)) > instances.shapes.m
-    ties: Results = dict.fromkeys(("phase", "phase_from_start"), np.array(Phase.TIE))
+    ties: Results = dict.fromkeys(PHASES, np.array(Phase.TIE))
     yield Batch(np.flatnonzero(never_chooses), ties)

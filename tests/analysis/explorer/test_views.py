@@ -6,22 +6,25 @@ import threading
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import GRID, assert_same_bits, files_of
+from helpers import GRID, assert_same_bits, files_of, legend_of
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from makespan.analysis.explorer import details
+from makespan.analysis.explorer.edges import edges_of
 from makespan.analysis.explorer.frames import PIXELS, Watcher
 from makespan.analysis.explorer.requests import grid_request
 from makespan.analysis.explorer.showing import scenes
 from makespan.analysis.explorer.sources import Solved, Stored
 from makespan.analysis.explorer.spans import Span
 from makespan.analysis.explorer.views import changed, first_view, opening_view
+from makespan.analysis.plots import result_map
 from makespan.kernels import Phase
 from makespan.sweep import InputError, open_sweep, run
 from makespan.sweep.inputs import parse_axis
 from makespan.sweep.schema import PARAMETERS
 from makespan.sweep.solving import StoppedError
 
+CLEAR = "#00000000"
 SOLVED = Solved("cpu")
 COLOURS = {Phase.Q1: "#9CCFF0", Phase.Q2: "#E69F00", Phase.STATE_DEPENDENT: "#882255", Phase.TIE: "#007A5A"}
 
@@ -169,7 +172,7 @@ def test_a_store_is_followed_while_it_fills_and_never_written(tmp_path):
     run(**sweep, part="1/2")
     source = Stored(tmp_path / "s")
     shown = (scene for scene in scenes_of(view_of(source, k="1"), source) if scene.is_finished)
-    assert "have not run" in next(shown).caption
+    assert "Not run" in next(shown).caption
     whole, before = run(**sweep), files_of(tmp_path / "s")
     (last,) = shown
     assert last.caption == "Showing 21 × 15 instances."
@@ -190,7 +193,21 @@ def test_a_store_offers_only_what_it_holds(store):
         with pytest.raises(InputError, match=message):
             source.plan(view_of(source, **typed))
     *_, outside = scenes_of(view_of(source, mu1="20:30"), source)
-    assert set(colours_of(outside).flat) == {"#00000000"}
+    assert set(colours_of(outside).flat) == {CLEAR}
+
+
+def test_masked_instances_are_left_out_and_the_status_can_be_mapped():
+    found = run(mu1=[1, 4], p=[0.2, 0.8], k=2, m=3, need2=[1, 4])
+    source = Stored(found.where(found["p"] < 0.5))
+    *_, scene = scenes_of(view_of(source, y="need2", variable="status"), source)
+    assert colours_of(scene)[[0, -1]][:, [0, -1]].tolist() == [["#9CCFF0", CLEAR], ["#D9D9D9", CLEAR]]
+    assert "Not run" not in scene.caption and scene.frame.instance_at(0.7, 1) is None
+    assert legend_of(result_map(scene.frame.layout.dataset, "status")) == ["ok", "unstable"]
+
+
+def test_slow_boundaries_wait_for_the_picture():
+    assert edges_of(view_of(m="1..1024")).are_slow
+    assert not edges_of(view_of(variable="on_time")).are_slow
 
 
 def test_a_table_is_drawn_as_marks():
@@ -200,6 +217,6 @@ def test_a_table_is_drawn_as_marks():
     assert [scene.frame.instance_at(row.p, row.mu1)["site"] for row in points.itertuples()] == list("abc")
     assert scene.frame.instance_at(0.3, 6) is None
     *_, scene = scenes_of(view_of(source, k="2"), source)
-    assert scene.caption == "Showing 2 points."
+    assert scene.caption == "Showing 2 of the points."
     with pytest.raises(InputError, match="one value for k"):
         details.sweep_command(view_of(source))
