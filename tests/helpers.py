@@ -26,6 +26,15 @@ GRID = {"mu1": "1:8:15", "p": "0:1:21", "k": [1, 3], "m": 4}
 FLAGS = "--mu1 1:8:15 --p 0:1:21 --k 1,3 --m 4"
 
 
+def local_cluster(**settings):
+    """On free ports, since with no dashboard address parallel tests would all take port 8787."""
+    from distributed import LocalCluster
+
+    return LocalCluster(
+        host="127.0.0.1", dashboard_address="127.0.0.1:0", scheduler_kwargs={"dashboard": False}, **settings
+    )
+
+
 def makespans(**parameters):
     found = run(**parameters)
     return np.array([found[name].values for name in MAKESPANS])

@@ -78,8 +78,9 @@ def test_the_table_and_the_picture(command):
     assert set(zip(neither["g1"], neither["g2"], strict=True)) == {(2, 1)}
     figure = policy_map(one)
     assert "neither rule's" in legend_of(figure)
-    assert set(colours_at(figure.axes[0], neither[["x2", "x1"]])) == {"#882255"}
-    assert figure.axes[1].collections[0].get_array().ravel().tolist() == table["idle"].tolist()
+    framed = table[table["x2"] < figure.axes[0].get_xlim()[1]]
+    assert set(colours_at(figure.axes[0], framed.query("action == 'neither'")[["x2", "x1"]])) == {"#882255"}
+    assert figure.axes[1].collections[0].get_array().ravel().tolist() == framed["idle"].tolist()
 
 
 @pytest.mark.parametrize(

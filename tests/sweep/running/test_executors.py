@@ -10,8 +10,8 @@ import time
 
 import jax
 import pytest
-from distributed import Client, LocalCluster
-from helpers import INTERRUPTIBLE, assert_same_bits, files_of
+from distributed import Client
+from helpers import INTERRUPTIBLE, assert_same_bits, files_of, local_cluster
 from makespan.analysis import verify
 from makespan.sweep import InputError, open_sweep, run
 from makespan.sweep.running import Job
@@ -95,8 +95,7 @@ def test_a_missing_gpu_is_an_error(tmp_path):
 @pytest.mark.filterwarnings("ignore::UserWarning", "ignore::DeprecationWarning")
 def test_a_cluster_survives_a_killed_worker(tmp_path, command):
     store, expected = tmp_path / "s", run(**GRID)
-    settings = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with LocalCluster(**settings) as cluster, Client(cluster) as client:
+    with local_cluster(n_workers=2, threads_per_worker=1) as cluster, Client(cluster) as client:
         victim, in_flight = next(iter(client.run(os.getpid).values())), []
 
         def kill_one():
@@ -118,9 +117,7 @@ def test_a_cluster_survives_a_killed_worker(tmp_path, command):
 @pytest.fixture
 def cluster():
     """Its workers are threads of this process, so a test can make them fail."""
-    with LocalCluster(
-        n_workers=0, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None
-    ) as made:
+    with local_cluster(n_workers=0, processes=False, protocol="tcp") as made:
         yield made
 
 

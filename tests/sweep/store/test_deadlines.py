@@ -1,8 +1,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from distributed import Client, LocalCluster
-from helpers import assert_same_bits
+from distributed import Client
+from helpers import assert_same_bits, local_cluster
 from makespan.analysis import phase_diagram, value_map, verify
 from makespan.sweep import InputError, open_sweep, run
 from makespan.sweep.store import Store, open_folder
@@ -80,10 +80,7 @@ def test_another_deadline_does_not_resume(timed):
 
 
 def test_dask(timed, tmp_path):
-    with (
-        LocalCluster(n_workers=1, processes=False, dashboard_address=None) as cluster,
-        Client(cluster) as client,
-    ):
+    with local_cluster(n_workers=1, processes=False, protocol="tcp") as cluster, Client(cluster) as client:
         assert_same_bits(run(**GRID, store=tmp_path / "s", client=client), open_sweep(timed))
 
 
