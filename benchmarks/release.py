@@ -84,7 +84,7 @@ def _settle_disputes(request: dict, new: np.ndarray, old: np.ndarray) -> None:
     points = grid_spec(request).at(disputed)
     for number, position in enumerate(disputed):
         one = OneInstance.of({name: values[number] for name, values in points.items()})
-        old.flat[position] = sparse_opinion(*one).makespans[0]
+        old.flat[position] = sparse_opinion(one.mu1, one.mu2, one.p, one.load, one.shape).makespans[0]
 
 
 def _seconds_each(request: dict, now: Callable, before: Callable) -> tuple[float, float]:

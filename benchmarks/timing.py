@@ -46,9 +46,10 @@ def span(seconds: float) -> str:
 
 def faster(measure: str, ours: float, theirs: float) -> Row:
     ratio = theirs / ours
+    decimals = 0 if ratio >= 20 else 1 if ratio >= 2 else 2
     return (
         measure,
-        f"{ratio:,.{0 if ratio >= 20 else 1 if ratio >= 2 else 2}f}× faster",
+        f"{ratio:,.{decimals}f}× {'faster' if ratio > 1 else 'the speed'}",
         f"{span(ours)} against {span(theirs)}",
     )
 
