@@ -104,18 +104,20 @@ def draw_figures() -> None:
         ax.label_outer()
     save(figure, "boundaries.png")
 
-    figure = Figure(figsize=(11, 5.6), layout="constrained")
+    figure, entries = Figure(figsize=(11, 5.8), layout="constrained"), {}
     for axes, instance in zip(
         figure.subplots(2, 3), ({"mu1": 10, "k": 4, "m": 6}, {"mu1": 1.5, "k": 3, "m": 6}), strict=True
     ):
         edges = boundaries(**instance)
         for ax, share in zip(axes, (0.1, 0.3, 0.7), strict=True):
             p = round((edges["p_lower"] * (1 - share) + edges["p_upper"] * share).item(), 4)
-            policy_map(solve(**instance, p=p, n1=18).isel(x2=slice(28)), ax=ax)
+            policy_map(solve(**instance, p=p, n1=18).isel(x2=slice(28)), whole=True, ax=ax)
             ax.set_title(
                 "$\\mu_1$ = {mu1}, $k$ = {k}, $m$ = {m}, $p$ = {p}".format(**instance, p=p), fontsize=10
             )
-            ax.get_legend().set(loc="upper right", visible=share == 0.1)
+            entries |= {patch.get_label(): patch for patch in ax.get_legend().legend_handles}
+            ax.get_legend().remove()
+    figure.legend(handles=entries.values(), loc="outside lower center", ncols=len(entries), frameon=False)
     save(figure, "policies.png")
 
 
