@@ -1,29 +1,36 @@
 import argparse
 import os
 import platform
+from collections.abc import Callable
+from importlib import import_module
 from importlib.metadata import version
+from itertools import chain
 from pathlib import Path
 
 import jax
 
-from . import arrivals, explorer, gpu_plan, growth, open_problems, real_gpu, release, scale, standard
+from .sizes import SWITCH
 
+# Each is a module and its function. They are imported only once the sizes are known.
 SECTIONS = {
-    "standard": standard.against_peers,
-    "band": standard.inside_the_band,
-    "arrivals": arrivals.against_storm,
-    "deadlines": open_problems.deadlines,
-    "needs": open_problems.needs,
-    "explorer": explorer.against_run,
-    "sweeps": release.sweeps,
-    "commands": release.commands,
-    "overheads": standard.overheads,
-    "estimates": release.estimates,
-    "growth": growth.with_size,
-    "cold": scale.cold_start,
-    "scale": scale.large_stores,
-    "gpu": real_gpu.against_one_core,
+    "standard": "standard.against_peers",
+    "band": "standard.inside_the_band",
+    "arrivals": "arrivals.against_storm",
+    "deadlines": "open_problems.deadlines",
+    "needs": "open_problems.needs",
+    "explorer": "explorer.against_run",
+    "overheads": "standard.overheads",
+    "estimates": "estimates.against_the_sweep",
+    "growth": "growth.with_size",
+    "cold": "scale.cold_start",
+    "scale": "scale.large_stores",
+    "gpu": "real_gpu.against_one_core",
 }
+
+
+def _function(name: str) -> Callable:
+    module, function = name.split(".")
+    return getattr(import_module(f".{module}", __package__), function)
 
 
 def _machine() -> str:
@@ -39,20 +46,25 @@ def main() -> None:
         "sections", nargs="*", help=f"any of {', '.join(SECTIONS)} (default: all but gpu), or gpu-plan"
     )
     parser.add_argument("--json", action="store_true", help="print gpu-plan as JSON")
+    parser.add_argument("--tiny", action="store_true", help="only show that each one runs")
+    parser.add_argument("--against", metavar="COMMIT", help="time sweeps and commands against it instead")
     arguments = parser.parse_args()
+    os.environ[SWITCH] = "1" * arguments.tiny
     chosen = arguments.sections or [name for name in SECTIONS if name != "gpu"]
     if "gpu" not in chosen:
         jax.config.update("jax_platforms", "cpu")
     if chosen == ["gpu-plan"]:
-        gpu_plan.print_plans(arguments.json)
+        _function("gpu_plan.print_plans")(arguments.json)
         return
     if unknown := set(chosen) - set(SECTIONS):
         parser.error(f"cannot run {unknown.pop()} here: see --help")
     jax.devices()  # XLA sizes its thread pool now, before any section holds the process to one core
     print(f"{_machine()}\n\n| measure | result | times |\n|---|---|---|")
-    for name in chosen:
-        for row in SECTIONS[name]():
-            print(f"| {' | '.join(row)} |", flush=True)
+    sections = (_function(SECTIONS[name])() for name in chosen)
+    if arguments.against:
+        sections = (_function(name)(arguments.against) for name in ("earlier.sweeps", "earlier.commands"))
+    for row in chain.from_iterable(sections):
+        print(f"| {' | '.join(row)} |", flush=True)
 
 
 main()

@@ -5,11 +5,12 @@ from functools import partial
 
 import numpy as np
 
+from .sizes import axis, sized
 from .standard import run
 from .timing import Row, best_seconds, cores, faster, slower
 
 K, M, START = 2, 3, (2, 2)
-SWEEP = {"mu1": "0.5:8:48", "p": "0:1:64", "k": K, "m": M, "n1": START[0], "n2": START[1]}
+SWEEP = {"mu1": axis("0.5:8", 48), "p": axis("0:1", 64), "k": K, "m": M, "n1": START[0], "n2": START[1]}
 SAMPLE = ((2.0, 0.25), (4.0, 0.8))
 
 
@@ -44,11 +45,11 @@ def against_storm() -> Iterator[Row]:
                 lambda solves: [solve() for solve in solves],
                 [_storm_at_its_best(*point, load, idle) for point in SAMPLE],
             )
-            for load in (0.6, 0.9)
+            for load in sized((0.6, 0.9), (0.6,))
             for form, idle in forms.items()
         }
         seconds = best_seconds(ours | storms, 3)
-    each = {load: seconds[load] / (48 * 64) for load in ours}
+    each = {load: seconds[load] / sweep()["status"].size for load, sweep in ours.items()}
     for name in storms:
         yield faster(f"arrivals at {name}", each[name.split()[1]], seconds[name] / len(SAMPLE))
     yield slower("arrivals at load 0.99 against 0.6", each["0.99"], each["0.6"])

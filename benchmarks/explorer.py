@@ -12,6 +12,7 @@ from makespan.analysis.explorer.views import View, first_view, opening_view
 from makespan.sweep import run
 from numpy.testing import assert_array_equal
 
+from .sizes import some
 from .timing import Row, best_seconds, slower
 
 _VIEWS = {
@@ -30,7 +31,7 @@ def _finished(view: View) -> Scene:
 
 
 def against_run() -> Iterator[Row]:
-    for name, (given, rounds) in _VIEWS.items():
+    for name, (given, rounds) in some(_VIEWS).items():
         view = opening_view(first_view(_SOURCE.choices), given, _SOURCE.choices)
         rivals = {"view": partial(_finished, view), "run": partial(run, **grid_request(view), progress=False)}
         assert_array_equal(rivals["view"]().frame.layout.dataset["makespan"], rivals["run"]()["makespan"])

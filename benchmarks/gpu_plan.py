@@ -16,19 +16,21 @@ from makespan.sweep.solving.solver import Call, Program
 from numpy.testing import assert_allclose, assert_array_equal
 
 from .offline_gpu import Counts, compile_offline, counts_of
+from .sizes import axis, sized
 from .sweeps import ARRIVAL_GRIDS, DEADLINES, NEEDS, OTHER_KINDS, STANDARD
 from .timing import MAKESPANS
 
 SWEEPS = {
-    "standard": STANDARD | {"mu1": "0.5:8:128"},
-    "band": STANDARD | {"mu1": "7.99:8:128", "p": "0.7:0.705:1024"},
+    "standard": STANDARD | {"mu1": axis("0.5:8", 128)},
+    "band": STANDARD | {"mu1": axis("7.99:8", 128), "p": axis("0.7:0.705", 1024)},
     **ARRIVAL_GRIDS,
     **OTHER_KINDS,
-    "deadlines": DEADLINES | {"mu1": "0.5:8:64", "p": "0:1:64"},
-    "100 deadlines": DEADLINES | {"mu1": "0.5:8:32", "p": "0:1:32", "deadline": "0.17:17:100"},
-    "a confidence": STANDARD | {"mu1": "0.5:8:32", "p": "0:1:32", "confidence": 0.95},
-    "needs": NEEDS | {"p": "0:1:512"},
+    "deadlines": DEADLINES | {"mu1": axis("0.5:8", 64), "p": axis("0:1", 64)},
+    "100 deadlines": DEADLINES | {"mu1": axis("0.5:8", 32), "p": axis("0:1", 32), "deadline": "0.17:17:100"},
+    "a confidence": STANDARD | {"mu1": axis("0.5:8", 32), "p": axis("0:1", 32), "confidence": 0.95},
+    "needs": NEEDS | {"p": axis("0:1", 512)},
 }
+SWEEPS = sized(SWEEPS, {name: SWEEPS[name] for name in ("standard", "deadlines")})
 _rounds = Counter[str]()
 
 

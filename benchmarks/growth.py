@@ -5,6 +5,7 @@ from functools import partial
 
 from makespan.kernels.common import Shape, window_states
 
+from .sizes import axis, sized
 from .standard import SHAPE, band_sweep, run
 from .timing import Row, best_seconds, cores
 
@@ -16,9 +17,9 @@ def with_size() -> Iterator[Row]:
         for name in ("n1", "k", "m"):
             shapes = {str(factor): SHAPE | {name: SHAPE[name] * factor} for factor in FACTORS}
             sweeps = {
-                factor: band_sweep(2**14, **shape)
+                factor: band_sweep(sized(2**14, 2**7), **shape)
                 if region == "inside"
-                else {"mu1": "0.5:1:256", "p": "0:1:256", **shape}
+                else {"mu1": axis("0.5:1", 256), "p": axis("0:1", 256), **shape}
                 for factor, shape in shapes.items()
             }
             assert all(

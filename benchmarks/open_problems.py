@@ -8,10 +8,11 @@ from makespan.analysis import least_machines
 from makespan.sweep import run
 from numpy.testing import assert_allclose
 
+from .sizes import sized
 from .sweeps import DEADLINES, NEEDS, STANDARD
 from .timing import MAKESPANS, Row, best_seconds, cores, faster, flat, slower
 
-_PLAN = {"mu1": 5, "mu2": "2/3", "p": 0.1, "k": 6, "n1": 500, "n2": 0, "deadline": 40}
+_PLAN = {"mu1": 5, "mu2": "2/3", "p": 0.1, "k": 6, "n1": sized(500, 20), "n2": 0, "deadline": 40}
 _solve = partial(run, progress=False, threads=1)
 
 

@@ -7,13 +7,14 @@ from functools import partial
 from makespan.sweep import run
 from numpy.testing import assert_allclose, assert_array_equal
 
+from .sizes import axis
 from .sweeps import ARRIVAL_GRIDS, OTHER_KINDS, STANDARD
 from .timing import MAKESPANS, Row, best_seconds, cores, faster, span
 
 # The grids are larger than the CPU's benchmarks, so that they fill the device.
 SWEEPS = {
-    "the standard sweep": STANDARD | {"mu1": "0.5:8:4096"},
-    **{name: grid | {"p": "0:1:512"} for name, grid in ARRIVAL_GRIDS.items()},
+    "the standard sweep": STANDARD | {"mu1": axis("0.5:8", 4096)},
+    **{name: grid | {"p": axis("0:1", 512)} for name, grid in ARRIVAL_GRIDS.items()},
     **OTHER_KINDS,
 }
 

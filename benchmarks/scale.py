@@ -7,6 +7,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+from .sizes import sized
 from .timing import Row, span
 
 _COLD = """
@@ -59,7 +60,7 @@ def _last_numbers(script: str, *arguments: str) -> tuple[float, float]:
 
 
 def cold_start() -> Iterator[Row]:
-    cold, warm = min(_last_numbers(_COLD) for _ in range(3))
+    cold, warm = min(_last_numbers(_COLD) for _ in range(sized(3, 1)))
     yield (
         "a cold 8 × 8 grid of k and m, 4,096 instances each",
         f"{span(cold - warm)} compiling",
@@ -74,7 +75,7 @@ def cold_start() -> Iterator[Row]:
 def large_stores() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         times = []
-        for rates in (1_000, 10_000):
+        for rates in sized((1_000, 10_000), (8, 16)):
             store = f"{folder}/{rates}"
             seconds, peak = _last_numbers(
                 _COMMAND, *f"sweep --mu1 0.5:8:{rates} --p 0:1:10000 --k 3 --m 4 -o".split(), store

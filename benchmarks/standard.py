@@ -14,16 +14,17 @@ from makespan.sweep import run
 from makespan.sweep.inputs import build_spec
 from numpy.testing import assert_allclose
 
+from .sizes import axis, sized
 from .sweeps import STANDARD as SWEEP
 from .timing import MAKESPANS, Row, best_seconds, cores, faster, flat, slower, span
 
 SHAPE = {name: SWEEP[name] for name in ("k", "m", "n1", "n2")}
-COUNT = 1024**2
+COUNT = sized(1024, 4) ** 2
 run = partial(run, progress=False, device="cpu")
 
 
 def _sample(size: int) -> np.ndarray:
-    return np.random.default_rng(0).choice(COUNT, size, replace=False)
+    return np.random.default_rng(0).choice(COUNT, min(size, COUNT), replace=False)
 
 
 def against_peers() -> Iterator[Row]:
@@ -31,13 +32,13 @@ def against_peers() -> Iterator[Row]:
 
     ours, shape = run(**SWEEP), tuple(SHAPE.values())
     (mu1, p), expected = flat(ours, "mu1", "p"), flat(ours, *MAKESPANS)
-    everything, some, few = np.arange(COUNT), _sample(2**14), _sample(16)
+    everything, many, few = np.arange(COUNT), _sample(2**14), _sample(sized(16, 2))
     widths = [SHAPE["n2"] + SHAPE["k"] * (SHAPE["n1"] - x1) + 1 for x1 in range(SHAPE["n1"] + 1)]
     mdps = [peers.build(mu1[i], p[i], SHAPE["k"], SHAPE["m"], 0, widths, shape[2:]) for i in few]
     storms, programs = [*map(peers.storm, mdps)], [*map(peers.discrete_dp, mdps)]
     rivals = {
-        "a plain numba loop": (partial(loops.plain_numba_loop, mu1[some], p[some], *shape), some, 1e-12),
-        "a tuned numba loop": (partial(loops.tuned_numba_loop, mu1[some], p[some], *shape), some, 1e-12),
+        "a plain numba loop": (partial(loops.plain_numba_loop, mu1[many], p[many], *shape), many, 1e-12),
+        "a tuned numba loop": (partial(loops.tuned_numba_loop, mu1[many], p[many], *shape), many, 1e-12),
         "SIMD C over the full window": (
             partial(loops.c_loop, "full_window", mu1, p, *shape),
             everything,
@@ -82,7 +83,8 @@ def band_sweep(size: int, **shape: int) -> dict[str, object]:
 def inside_the_band() -> Iterator[Row]:
     from . import loops
 
-    sweep = band_sweep(2**18, **SHAPE)
+    size = sized(2**18, 2**8)
+    sweep = band_sweep(size, **SHAPE)
     ours = run(**sweep)
     assert (ours["phase_from_start"] == 3).all()
     sample = *flat(ours, "mu1", "p")[:, ::16].copy(), *SHAPE.values()
@@ -97,8 +99,8 @@ def inside_the_band() -> Iterator[Row]:
     for name in rivals:
         yield faster(
             f"a sweep inside the band against a {name} numba loop",
-            seconds["ours"] / 2**18,
-            seconds[name] / 2**14,
+            seconds["ours"] / size,
+            seconds[name] / sample[0].size,
         )
 
 
@@ -115,7 +117,7 @@ def overheads() -> Iterator[Row]:
     from .loops import c_loop
 
     expected = run(**SWEEP)
-    parts = np.split(flat(expected, "mu1", "p"), 16, axis=1)
+    parts = np.split(flat(expected, "mu1", "p"), sized(16, 1), axis=1)
     if len(os.sched_getaffinity(0)) > 1:
         rivals = {
             f"{name} {n}": partial(rival, n)
@@ -126,8 +128,8 @@ def overheads() -> Iterator[Row]:
         for name, measure in (("ours", "two cores against one"), ("C", "the same for the SIMD C loop")):
             yield faster(measure, seconds[f"{name} 2"], seconds[f"{name} 1"])
 
-    grid = {"mu1": "0.5:8:256", "p": "0:1:256", "k": "1..4", "m": "2..5"}
-    names, order = ("mu1", "p", "k", "m"), _sample(COUNT)
+    grid = {"mu1": axis("0.5:8", 256), "p": axis("0:1", 256), "k": "1..4", "m": "2..5"}
+    names, order = ("mu1", "p", "k", "m"), np.random.default_rng(0).permutation(run(**grid)["status"].size)
     table = pd.DataFrame(flat(run(**grid), *names).T[order], columns=names)
     assert (flat(run(points=table), *MAKESPANS) == flat(run(**grid), *MAKESPANS)[:, order]).all()
     with tempfile.TemporaryDirectory() as folder, cores(1):
@@ -142,5 +144,5 @@ def overheads() -> Iterator[Row]:
         table.to_csv(f"{folder}/points.csv", index=False)
         reading = best_seconds({"read": partial(build_spec, None, f"{folder}/points.csv", {})}, 2)["read"]
         yield "reading those rows from CSV", span(reading), ""
-        pairs = partial(boundaries, mu1="1.01:100:10000:log", k=3, m=4)
+        pairs = partial(boundaries, mu1=axis("1.01:100", 10_000) + ":log", k=3, m=4)
         yield "10,000 boundary pairs", span(best_seconds({"pairs": pairs}, 3)["pairs"]), ""

@@ -3,9 +3,11 @@
 import numpy as np
 import pandas as pd
 
-STANDARD = {"mu1": "0.5:8:1024", "p": "0:1:1024", "k": 3, "m": 4, "n1": 20, "n2": 20}
-DEADLINES = STANDARD | {"mu1": "0.5:8:16", "p": "0:1:16", "deadline": 17}
-NEEDS = STANDARD | {"mu1": "0.5:8:256", "p": "0:1:256", "m": 11, "need1": 2, "need2": 3}
+from .sizes import axis, sized
+
+STANDARD = {"mu1": axis("0.5:8", 1024), "p": axis("0:1", 1024), "k": 3, "m": 4, "n1": 20, "n2": 20}
+DEADLINES = STANDARD | {"mu1": axis("0.5:8", 16), "p": axis("0:1", 16), "deadline": 17}
+NEEDS = STANDARD | {"mu1": axis("0.5:8", 256), "p": axis("0:1", 256), "m": 11, "need1": 2, "need2": 3}
 
 
 def _mixed_table(rows: int) -> pd.DataFrame:
@@ -16,9 +18,9 @@ def _mixed_table(rows: int) -> pd.DataFrame:
 
 
 ARRIVAL_GRIDS = {
-    "load 0.9, m = 3, k = 2": {"mu1": "1:10:48", "p": "0:1:64", "k": 2, "m": 3, "load": 0.9},
-    "load 0.9, m = 8, k = 4": {"mu1": "1:10:24", "p": "0:1:48", "k": 4, "m": 8, "load": 0.9},
-    "load 0.9, m = 32, k = 4": {"mu1": "1:10:8", "p": "0:1:25", "k": 4, "m": 32, "load": 0.9},
+    "load 0.9, m = 3, k = 2": {"mu1": axis("1:10", 48), "p": axis("0:1", 64), "k": 2, "m": 3, "load": 0.9},
+    "load 0.9, m = 8, k = 4": {"mu1": axis("1:10", 24), "p": axis("0:1", 48), "k": 4, "m": 8, "load": 0.9},
+    "load 0.9, m = 32, k = 4": {"mu1": axis("1:10", 8), "p": axis("0:1", 25), "k": 4, "m": 32, "load": 0.9},
 }
 OTHER_KINDS = {
     "m = 1..64 from (500, 0)": {"mu1": 3, "p": 0.3, "k": 3, "m": "1..64", "n1": 500, "n2": 0},
@@ -32,12 +34,18 @@ OTHER_KINDS = {
         "n2": "0..49",
         "load": 0.9,
     },
-    "a table of 5,000 shapes": {"points": _mixed_table(5000)},
+    "a table of 5,000 shapes": {"points": _mixed_table(sized(5000, 50))},
 }
 # Other members of the same families, to show that nothing is tuned to one size.
 RELATIVES = {
-    "load 0.6, m = 5, k = 3": {"mu1": "1:10:32", "p": "0:1:48", "k": 3, "m": 5, "load": 0.6},
-    "load 0.99, m = 16, k = 6": {"mu1": "1:10:12", "p": "0:1:32", "k": 6, "m": 16, "load": 0.99},
+    "load 0.6, m = 5, k = 3": {"mu1": axis("1:10", 32), "p": axis("0:1", 48), "k": 3, "m": 5, "load": 0.6},
+    "load 0.99, m = 16, k = 6": {
+        "mu1": axis("1:10", 12),
+        "p": axis("0:1", 32),
+        "k": 6,
+        "m": 16,
+        "load": 0.99,
+    },
     "m = 1..40 from (300, 100)": {"mu1": 5, "p": 0.9, "k": 5, "m": "1..40", "n1": 300, "n2": 100},
     "60 × 150 starts in the band": {"mu1": 2, "p": 0.427, "k": 2, "m": 3, "n1": "0..59", "n2": "0..149"},
     "30 × 30 starts at load 0.7, m = 8": {

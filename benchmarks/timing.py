@@ -8,6 +8,8 @@ from contextlib import contextmanager, suppress
 import numpy as np
 import xarray as xr
 
+from .sizes import sized
+
 Row = tuple[str, str, str]
 MAKESPANS = ("makespan", "makespan_q1", "makespan_q2")
 _CORES = sorted(os.sched_getaffinity(0))
@@ -31,7 +33,7 @@ def cores(count: int) -> Iterator[None]:
 
 def best_seconds(rivals: dict[str, Callable[[], object]], rounds: int = 7) -> dict[str, float]:
     best = dict.fromkeys(rivals, np.inf)
-    for _ in range(rounds):
+    for _ in range(sized(rounds, 1)):
         for name, rival in rivals.items():
             started = time.perf_counter()
             rival()

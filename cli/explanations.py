@@ -13,9 +13,11 @@ from ..sweep.schema import (
     CDFS,
     Spec,
     Values,
+    figure,
     has_unequal_needs,
     jobs_at_once,
     meets_assumptions,
+    percentage,
     side_of_line,
 )
 from .output import default_fields, print_fields
@@ -47,17 +49,11 @@ def number_text(value: float | Fraction) -> str:
     return f"{Decimal(value.numerator)}/{Decimal(value.denominator)}".removesuffix("/1")
 
 
-def chance_text(chance: float, beside: float = 1, digits: int = 4) -> str:
-    """As a percentage, with more digits if it would otherwise read as the value `beside` it."""
-    digits = next((n for n in range(digits, 10) if float(f"{chance:.{n}g}") not in (beside, 1)), digits)
-    return f"{100 * chance:.{digits}g}%"
-
-
 def _timed_fields(answer: Answer) -> list[tuple[str, str]]:
     fields = []
     if "deadline" in answer:
         best = answer["on_time"]
-        fields.append((f"Best chance of being empty by {answer['deadline']:.10g}", f"{best:.6f}"))
+        fields.append((f"Best chance of being empty by {figure(answer['deadline'], 10)}", f"{best:.6f}"))
         for rule in ("1", "2"):
             chance = answer[f"on_time_q{rule}"]
             loss = f"  (-{best - chance:.2g})" if best - chance > answer["on_time_error"] else ""
@@ -65,14 +61,14 @@ def _timed_fields(answer: Answer) -> list[tuple[str, str]]:
         fields.append(("Error", f"{answer['on_time_error']:.1e}"))
     if "confidence" in answer:
         best = answer["finish_by"]
-        fields.append((f"Earliest deadline met with {100 * answer['confidence']:.10g}%", f"{best:.6g}"))
+        fields.append((f"Earliest deadline met with {percentage(answer['confidence'], 10)}", figure(best, 6)))
         for rule in ("1", "2"):
             time = answer[f"finish_by_q{rule}"]
             is_later = time > best * (1 + answer["finish_by_error"])
             fields.append(
                 (
                     f"Under Q{rule} priority",
-                    f"{time:.6g}" + (f"  (+{100 * (time / best - 1):.2g}%)" if is_later else ""),
+                    figure(time, 6) + (f"  (+{100 * (time / best - 1):.2g}%)" if is_later else ""),
                 )
             )
         fields.append(("Relative error", f"{answer['finish_by_error']:.1e}"))
@@ -146,7 +142,7 @@ def print_answer(answer: Answer, spec: Spec) -> None:
         extra = "" if cost == best else f"  (+{100 * float(cost / best - 1):.3g}%)"
         fields.append((f"Under Q{rule} priority", number_text(cost) + extra))
     if answer["load"] and not cause:
-        fields.append(("Load", f"{answer['load']:.6g}  (lam = {answer['lam']:.6g})"))
+        fields.append(("Load", f"{figure(answer['load'], 6, beside=[1])}  (lam = {answer['lam']:.6g})"))
     if stable and not isinstance(best, Fraction):
         missed = (
             "" if answer["error"] <= spec.tol or not answer["load"] else "  (not converged: this misses tol)"

@@ -14,7 +14,7 @@ from ..kernels.common import Status
 from ..sweep import instance
 from ..sweep.inputs import single_spec
 from ..sweep.instance import Sketch, quick_sketch, sketch_of
-from ..sweep.schema import CDFS, DERIVED, InputError, Spec, has_arrivals, notice, parameters_among
+from ..sweep.schema import CDFS, DERIVED, InputError, Spec, figure, has_arrivals, notice, parameters_among
 from ..sweep.solving import progress_line
 from . import options
 from .explanations import Answer, number_text, print_answer, print_by_time, print_policy, print_stage
@@ -167,8 +167,8 @@ def simulate(as_json: bool, **request: Any) -> None:
         print_json({name: value for name, value in found.items() if name != "makespans"})
         return
     fields = [("policy", found["policy"]), ("runs", str(found["runs"])), ("seed", str(found["seed"]))]
-    fields += [("mean", f"{found['mean']:.6g}"), ("stderr", f"{found['stderr']:.2g}")]
-    fields += [(f"{level:.0%} quantile", f"{x:.6g}") for level, x in found["quantiles"].items()]
+    fields += [("mean", figure(found["mean"], 6)), ("stderr", f"{found['stderr']:.2g}")]
+    fields += [(f"{level:.0%} quantile", figure(x, 6)) for level, x in found["quantiles"].items()]
     if "on_time" in found:
         fields += [
             ("on_time", f"{found['on_time']:.6g}"),
@@ -176,7 +176,7 @@ def simulate(as_json: bool, **request: Any) -> None:
         ]
     if "finish_by" in found:
         fields += [
-            ("finish_by", f"{found['finish_by']:.6g}"),
+            ("finish_by", figure(found["finish_by"], 6)),
             ("finish_by_stderr", f"{found['finish_by_stderr']:.2g}"),
         ]
     print_fields([*fields, *default_fields(spec)])

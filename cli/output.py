@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..sweep.inputs import guard_cell
-from ..sweep.schema import PARAMETERS, InputError, Spec, as_written, notice
+from ..sweep.schema import PARAMETERS, InputError, Spec, as_written, digits_to_differ, notice
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -77,29 +77,33 @@ def _print_json_rows(pages: Iterable[pd.DataFrame]) -> None:
     print("[]" if lead == "[\n" else "\n]")
 
 
-def _cells(column: pd.Series, digits: int) -> list[str]:
-    form = ".2g" if column.dtype == "float32" else f".{digits}g"
-    return [format(x, form) if isinstance(x, float) else printable(x) for x in column.tolist()]
+def _cells(column: pd.Series, digits: int, is_key: bool) -> list[str]:
+    digits = 2 if column.dtype == "float32" else digits
+    if is_key and column.dtype.kind == "f":
+        digits = digits_to_differ(column.tolist(), digits)
+    return [f"{x:.{digits}g}" if isinstance(x, float) else printable(x) for x in column.tolist()]
 
 
-def _print_aligned(pages: Iterable[pd.DataFrame], digits: int) -> None:
+def _print_aligned(pages: Iterable[pd.DataFrame], digits: int, keys: Collection[str]) -> None:
     """Columns widen as later rows need it, so that nothing has to be held back."""
     widths: dict[str, int] = {}
     for page in pages:
         for first in range(0, max(len(page), 1), _ROWS_AT_ONCE):
             piece, needs_header, columns = page.iloc[first : first + _ROWS_AT_ONCE], not widths, []
             for name, column in piece.items():
-                cells = [printable(name)] * needs_header + _cells(column, digits)
+                cells = [printable(name)] * needs_header + _cells(column, digits, name in keys)
                 widths[name] = max([widths.get(name, 0), *map(len, cells)])
                 columns.append([cell.rjust(widths[name]) for cell in cells])
             for row in zip(*columns, strict=True):
                 print("  ".join(row))
 
 
-def print_table(pages: Iterable[pd.DataFrame], form: str, digits: int = 8) -> None:
-    """Stream DataFrames as one table, CSV file or JSON array."""
+def print_table(
+    pages: Iterable[pd.DataFrame], form: str, digits: int = 8, keys: Collection[str] = PARAMETERS
+) -> None:
+    """Stream DataFrames as one table, CSV file or JSON array. `keys` are the columns that tell rows apart."""
     if form == "table":
-        _print_aligned(pages, digits)
+        _print_aligned(pages, digits, keys)
     elif form == "csv":
         _print_csv(pages)
     else:

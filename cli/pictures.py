@@ -46,7 +46,8 @@ def _figure(
         not for_maps and variable not in (*PHASES, "status") and _varies_only_along(dataset, view["x"])
     )
     if not (hue or no_rules or suits_curves):
-        return plots.result_map(dataset, variable or "phase", **view)
+        timed = None if view["zoom"] else plots.timed_variable(dataset, view["x"])
+        return plots.result_map(dataset, variable or timed or "phase", **view)
     return analysis.line_plot(
         dataset, variable, view["x"], hue, rules=not no_rules, xlim=view["xlim"], ylim=view["ylim"]
     )
@@ -67,7 +68,8 @@ def _figure(
     "--variable",
     metavar="NAME",
     help="phase, phase_from_start, status, regret_q1, regret_q2, or a variable such as makespan or on_time. "
-    "Curves take regret too.  [default: phase, or for curves the one that suits x]",
+    "Curves take regret too.  [default: on_time if the deadline varies, finish_by if the confidence does, "
+    "and otherwise phase, or makespan for curves]",
 )
 @click.option("--no-rules", is_flag=True, help="Draw the optimum's curve without the two rules'.")
 @click.option("--curves", is_flag=True, help="Add the exact boundaries to a map.")

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from .. import analysis
 from ..analysis import planning
 from ..sweep.inputs import grid_spec
-from ..sweep.schema import parameters_among
+from ..sweep.schema import figure, parameters_among, percentage
 from . import options
-from .explanations import chance_text
 from .output import note_default_start, print_json, print_table
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Plan = dict[str, Any]  # a row of the table
 
@@ -22,12 +24,28 @@ def _machines(count: int) -> str:
     return f"{count:,} machine{'' if count == 1 else 's'}"
 
 
+def _mean_text(value: float, target: float, digits: int) -> str:
+    """A mean that is over its target only by rounding meets it, and must read so."""
+    return figure(min(value, target) if planning.meets_mean(value, target) else value, digits, [target])
+
+
 def _outcome(plan: Plan, value: float) -> str:
     """With enough digits to show on which side of the target it is."""
-    if "mean" not in plan:
-        return f"a chance of {chance_text(value, beside=plan['confidence'])}"
-    digits = next((n for n in range(4, 13) if float(f"{value:.{n}g}") != plan["mean"]), 4)
-    return f"a mean of {value:.{digits}g}"
+    if "mean" in plan:
+        return f"a mean of {_mean_text(value, plan['mean'], 4)}"
+    return f"a chance of {percentage(value, 4, beside=[plan['confidence']])}"
+
+
+def _for_reading(table: pd.DataFrame) -> pd.DataFrame:
+    """The targets in full, and each outcome as text that keeps to its side of its target."""
+    target = "mean" if "mean" in table else "confidence"
+
+    def text(value: float, goal: float) -> str:
+        return _mean_text(value, goal, 8) if target == "mean" else figure(value, 8, beside=[goal])
+
+    outcomes = [name for name in table if name.startswith(("achieved", "one_fewer"))]
+    texts = {name: list(map(text, table[name], table[target])) for name in outcomes}
+    return table.assign(**texts, **{target: table[target].map(figure)})
 
 
 def _enough(plan: Plan, suffix: str) -> str:
@@ -52,11 +70,10 @@ def _too_few(plan: Plan, suffix: str) -> str:
 
 def _sentences(plan: Plan) -> list[str]:
     if "mean" in plan:
-        goal = f"to empty the system in a mean time of {plan['mean']:.10g}"
+        goal = f"to empty the system in a mean time of {figure(plan['mean'])}"
     else:
-        goal = (
-            f"to be empty by time {plan['deadline']:.10g} with a chance of {100 * plan['confidence']:.10g}%"
-        )
+        deadline = figure(plan["deadline"], 10)
+        goal = f"to be empty by time {deadline} with a chance of {percentage(plan['confidence'])}"
     if not plan["machines"]:
         return [f"No number of machines is enough {goal}: {_too_few(plan, '')}."]
     lines = [f"You need {_machines(plan['machines'])} {goal}. At best, {_enough(plan, '')}."]
@@ -97,7 +114,7 @@ def plan(as_csv: bool, as_json: bool, **request: Any) -> None:
     plans = analysis.least_machines(**request)
     table = planning.plan_table(plans)
     if plans.sizes or as_csv:
-        print_table([table], form)
+        print_table([_for_reading(table) if form == "table" else table], form)
     elif as_json:
         print_json(table.to_dict("records")[0])
     else:

@@ -1,13 +1,15 @@
 """The command line keeps compiled programs on disk, through JAX's own cache.
 
 That cache writes an entry in place, and never replaces one. Its own limit on size fails for good once a kill
-separates an entry from its time stamp.
+separates an entry from its time stamp, so we apply that limit to our folder ourselves.
 """
 
+import atexit
 import hashlib
 import itertools
 import os
 import platform
+import re
 import sys
 import warnings
 import zlib
@@ -15,6 +17,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from ..sweep.schema import notice
+
+_FAILURE = "Error (reading|writing) persistent compilation cache"
 _MOST_BYTES = 200 * 10**6
 _ENTRIES = "*-cache"
 _CPU_FIELDS = ("vendor_id", "cpu family", "model", "flags", "Features", "CPU implementer", "CPU part")
@@ -31,11 +36,10 @@ def _processor() -> str:
     return f"{platform.machine()}-{hashlib.sha256(identity.encode()).hexdigest()[:12]}"
 
 
-def _trim(top: Path) -> None:
+def _trim(top: Path, room: int) -> None:
     """Keep the entries that were used last, of whichever processor."""
     with suppress(OSError):  # another command may be trimming too
         entries = {path: path.stat() for path in top.glob(f"*/{_ENTRIES}")}
-        room = _MOST_BYTES
         for path in sorted(
             entries, key=lambda x: max(entries[x].st_atime, entries[x].st_mtime), reverse=True
         ):
@@ -53,35 +57,61 @@ def _is_whole(entry: bytes) -> bool:
     return False
 
 
-def _remove_cut_entries(folder: Path) -> None:
+def _removed_cut_entries(folder: Path) -> bool:
+    """Whether there were any."""
+    removed = False
     for path in folder.glob(_ENTRIES):
         with suppress(OSError):
             if not _is_whole(path.read_bytes()):
                 path.unlink()
+                removed = True
+    return removed
 
 
 def _mend_on_warning(folder: Path) -> None:
     """JAX warns of an entry that it cannot read, then compiles, and then writes the entry if it is gone."""
-    show = warnings.showwarning
+    show, said = warnings.showwarning, list[str]()
 
     def intercept(message: Warning | str, *details: Any, **more: Any) -> None:
-        if str(message).startswith("Error reading persistent compilation cache"):
-            _remove_cut_entries(folder)
-        else:
+        if not re.match(_FAILURE, str(message)):
             show(message, *details, **more)
+        elif not said and not _removed_cut_entries(folder):
+            said.append(str(message))
+            notice(f"Compiled programs are not being kept, which only costs time. JAX says: {message}")
 
     warnings.showwarning = intercept
-    warnings.filterwarnings("always", "Error reading persistent compilation cache")
-    warnings.filterwarnings("ignore", "Error writing persistent compilation cache")  # it only costs time
+    warnings.filterwarnings("always", _FAILURE)
+
+
+def _made_private(*folders: Path) -> bool:
+    """Entries are native code, so whoever could write one could run anything as this user."""
+    try:
+        for folder in folders:
+            folder.mkdir(0o700, parents=True, exist_ok=True)
+            if hasattr(os, "getuid") and folder.stat().st_uid != os.getuid():
+                return False
+            folder.chmod(0o700)
+    except OSError:
+        return False
+    return True
+
+
+def _use_our_folder() -> None:
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (never raises)
+    top, asked = Path(home, "makespan"), os.environ.pop("JAX_COMPILATION_CACHE_MAX_SIZE", "").strip()
+    room = int(asked) if re.fullmatch("-1|[0-9]{1,18}", asked) else _MOST_BYTES
+    if room and _made_private(top, folder := top / _processor()):
+        os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
+        if room > 0:  # as in JAX, −1 is no limit
+            atexit.register(_trim, top, room)
 
 
 def keep_compiled_programs() -> None:
     if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
-        home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (never raises)
-        os.environ["JAX_COMPILATION_CACHE_DIR"] = str(Path(home, "makespan", _processor()))
-        _trim(Path(home, "makespan"))
-    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.2")
-    _mend_on_warning(Path(os.environ["JAX_COMPILATION_CACHE_DIR"]))
+        _use_our_folder()
+    if folder := os.environ.get("JAX_COMPILATION_CACHE_DIR"):
+        os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.2")
+        _mend_on_warning(Path(folder))
 
 
 def keep_no_new_programs() -> None:

@@ -59,7 +59,8 @@ def query(
     if count:
         print(analysis.count(store, where))
     elif summary:
-        print_table([analysis.summary(store, where, by=by)], form, digits=4)
+        table = analysis.summary(store, where, by=by)
+        print_table([table], form, digits=4, keys=list(table)[: list(table).index("count")])
     else:
         print_table(queries.query_pages(store, where, **rows), form)
 

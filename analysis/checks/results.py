@@ -127,11 +127,11 @@ def _integrate_again(report: Report, given: Values, stored: Mapping[str, float])
         return False
     wrong = {}
     for claim, place in zip(claims, places, strict=True):
-        late, error = found.chance[claim.policy, place], found.error[claim.policy, place]
-        if not claim.least - error <= late <= claim.most + error:
+        least, most = found.least[claim.policy, place], found.most[claim.policy, place]
+        if not (claim.least <= most and least <= claim.most):
             wrong[claim.name] = (
                 f"{claim.name} is {stored[claim.name]!r}, but a second method gives a chance of "
-                f"{1 - late:.10g} by time {claim.time:.10g}, at {_describe(given)}"
+                f"{1 - (least + most) / 2:.10g} by time {claim.time:.10g}, at {_describe(given)}"
             )
     report.wrong += wrong.values()
     return True

@@ -21,7 +21,9 @@ def _explanation(name: str, control: Control) -> str:
         return text
     if values.size <= _MOST_LISTED:
         return f"{text} Stored: {', '.join(map(number_text, values))}."
-    return f"{text} Stored: {values.size:,} values from {values[0]:g} to {values[-1]:g}."
+    return (
+        f"{text} Stored: {values.size:,} values from {number_text(values[0])} to {number_text(values[-1])}."
+    )
 
 
 class Controls:

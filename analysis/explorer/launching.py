@@ -1,24 +1,27 @@
 """`explore`: check the request, start the server, and open the browser."""
 
 import os
+import signal
 import sys
 import tempfile
 import threading
 import time
 import webbrowser
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
 from ...sweep.inputs import parse_axis, parse_whole
 from ...sweep.schema import PARAMETERS, TOL, Axis, InputError, Number, any_spelling, notice, parameters_among
-from ...sweep.solving import check_device_kind
+from ...sweep.solving import check_device_kind, expect_more_work
 from ..queries import Source
 from .sources import Solved, Stored
 from .spans import number_text
 from .views import first_view, opening_view
+
+_BROWSER_START_SECONDS = 120
 
 
 def _as_typed(name: str, value: object) -> str:
@@ -38,6 +41,7 @@ def explorer(
             'the explorer needs the explore extra: pip install ".[explore]" in the source folder'
         )
     check_device_kind(device)
+    expect_more_work()
     port = None if port is None else parse_whole("port", port, 0, 65535)
     source = Solved(device) if store is None else Stored(store)
     texts = {name: _as_typed(name, value) for name, value in given.items() if value is not None}
@@ -51,13 +55,37 @@ def explorer(
         yield url
 
 
-def _open_in_browser(url: str, folder: Path) -> None:
+def _private_folder() -> tempfile.TemporaryDirectory[str]:
+    """A Snap browser sees neither the temporary folder nor hidden ones in the home folder."""
+    with suppress(OSError, RuntimeError):
+        return tempfile.TemporaryDirectory(prefix="makespan-explore-", dir=Path.home())
+    return tempfile.TemporaryDirectory(prefix="makespan-explore-")
+
+
+def _open_in_browser(url: str) -> None:
     """Through a private file, because other users can read a command's arguments."""
     if sys.platform == "linux" and not {"DISPLAY", "WAYLAND_DISPLAY", "BROWSER"} & os.environ.keys():
         return  # or a text browser would take over the terminal
-    page = folder / "explore.html"
-    page.write_text(f'<meta http-equiv="refresh" content="0;url={url}">', encoding="utf-8")
-    threading.Thread(target=webbrowser.open, args=(page.as_uri(),), daemon=True).start()
+    with _private_folder() as folder:
+        page = Path(folder, "explore.html")
+        page.write_text(f'<meta http-equiv="refresh" content="0;url={url}">', encoding="utf-8")
+        threading.Thread(target=webbrowser.open, args=(page.as_uri(),), daemon=True).start()
+        time.sleep(_BROWSER_START_SECONDS)
+
+
+@contextmanager
+def _tidy_when_terminated() -> Iterator[None]:
+    """By default, these signals end the process with no clean-up."""
+    endings = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    is_main = threading.current_thread() is threading.main_thread()
+    taken = [ending for ending in endings if is_main and signal.getsignal(ending) == signal.SIG_DFL]
+    for ending in taken:
+        signal.signal(ending, lambda number, frame: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        for ending in taken:
+            signal.signal(ending, signal.SIG_DFL)
 
 
 @any_spelling()
@@ -114,10 +142,10 @@ def explore(
         device: "auto", "cpu" or "gpu".
     """
     given = parameters_among(locals()) | {"x": x, "y": y, "variable": variable}
-    with explorer(store, given, port, device) as url, tempfile.TemporaryDirectory() as folder:
+    with _tidy_when_terminated(), explorer(store, given, port, device) as url:
         print(url, flush=True)
         notice("The explorer is at that URL, which holds its secret. Press Ctrl-C to stop it.")
         if browser:
-            _open_in_browser(url, Path(folder))
+            _open_in_browser(url)
         while True:
             time.sleep(3600)

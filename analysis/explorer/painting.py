@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels.common import Phase, Status
-from ...sweep.schema import PHASES
+from ...sweep.schema import PHASES, digits_to_differ
 from ..plots import CLASSES, STATUSES, TITLES, is_share, value_colours
 from .frames import Frame
 
@@ -43,11 +43,9 @@ def swatch(colour: str, label: str, is_line: bool = False) -> str:
 
 def _tick_labels(ticks: np.ndarray, as_shares: bool) -> list[str]:
     """With enough digits to differ, however far the view is zoomed in."""
-    for digits in range(3, 18):
-        labels = [f"{100 * x:.{digits}g}%" if as_shares else f"{x:.{digits}g}" for x in ticks]
-        if len(set(labels)) == np.unique(ticks).size:
-            break
-    return labels
+    numbers = (100 * ticks if as_shares else ticks).tolist()
+    digits = digits_to_differ(numbers, least=3)
+    return [f"{x:.{digits}g}{'%' * as_shares}" for x in numbers]
 
 
 def _colour_bar(variable: str, colours: list[str], ticks: np.ndarray) -> str:

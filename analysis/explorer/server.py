@@ -8,6 +8,7 @@ import threading
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future
 from contextlib import contextmanager
+from html import escape
 from typing import Any
 
 from bokeh.document import Document
@@ -28,8 +29,8 @@ from .page import Page
 _ADDRESS, _USUAL_PORT = "127.0.0.1", 5006
 _NAMES = ("127.0.0.1", "localhost")  # on any port, since a tunnel may use another
 _LOADING_MILLISECONDS = 60_000  # for a page to connect, over a slow tunnel
-_REFUSAL = """<!DOCTYPE html>
-<meta charset="utf-8"><title>makespan</title>
+_HEAD = '<!DOCTYPE html>\n<meta charset="utf-8"><title>makespan</title>\n'
+_NO_SECRET = """
 <p>This needs the secret in the URL that <code>makespan explore</code> printed. Each run has a new one.</p>
 <form>To open a bookmarked view, paste that URL: <input required size="60"> <button>Open</button></form>
 <script>
@@ -44,9 +45,12 @@ document.forms[0].onsubmit = (event) => {
 
 
 class _Refusal(RequestHandler):
+    def initialize(self, cause: str) -> None:
+        self._cause = cause
+
     def prepare(self) -> None:
         self.set_status(403)
-        self.finish(_REFUSAL)
+        self.finish(_HEAD + self._cause)
 
 
 class _Headers(OutputTransform):
@@ -74,7 +78,6 @@ class _Application(BokehTornado):
         self._pages: dict[Document, Page] = {}
         super().__init__(
             self._fill,
-            extra_websocket_origins=[f"{name}:*" for name in _NAMES],
             secret_key=secrets.token_bytes(32),
             sign_sessions=True,
             include_headers=[],
@@ -93,23 +96,33 @@ class _Application(BokehTornado):
         document.on_event(ConnectionLost, lambda event: page.stop_work())  # its session lingers
         document.on_session_destroyed(lambda context: self._pages.pop(document).stop_work())
 
-    def stop(self, wait: bool = True) -> None:
-        for page in self._pages.values():
+    def stop_work(self) -> None:
+        for page in list(self._pages.values()):
             page.stop_work()
-        super().stop(wait)
 
-    def _admits(self, request: HTTPServerRequest) -> bool:
+    def _cause_to_refuse(self, request: HTTPServerRequest) -> str | None:
+        """As HTML."""
+        if not _is_local(request.host):
+            return (
+                f"<p>This page was asked for under the host name {escape(request.host)}, and it answers only "
+                f"to {' and '.join(_NAMES)}. From another machine, forward its port through SSH.</p>"
+            )
         own_origin = f"http://{request.host}"
-        if not _is_local(request.host) or request.headers.get("Origin", own_origin) != own_origin:
-            return False
+        if (origin := request.headers.get("Origin", own_origin)) != own_origin:
+            return (
+                f"<p>This request came from a page at another origin, {escape(origin)}. "
+                "Open the printed URL itself, in a tab of its own.</p>"
+            )
         is_bokehs_own = request.path.startswith("/static/") or request.path == "/favicon.ico"
         given = request.query_arguments.get("token", [b""])[0]
-        return is_bokehs_own or secrets.compare_digest(given, self._secret.encode())
+        return None if is_bokehs_own or secrets.compare_digest(given, self._secret.encode()) else _NO_SECRET
 
     def find_handler(self, request: HTTPServerRequest, **kwargs: Any) -> Any:
-        if self._admits(request):
-            return super().find_handler(request, **kwargs)
-        return self.get_handler_delegate(request, _Refusal)
+        if cause := self._cause_to_refuse(request):
+            return self.get_handler_delegate(request, _Refusal, {"cause": cause})
+        # It has been checked. Bokeh would check it again, against any BOKEH_ALLOW_WS_ORIGIN that is set.
+        request.headers.pop("Origin", None)
+        return super().find_handler(request, **kwargs)
 
     def resources(self, absolute_url: str | bool | None = None) -> Resources:
         """Never from a CDN, whatever Bokeh's own settings say."""
@@ -143,7 +156,11 @@ def serving(new_page: Callable[[Document], Page], port: int | None) -> Iterator[
         server = BaseServer(IOLoop.current(), application, http)
         server.start()
         await asyncio.wrap_future(finish)
-        server.stop()
+        application.stop_work()
+        if hasattr(server, "stop_async"):  # from Bokeh 3.10, `stop` only begins the stopping
+            await server.stop_async()
+        else:
+            server.stop()
         await http.close_all_connections()
 
     thread = threading.Thread(target=lambda: asyncio.run(serve()), name="makespan-server")

@@ -136,7 +136,8 @@ def changed(view: View, changes: Mapping[str, str], choices: Choices) -> View:
 def first_view(choices: Choices) -> View:
     x, y = choices.axes[:2]
     texts = {name: control.value for name, control in choices.controls.items()}
-    return View(x, y, "phase", texts | {name: _as_axis(name, "", choices.controls[name]) for name in (x, y)})
+    variable = ANSWERED_BY.get(x) or ANSWERED_BY.get(y, "phase")
+    return View(x, y, variable, texts | {name: _as_axis(name, "", choices.controls[name]) for name in (x, y)})
 
 
 def opening_view(view: View, given: Mapping[str, str], choices: Choices) -> View:

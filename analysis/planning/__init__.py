@@ -6,7 +6,8 @@ from ...kernels.common import lazy_exports
 
 if TYPE_CHECKING:
     from .machines import SUFFIXES, least_machines, plan_table
+    from .search import meets_mean
 else:
     __getattr__, __dir__ = lazy_exports(__name__)
 
-__all__ = ["SUFFIXES", "least_machines", "plan_table"]
+__all__ = ["SUFFIXES", "least_machines", "meets_mean", "plan_table"]

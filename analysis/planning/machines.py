@@ -19,12 +19,12 @@ from ...sweep.schema import (
     notice,
     parameters_among,
 )
-from ...sweep.solving import check_device_kind, progress_line
+from ...sweep.solving import check_device_kind, expect_more_work, progress_line
 from ..queries import parameter_names
 from .search import Search
 
 SUFFIXES = {"": "at best", "_q1": "under Q1 priority", "_q2": "under Q2 priority"}
-_MEAN = Parameter("mean", "expected makespan to reach", "", 0, 1e300)
+_MEAN = Parameter("mean", "expected makespan to reach", "", 0, 1e300, is_time=True)
 _MOST_TRIED = "most machines that help and can be solved"
 _MOST_PLANS = 10**6
 _PLANS_AT_ONCE = 1024
@@ -102,6 +102,8 @@ def least_machines(
     """
     spec = _request(parameters_among(locals()), mean)
     check_device_kind(device)
+    if mean is None or spec.count > 1:  # the search starts with its cheapest trials
+        expect_more_work()
     parts, unsolved = [], 0
     with progress_line("planning", spec.count if spec.count > _PLANS_AT_ONCE else None) as advance:
         for first in range(0, spec.count, _PLANS_AT_ONCE):

@@ -37,6 +37,10 @@ class Found(NamedTuple):
     most_tried: np.ndarray
 
 
+def meets_mean(mean: np.ndarray | float, target: np.ndarray | float) -> np.ndarray:
+    return np.less_equal(mean, target * (1 + _ROUNDING))
+
+
 def _least(holds: Test, low: np.ndarray, high: np.ndarray, guess: np.ndarray) -> np.ndarray:
     """The least count from `low` to `high` at which something holds from then on, or `high` + 1."""
     fails, works, trial, stride = low - 1, high + 1, np.clip(guess, low, high), 1
@@ -84,7 +88,7 @@ class Search:
 
     def _meets(self, systems: np.ndarray, m: np.ndarray) -> np.ndarray:
         values, target = self._solved(systems, m), self._target[systems]
-        return values >= target if self._is_timed else values <= target * (1 + _ROUNDING)
+        return values >= target if self._is_timed else meets_mean(values, target)
 
     def _chance_under_q2(self, spec: Spec) -> np.ndarray:
         solver = solver_for(Mix(spec), local_devices(self._device)[0])

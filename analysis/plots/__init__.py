@@ -15,6 +15,7 @@ if TYPE_CHECKING:
         drawable_parameters,
         is_table,
         require_instances,
+        timed_variable,
         varying_parameters,
         with_dimensions,
     )
@@ -42,6 +43,7 @@ __all__ = [
     "policy_map",
     "require_instances",
     "result_map",
+    "timed_variable",
     "value_colours",
     "value_map",
     "varying_parameters",

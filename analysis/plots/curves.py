@@ -63,7 +63,7 @@ def boundary_curves(edges: xr.Dataset, x: str | None = None, *, ax: Axes | None 
         # Curves can coincide exactly, and a dashed one lets the one below show through.
         style["linestyle"] = "-" if number < count / 2 or count < 3 else (0, (5, 1.5))
         style |= {"marker": _MARKERS[group] or ("." if whole else ""), "markevery": None if whole else 0.1}
-        label = ", ".join(map(setting, others, values)) or "band edges"
+        label = ", ".join(setting(name, one[name], edges[name].values) for name in others) or "band edges"
         axes.fill_between(
             along, one["p_lower"], one["p_upper"], color=style["color"], alpha=0.25, linewidth=0
         )

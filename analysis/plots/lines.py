@@ -15,7 +15,6 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from ...kernels.common import Status
 from ...sweep.schema import (
-    ANSWERED_BY,
     FINISH_BY,
     MAKESPANS,
     ON_TIME,
@@ -35,6 +34,7 @@ from .roles import (
     grid_role,
     is_table,
     require_instances,
+    timed_variable,
     varying_parameters,
     with_dimensions,
 )
@@ -116,7 +116,7 @@ def _grid_series(
     region: dict[Hashable, np.ndarray] = {x: Scale.of(x, dataset[x].values, xlim, _MOST_POINTS).indices}
     if hue is None:
         return x, [_Series("", Slab(dataset, region))]
-    return x, [_Series(setting(hue, value), Slab(dataset.sel({hue: value}), region)) for value in hues]
+    return x, [_Series(setting(hue, value, hues), Slab(dataset.sel({hue: value}), region)) for value in hues]
 
 
 def _table_series(
@@ -131,7 +131,8 @@ def _table_series(
     inside = (along >= min(xlim)) & (along <= max(xlim)) if xlim else np.ones(along.size, bool)
     groups = {"": inside}
     if hue:
-        groups = {setting(hue, y): inside & (dataset[hue].values == y) for y in _hue_values(dataset, x, hue)}
+        hues = _hue_values(dataset, x, hue)
+        groups = {setting(hue, y, hues): inside & (dataset[hue].values == y) for y in hues}
     series = []
     for label, members in groups.items():
         part = dataset.isel({POINT: np.flatnonzero(members)[np.argsort(along[members], kind="stable")]})
@@ -203,7 +204,8 @@ def line_plot(
     Args:
         source: A dataset from `run` or `open_sweep`, or a store's path.
         variable: `makespan`, `on_time` or `finish_by` for the optimum beside both rules, `regret` for both
-            rules', or one variable such as `regret_q1`. By default it is the one that suits x.
+            rules', or one variable such as `regret_q1`. By default it is `on_time` if the deadline varies,
+            `finish_by` if the confidence does, and otherwise `makespan`.
         x: The parameter across. By default it is the longest axis.
         hue: A parameter or label that gets a colour for each value. By default, any other axis.
         rules: Draw both rules beside the optimum.
@@ -214,7 +216,7 @@ def line_plot(
     dataset = as_points(dataset_of(source))
     require_instances(dataset)
     x, series = (_table_series if is_table(dataset) else _grid_series)(dataset, x, hue, xlim)
-    variable = variable or ANSWERED_BY.get(x, "makespan")
+    variable = variable or timed_variable(dataset, x) or "makespan"
     family = _family(variable, rules)
     require_variable(dataset, variable)
 

@@ -146,7 +146,7 @@ def lay_out(dataset: xr.Dataset, view: View, ax: Axes | None) -> list[Panel]:
             panels.append(_mesh_panel(panel_ax, dataset, facets, scales))
         else:
             panels.append(_points_panel(panel_ax, dataset, facets, view))
-        titles = [setting(name, value) for name, value in facets.items()]
+        titles = [setting(name, value, rows if name == view.row else cols) for name, value in facets.items()]
         separator = ",  " if sum(map(len, titles)) < 34 else "\n"
         panel_ax.set_title(separator.join(titles), fontsize=10)
         panel_ax.tick_params(labelsize=9)

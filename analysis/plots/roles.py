@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from ...sweep.schema import PARAMETERS, POINT, InputError, plain_name, shown, suggestion
+from ...sweep.schema import ANSWERED_BY, PARAMETERS, POINT, InputError, plain_name, shown, suggestion
 from ..queries import Slab, column_name, is_text, missing_coordinate, parameter_names
 from .scales import Limits
 
@@ -64,7 +64,7 @@ def with_dimensions(dataset: xr.Dataset, roles: Collection[str | None], advice: 
     for name, size in sizes.items():
         if name not in roles and size > 1:
             value = dataset[name].values[:1].tolist()[0]
-            typed = f"{value:g}" if name in PARAMETERS else repr(value)
+            typed = repr(value).removesuffix(".0")
             raise InputError(
                 f"{name} is left over, with {size:,} values: {advice.format(name)}"
                 f"fix it with --sel {name}={typed} (ds.sel({name}={typed}))"
@@ -118,6 +118,13 @@ def require_instances(dataset: xr.Dataset) -> None:
 def varying_parameters(dataset: xr.Dataset) -> list[str]:
     constant = constant_parameters(dataset)
     return [name for name in parameter_names(dataset) if name not in constant]
+
+
+def timed_variable(dataset: xr.Dataset, x: str | None) -> str | None:
+    """The variable that depends on x, or else on a deadline or a confidence that varies."""
+    return next(
+        (ANSWERED_BY[name] for name in (x, *varying_parameters(dataset)) if name in ANSWERED_BY), None
+    )
 
 
 def constant_parameters(dataset: xr.Dataset) -> dict[str, float]:

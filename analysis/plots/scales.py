@@ -8,7 +8,7 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from ...sweep.schema import PARAMETERS, InputError
-from .style import symbol
+from .style import symbol, value_labels
 
 Limits = tuple[float, float] | None
 
@@ -105,7 +105,7 @@ class Scale:
         if self.separate:
             step = -(-self.values.size // 10)
             axis.set_ticks(
-                np.arange(0, self.values.size, step), [f"{value:g}" for value in self.values[::step]]
+                np.arange(0, self.values.size, step), list(value_labels(self.values[::step]).values())
             )
         axis.axes.set(**{f"{axis.axis_name}lim": (edges[0], edges[-1])})  # type: ignore[attr-defined]
         axis.set_label_text(symbol(self.name))

@@ -1,7 +1,8 @@
 """Colours, labels and figures that every plot shares."""
 
 import io
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 
 from ...kernels.common import Phase, Status
-from ...sweep.schema import ON_TIME, PARAMETERS
+from ...sweep.schema import ON_TIME, PARAMETERS, digits_to_differ
 
 Style = dict[str, Any]  # matplotlib's keywords
 
@@ -81,10 +82,21 @@ def symbol(name: str) -> str:
     return f"${PARAMETERS[name].symbol}$" if name in PARAMETERS else plain(name)
 
 
-def setting(name: str, value: object) -> str:
-    value = np.asarray(value).item()
-    text = f"{value:.6g}" if isinstance(value, int | float) else plain(value)
-    return f"{symbol(name)} = {text}"
+def value_labels(values: Iterable[object]) -> dict[object, str]:
+    """A label for each value, and a different one for each."""
+    items = list(dict.fromkeys(np.asarray(value).item() for value in values))
+    digits = digits_to_differ((x for x in items if isinstance(x, int | float)), least=6)
+    labels = [f"{x:.{digits}g}" if isinstance(x, int | float) else plain(x) for x in items]
+    counts = Counter(labels)  # long texts are cut, and may then read alike
+    return {
+        item: label if counts[label] == 1 else f"{label} ({number})"
+        for number, (item, label) in enumerate(zip(items, labels, strict=True), 1)
+    }
+
+
+def setting(name: str, value: object, among: Iterable[object] = ()) -> str:
+    """Such as "k = 2". It differs from the labels of the values that it stands `among`."""
+    return f"{symbol(name)} = {value_labels([*among, value])[np.asarray(value).item()]}"
 
 
 def status_names(statuses: np.ndarray) -> str:

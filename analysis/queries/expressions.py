@@ -74,6 +74,8 @@ def _combined(kind: str, function: Operation, *terms: Term) -> Term:
 
 
 def _label_numbers(labels: np.ndarray) -> np.ndarray:
+    if labels.dtype.kind in "mM":
+        raise InputError("a duration or a date is not a number: divide that column by your unit of time")
     numbers = pd.to_numeric(labels.astype(object).ravel(), errors="coerce")
     return np.reshape(numbers, labels.shape).astype(float)
 

@@ -23,7 +23,7 @@ class Shape(NamedTuple):
 def static_shape(k: int, m: int, n1: int, n2: int) -> Shape:
     """A shape from a caller's own whole numbers."""
     for name, value, least in (("k", k, 1), ("m", m, 1), ("n1", n1, 0), ("n2", n2, 0)):
-        if not isinstance(value, int | np.integer) or value < least:
+        if not isinstance(value, int | np.integer) or isinstance(value, np.timedelta64) or value < least:
             raise ValueError(f"{name} must be a static whole number of {least} or more, not {value!r}")
     return Shape(int(k), int(m), int(n1), int(n2))
 

@@ -1,30 +1,48 @@
-"""The chance of being empty by some times, by a general ODE solver on sparse matrices.
+"""The chance of being late at some times, on sparse matrices. It is `verify`'s second method.
 
-It is `verify`'s second method, and shares no code with the batched kernel. With arrivals, each policy is
-solved twice, with a step out of the box as late and as on time, and the box grows until the two agree.
+It shares no code with the batched kernel. A rule's chance is a matrix exponential. The optimum's comes from a
+general ODE solver, run at two accuracies, because its own estimate of error is too low at the minimum's
+kinks. With arrivals, each policy is solved twice, with a step out of the box as late and as on time, and the
+box grows until the two agree.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.integrate import DOP853
+from scipy.sparse.linalg import expm_multiply
 
 from ..common import Shape
 from .allocating import full_allocations
 
 _MOST_WORK = 1e7  # states times events, for a few seconds
 _OVERHEAD_STATES = 1500  # what a step costs beside its states
-_AS_GOOD_AS_CERTAIN = 1e-11
 _BOX_ERROR = 1e-8
-_TRIED = slice(None), slice(1), slice(-1, None)  # the allocations of the optimum and of each rule
+_ROUNDING = 1e-11
+_UNSEEN_KINKS = 1e-7  # of the smaller of the two chances: both runs can step over a kink in the same way
+Advance = Callable[[np.ndarray, float], np.ndarray]  # the chances at every state, some time later
 
 
 class Lateness(NamedTuple):
-    """The chance of being late over [policy, time], at best and under each rule, and its error."""
+    """Bounds on the chance of being late over [policy, time], at best and under each rule."""
 
-    chance: np.ndarray
-    error: np.ndarray
+    least: np.ndarray
+    most: np.ndarray
+
+
+def _by_ode(slope: Callable[[float, np.ndarray], np.ndarray], rtol: float, longest_step: float) -> Advance:
+    """Each time ends a step, since the solver's interpolation is far less accurate than its steps."""
+
+    def advance(late: np.ndarray, time: float) -> np.ndarray:
+        first_step = min(time, longest_step / 8)
+        solver = DOP853(slope, 0, late, time, longest_step, rtol, atol=1e-13, first_step=first_step)
+        while solver.status == "running":
+            solver.step()
+        return solver.y
+
+    return advance
 
 
 def _late(
@@ -35,8 +53,8 @@ def _late(
     size: tuple[int, int],
     outside: float,
     times: np.ndarray,
-) -> np.ndarray:
-    """Over [policy, time]. The times rise."""
+) -> Lateness:
+    """On one box. The times rise."""
     (mu1, mu2, lam), (k, m, n1, n2), (rows, width) = rates, shape, size
     x1, x2 = (x.ravel() for x in np.indices(size))
     count, start = x1.size, n1 * width + n2
@@ -57,21 +75,30 @@ def _late(
     g1, g2 = np.array([some + some[-1:] * (most - len(some)) for some in allowed], float).T
 
     def slope(time: float, late: np.ndarray) -> np.ndarray:
-        found = np.zeros((3, count + 1))
-        for out, own, tried in zip(found, late.reshape(3, -1), _TRIED, strict=True):
-            served = g1[tried] * (by_q1 @ own) + g2[tried] * (by_q2 @ own)
-            out[:-1] = served.min(axis=0) + by_arrival @ own
-        return found.ravel()
+        return np.append((g1 * (by_q1 @ late) + g2 * (by_q2 @ late)).min(axis=0) + by_arrival @ late, 0)
 
-    initial = np.tile(np.append(x1 + x2 > 0, outside), 3)
-    solver, found = DOP853(slope, 0, initial, times[-1], rtol=3e-9, atol=1e-13), np.zeros((3, times.size))
-    for number, time in enumerate(times):
-        while solver.t < time:
-            if solver.y.reshape(3, -1)[:, start].max() < _AS_GOOD_AS_CERTAIN:
-                return found
-            solver.step()
-        found[:, number] = (solver.dense_output()(time) if time else initial).reshape(3, -1)[:, start]
-    return found
+    def by_exponential(rule: int) -> Advance:
+        moves = sparse.diags_array(g1[rule]) @ by_q1 + sparse.diags_array(g2[rule]) @ by_q2 + by_arrival
+        generator = sparse.vstack([moves, sparse.csr_array((1, count + 1))], format="csr")
+        return lambda late, time: expm_multiply(generator * time, late)
+
+    def at_times(advance: Advance) -> np.ndarray:
+        late, found = np.append(x1 + x2 > 0, float(outside)), []
+        for wait in np.diff(times, prepend=0):
+            late = advance(late, wait) if wait else late
+            found.append(late[start])
+        return np.array(found)
+
+    # The solver's error control fails in steps that are near the end of its stability.
+    mean_wait = 1 / (lam + (mu1 * g1 + mu2 * g2).max())
+    rough, best = (
+        at_times(_by_ode(slope, 1e-8, 3 * mean_wait)),
+        at_times(_by_ode(slope, 1e-10, 2 * mean_wait)),
+    )
+    late = np.array([best, at_times(by_exponential(0)), at_times(by_exponential(-1))])
+    error = np.full(late.shape, _ROUNDING)
+    error[0] += 2 * np.abs(best - rough) + _UNSEEN_KINKS * np.abs(np.minimum(best, 1 - best))
+    return Lateness(late - error, late + error)
 
 
 def lateness(
@@ -87,7 +114,8 @@ def lateness(
     """At some rising times, unless that would take too long. `mean` is roughly the mean makespan."""
     shape = shape if needs[1] <= shape.m else shape._replace(k=0)  # then Q2 never holds a job
     k, m, n1, n2 = shape
-    times = np.minimum(times, 40 * (mean + 1 / min(mu1, mu2)))
+    latest = 40 * (mean + 1 / min(mu1, mu2))  # the chance of being late can only fall after this
+    is_cut, times = times > latest, np.minimum(times, latest)
     margin = 12 if lam else 0
     while True:
         size = n1 + margin + 1, n2 + k * (n1 + margin) + 1
@@ -95,8 +123,8 @@ def lateness(
         effort = 1 if needs == (1, 1) else 1 + m // max(needs) / 8
         if (size[0] * size[1] * effort + _OVERHEAD_STATES) * events > _MOST_WORK / (2 if lam else 1):
             return None
-        least = _late((mu1, mu2, lam), p, shape, needs, size, 0, times)
-        most = _late((mu1, mu2, lam), p, shape, needs, size, 1, times) if lam else least
-        if (most - least).max() <= _BOX_ERROR:
-            return Lateness(least, most - least + 2e-6 * np.minimum(least, 1 - least) + 1e-11)
+        low = _late((mu1, mu2, lam), p, shape, needs, size, 0, times)
+        high = _late((mu1, mu2, lam), p, shape, needs, size, 1, times) if lam else low
+        if (high.most - low.most)[1:].max() <= _BOX_ERROR:
+            return Lateness(np.where(is_cut, 0, low.least), high.most)
         margin *= 2

@@ -15,6 +15,7 @@ _LONGEST_TEXT = 1_000_000
 _DECIMAL = r"(?:[0-9]{1,40}(?:\.[0-9]{0,60})?|\.[0-9]{1,60})(?:[eE][+-]?[0-9]{1,3})?"
 _NUMBER = re.compile(rf"([+-]?{_DECIMAL})(?:\s{{0,9}}/\s{{0,9}}({_DECIMAL}))?(\s{{0,9}}%)?")
 _FORMS = "write 2, 3/7, a list 1,2,4, whole numbers 2..8, or first:last:count with an optional :log"
+CLOCK_TIME = re.compile(r"([0-9]{1,3}):([0-5]?[0-9]):([0-5]?[0-9])")
 
 
 def parse_number(text: str, parameter: Parameter) -> Fraction:
@@ -69,6 +70,12 @@ def _geometrically(first: Fraction, last: Fraction, count: int) -> np.ndarray:
 
 def _parse_range(text: str, parameter: Parameter, room: int) -> np.ndarray:
     name = parameter.name
+    clock = CLOCK_TIME.fullmatch(text.strip()) if parameter.is_time else None
+    if clock and any(re.match("0[0-9]", field) for field in clock.groups()):
+        raise InputError(
+            f"{name} = {shown(text.strip())} looks like a clock time: write one number in the rates' unit of "
+            "time, or first:last:count without leading zeros"
+        )
     whole = ":" not in text
     parts = [part.strip() for part in text.split(".." if whole else ":")]
     log = len(parts) == 4 and not whole and parts[-1].lower() == "log"
@@ -121,7 +128,8 @@ def _parse_text(text: str, parameter: Parameter) -> np.ndarray:
 def _one_number(value: object, parameter: Parameter) -> float:
     if isinstance(value, str):
         return nearest_float(parse_number(value, parameter))
-    if isinstance(value, bool) or not isinstance(value, Real | Decimal):
+    # numpy counts a duration as a whole number.
+    if isinstance(value, bool | np.timedelta64) or not isinstance(value, Real | Decimal):
         raise InputError(f"{parameter.name} must be {parameter.rule}, not {shown(value)}")
     return float(as_decimals(np.asarray(value))) if isinstance(value, np.floating) else nearest_float(value)
 
@@ -142,6 +150,11 @@ def _parse_value(value: object, parameter: Parameter) -> np.ndarray:
         array = np.asarray(value)
         if array.ndim > 1:
             raise InputError(f"{parameter.name} has {array.ndim} dimensions: give a number or a flat list")
+        if array.dtype.kind in "mM":  # `tolist` would turn nanoseconds into bare numbers
+            raise InputError(
+                f"{parameter.name} must be {parameter.rule}, not a duration or a date: divide a duration by "
+                'your unit of time, such as np.timedelta64(1, "h")'
+            )
         value = array if array.dtype.kind in "iuf" else array.tolist()
     if _is_too_long(value):
         raise InputError(f"{parameter.name} is past the limit of {LONGEST_AXIS:,} values on an axis")

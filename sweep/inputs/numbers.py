@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -50,6 +50,11 @@ def _ambiguous(cell: str) -> InputError:
     return InputError(f"{shown(cell)} is ambiguous: write {whole}, or {decimal}0 for the decimal")
 
 
+def _ungrouped(cell: str) -> str:
+    grouped = _GROUPED.fullmatch(cell)
+    return f"{grouped['whole'].replace(grouped['mark'], '')}.{grouped['rest'] or 0}" if grouped else cell
+
+
 def _whole_text(cell: str, marks: _Marks) -> str:
     """In a column of whole numbers, only a mark before 000 can be read in two ways."""
     if (doubt := _TWO_WAYS.fullmatch(cell)) and cell.endswith("000"):
@@ -59,29 +64,32 @@ def _whole_text(cell: str, marks: _Marks) -> str:
         if marks.decimal == {mark} or (mark == "." and not marks.decimal):
             return cell
         raise _ambiguous(cell)
-    if grouped := _GROUPED.fullmatch(cell):
-        return f"{grouped['whole'].replace(grouped['mark'], '')}.{grouped['rest'] or 0}"
+    return _ungrouped(cell)
+
+
+def _thousands_marks(cells: Iterable[str]) -> set[str]:
+    """The marks that some cells use for thousands beyond doubt, as in 1,200.5 or 1.200.000."""
+    clear = (_GROUPED.fullmatch(cell) for cell in map(str.strip, cells) if not _TWO_WAYS.fullmatch(cell))
+    return {grouped["mark"] for grouped in clear if grouped}
+
+
+def _real_text(cell: str, marks: _Marks, thousands: set[str]) -> str:
+    """`thousands` holds the marks that the cell's own column uses for them."""
+    doubt = _TWO_WAYS.fullmatch(cell)
+    if not doubt or doubt["mark"] in thousands - marks.decimal:
+        return _ungrouped(cell)
+    decimal_commas = "," in marks.decimal
+    is_decimal = not decimal_commas if doubt["mark"] == "." else decimal_commas and not cell.endswith(",000")
+    if not is_decimal:
+        raise _ambiguous(cell)
     return cell
 
 
-def _real_text(cell: str, marks: _Marks) -> str:
-    if doubt := _TWO_WAYS.fullmatch(cell):
-        decimal_commas = "," in marks.decimal
-        is_decimal = (
-            not decimal_commas if doubt["mark"] == "." else decimal_commas and not cell.endswith(",000")
-        )
-        if not is_decimal:
-            raise _ambiguous(cell)
-    elif _GROUPED.fullmatch(cell):
-        raise InputError(f"{shown(cell)} has a thousands separator: remove it")
-    return cell
-
-
-def _cell_value(cell: str, parameter: Parameter, marks: _Marks) -> float:
+def _cell_value(cell: str, parameter: Parameter, marks: _Marks, thousands: set[str]) -> float:
     cell = cell.strip()
     if not cell:
         raise InputError(f"the cell is empty: give a value for {parameter.name}")
-    text = _whole_text(cell, marks) if parameter.whole else _real_text(cell, marks)
+    text = _whole_text(cell, marks) if parameter.whole else _real_text(cell, marks, thousands)
     return nearest_float(parse_number(re.sub(r"(?<=[0-9]),(?=[0-9])", ".", text), parameter))
 
 
@@ -116,10 +124,10 @@ def _typed_values(column: list[str], index: int, parameter: Parameter, marks: _M
         f"{cell}0" if isinstance(cell, NumberCell) and _TWO_WAYS.fullmatch(cell) else cell for cell in column
     ]
     codes, cells = pd.factorize(np.array(texts, object))
-    distinct = np.empty(len(cells))
+    distinct, thousands = np.empty(len(cells)), _thousands_marks(cells)
     for code, cell in enumerate(cells):
         try:
-            distinct[code] = _cell_value(cell, parameter, marks)
+            distinct[code] = _cell_value(cell, parameter, marks, thousands)
         except InputError as error:
             raise InputError(f"{marks.table.place(int(np.argmax(codes == code)), index)}: {error}") from None
     _note_if_unsettled(column, marks)

@@ -1,9 +1,8 @@
 """A table as a specification."""
 
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -85,10 +84,9 @@ def _valid_extras(
 
 
 def _extras_to_use(
-    table: Table, usual: Values, labels: Mapping[str, int], columns: Mapping[str, int]
+    table: Table, usual: Values, extras: Values, labels: Mapping[str, int], columns: Mapping[str, int]
 ) -> Values:
     """A column that could be a label is a parameter only if the table can then be solved."""
-    extras = _valid_extras(table, labels, columns)
     if not (refusal := _refusal(table, {**usual, **extras}, columns)):
         return extras
     if refusal := _refusal(table, usual, columns) if extras else refusal:
@@ -133,12 +131,15 @@ def points_spec(points: Location | pd.DataFrame, given: Mapping[str, object]) ->
 
     usual = read_numbers(table, columns)
     usual |= {name: parse_single(value, PARAMETERS[name]) for name, value in named.items()}
-    extras = _extras_to_use(table, usual, labels, columns)
-    found = {**usual, **extras}
-    left = {header: index for header, index in labels.items() if plain_name(header) not in extras}
-    note_near_misses(left, found)
-    spec_of = partial(_spec, table, tol=tol, from_file=not isinstance(points, pd.DataFrame))
-    spec = spec_of(found, label_columns=without_old_results(table, left, found))
-    return (
-        replace(spec, with_extras_as_labels=partial(spec_of, usual, label_columns=labels)) if extras else spec
-    )
+    valid = _valid_extras(table, labels, columns)
+
+    def using(names: Collection[str]) -> Spec:
+        extras = {name: values for name, values in valid.items() if name in names}
+        found = {**usual, **extras}
+        left = {header: index for header, index in labels.items() if plain_name(header) not in extras}
+        from_file = not isinstance(points, pd.DataFrame)
+        return _spec(table, found, tol, without_old_results(table, left, found), from_file)
+
+    extras = _extras_to_use(table, usual, valid, labels, columns)
+    note_near_misses(labels, {**usual, **extras})
+    return replace(using(extras), using_extras=using if valid else None)

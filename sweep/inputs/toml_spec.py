@@ -5,8 +5,8 @@ import tomllib
 
 import numpy as np
 
-from ..schema import PARAMETERS, TOL, InputError, Location, by_plain_name
-from .axes import parse_axis
+from ..schema import PARAMETERS, TOL, InputError, Location, by_plain_name, notice
+from .axes import CLOCK_TIME, parse_axis
 from .text_files import decode_text, read_bytes
 
 _MOST_BYTES = 10**7
@@ -29,6 +29,16 @@ def _place(path: Location, text: str, key: str) -> str:
     return f"{path}, line {line}"
 
 
+def _note_clock_time(place: str, text: str, name: str, value: object) -> None:
+    """TOML itself would read an unquoted 10:30:21 as a time of day."""
+    clock = CLOCK_TIME.fullmatch(value) if isinstance(value, str) else None
+    if clock and len(clock[2] + clock[3]) == 4 and re.search(rf"=[ \t]*{value}", text):
+        notice(
+            f"{place}: {name} = {value} is read as {clock[3]} values from {clock[1]} to {clock[2]}, and not "
+            "as a clock time. Put it in quotes if you mean that."
+        )
+
+
 def read_toml(path: Location) -> dict[str, np.ndarray]:
     """The file's parameters and `tol`, each checked and under its own name."""
     text = decode_text(read_bytes(path, _MOST_BYTES), path, keeps_text=False).translate(_TYPOGRAPHY)
@@ -46,7 +56,10 @@ def read_toml(path: Location) -> dict[str, np.ndarray]:
             (name,) = by_plain_name({key: value})
             if name in found:
                 raise InputError(f"{name} is given twice: keep one")
-            found[name] = parse_axis(value, PARAMETERS.get(name, TOL))
+            parameter = PARAMETERS.get(name, TOL)
+            found[name] = parse_axis(value, parameter)
+            if parameter.is_time:
+                _note_clock_time(_place(path, text, key), text, name, value)
         except InputError as error:
             raise InputError(f"{_place(path, text, key)}: {error}") from None
     return found

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...kernels.common import Machines, Phase, filled_up
-from ..schema import NEEDS, needs_of
+from ..schema import NEEDS, TIMED, needs_of
 from ..solving import UNRESOLVED
 
 if TYPE_CHECKING:
@@ -105,6 +105,9 @@ def policy_table(one: "xr.Dataset") -> "pd.DataFrame":
     name = "g1_by_time" if one.sizes.get("time_left") else "g1"
     dims = one[name].dims
     table = pd.MultiIndex.from_product([one[dim].values for dim in dims], names=dims).to_frame(index=False)
+    if name == "g1" and any(timed in one.coords for timed in TIMED):
+        # No time is left, or the time for the confidence is past the limits. The mean's policy serves.
+        table.insert(0, "time_left", 0.0 if "time_left" in one.coords else np.nan)
     table["g1"], table["g2"], table["idle"] = map(np.ravel, _usable(one, name))
     table["action"] = pd.Categorical.from_codes(
         actions(one, name).ravel(), [action.name.lower() for action in Action]

@@ -19,6 +19,7 @@ from ..solving import (
     OneInstance,
     best_by_time_left,
     choice_can_matter,
+    explaining_memory,
     local_devices,
     note_gpu,
     progress_line,
@@ -112,7 +113,12 @@ def _sample(system: System, runs: int, seed: int, events: float, device: jax.Dev
     runs_per_lane = runs / _LANES
     calls = ceil(runs_per_lane / max(_EVENTS_PER_CALL // (events * _LANES), 1))
     samples, per_lane = [], ceil(runs_per_lane / calls)
-    with jax.enable_x64(True), jax.default_device(device), progress_line("simulating", runs) as advance:
+    with (
+        jax.enable_x64(True),
+        jax.default_device(device),
+        explaining_memory(),
+        progress_line("simulating", runs) as advance,
+    ):
         for key in jax.random.split(jax.random.key(seed), calls):
             samples.append(np.array(sample_makespans(key, system, _LANES, per_lane)))
             advance(runs // calls)

@@ -11,7 +11,7 @@ import xarray as xr
 from ...kernels.stages import solve_stages, stage_box
 from ..inputs import parse_whole, single_spec
 from ..schema import TIMED, InputError, Number, any_spelling, has_unequal_needs, lam_of, parameters_among
-from ..solving import OneInstance, local_devices
+from ..solving import OneInstance, explaining_memory, local_devices
 from .refusals import check_jobs_fit
 from .solving import STATE
 
@@ -72,7 +72,7 @@ def solve_stage(
             f"{_MOST_UPDATES:,} updates: lower stages, n1, n2 or k"
         )
     rate = lam + one.shape.m * max(one.mu1, one.mu2)
-    with jax.enable_x64(True), jax.default_device(local_devices(device)[0]):
+    with jax.enable_x64(True), jax.default_device(local_devices(device)[0]), explaining_memory():
         stage = solve_stages(one.mu1, one.mu2, one.p, lam or None, stages=stages, **one.shape._asdict())
         maps = {name: (STATE, np.array(values)) for name, values in stage._asdict().items()}
     states = {name: np.arange(size) for name, size in zip(STATE, stage.V.shape, strict=True)}

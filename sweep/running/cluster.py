@@ -4,13 +4,15 @@ import threading
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from itertools import islice
+from math import ceil
 from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, NamedTuple
 from uuid import uuid4
 
 from ..schema import InputError, notice
-from ..solving import Mix, local_devices, seconds_each, solver_for
+from ..solving import Mix, Solver, local_devices, on_device, seconds_each, uses_gpu_schedule
 from ..store import OldResults, Store, open_folder
 from .local import TASKS_PER_THREAD
 from .work import Job, Tally, tasks_of
@@ -22,7 +24,7 @@ _CONNECT_SECONDS = 10
 _PATIENCE_SECONDS = 3  # before saying that there are no workers
 _RETRIES = 2
 _JOBS_KEPT = 2
-_jobs: dict[str, tuple[Job, Mix]] = {}
+_jobs: dict[str, tuple[Job, list[Solver]]] = {}
 _opening = threading.Lock()
 
 
@@ -52,17 +54,27 @@ def _open_job(order: _Order) -> Job:
     raise InputError(f"a worker does not see the same store at {paths}: use a place that every worker shares")
 
 
+def _solvers(order: _Order, job: Job) -> list[Solver]:
+    from distributed import get_worker
+
+    devices = local_devices(order.device, order.cpu_seconds)
+    mix, threads = on_device(Mix(job.spec), devices[0]), ceil(get_worker().state.nthreads / len(devices))
+    return [Solver(device, mix, threads=threads) for device in devices]
+
+
 def _run_on_worker(pieces: Sequence[int], order: _Order) -> Tally:
     with _opening:
         if order.token not in _jobs:
             job = _open_job(order)
-            _jobs[order.token] = job, Mix(job.spec)
+            _jobs[order.token] = job, _solvers(order, job)
             for token in list(_jobs)[:-_JOBS_KEPT]:
                 del _jobs[token]
-        job, mix = _jobs[order.token]
-    devices = local_devices(order.device, order.cpu_seconds)
-    device = devices[hash(str(pieces)) % len(devices)]
-    return job.run_task(pieces, solver_for(mix, device))
+        job, solvers = _jobs[order.token]
+    return job.run_task(pieces, solvers[hash(str(pieces)) % len(solvers)])
+
+
+def _would_use_gpu(order: _Order) -> bool:
+    return uses_gpu_schedule(local_devices(order.device, order.cpu_seconds)[0])
 
 
 def _next_ended(ended: "SimpleQueue[Future]", client: "Client") -> "Future":
@@ -74,6 +86,17 @@ def _next_ended(ended: "SimpleQueue[Future]", client: "Client") -> "Future":
         if not client.nthreads() and not said:
             notice("The dask cluster has no workers, so the sweep is waiting: start some, or interrupt it.")
             said = True
+
+
+def _any_uses_gpu(order: _Order, client: "Client") -> bool:
+    """Tasks are cut here, and only the workers know which devices they have."""
+    ended: SimpleQueue[Future] = SimpleQueue()
+    ask = partial(client.submit, _would_use_gpu, order, pure=False, retries=_RETRIES)
+    asked = [ask(workers=[worker], allow_other_workers=True) for worker in client.nthreads()] or [ask()]
+    for future in asked:
+        future.add_done_callback(ended.put)
+    answers = [_next_ended(ended, client).result() for _ in asked]
+    return any(answers)
 
 
 def _tallies(order: _Order, tasks: Iterator[Sequence[int]], client: "Client") -> Generator[Tally, None, None]:
@@ -113,7 +136,10 @@ def run_on_cluster(
         cpu_seconds,
     )
     try:
-        yield from _tallies(order, tasks_of(pieces, job.plan, replace(mix, on_gpu=device == "gpu")), client)
+        on_gpu = _any_uses_gpu(order, client)
+        # A GPU that joins later would get tasks that are cut for a CPU, and are mostly padding for it.
+        order = order if on_gpu else order._replace(device="cpu")
+        yield from _tallies(order, tasks_of(pieces, job.plan, replace(mix, on_gpu=on_gpu)), client)
     except InputError:
         raise
     except Exception as error:  # whatever a worker or the connection raised

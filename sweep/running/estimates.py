@@ -1,6 +1,8 @@
-"""What a sweep will cost, with its time measured on a sample. Nothing is written."""
+"""What a sweep will cost, with its time and memory measured on a sample. Nothing is written."""
 
+import threading
 import time
+from contextlib import suppress
 from math import ceil, prod
 from typing import NamedTuple
 
@@ -11,8 +13,10 @@ from ..solving import (
     Instances,
     Mix,
     Solver,
+    StoppedError,
     device_name,
     free_memory,
+    memory_taken,
     progress_line,
     seconds_each,
     solve_into,
@@ -23,7 +27,10 @@ from ..store import LARGEST_BLOCK, Plan
 _SAMPLE_SECONDS = 1
 _SLOWEST_SAMPLE_SECONDS = 10
 _STRETCHES = 16
-_LIBRARY_BYTES = 350e6
+_SCATTERED = 512
+_PATIENCE_SECONDS = 5
+_MEMORY_MARGIN = 1.35  # for the programs that the sample did not reach, and for writing the store
+_THREAD_BYTES = 15e6
 _WORKING_BYTES_PER_INSTANCE = 120
 
 
@@ -54,25 +61,48 @@ def _sample(mix: Mix, wanted: int) -> np.ndarray:
     return np.unique(starts[:, None] + np.arange(length))
 
 
+def _solve_at(positions: np.ndarray, solver: Solver) -> float:
+    """The seconds that it takes."""
+    spec, started = solver.mix.spec, time.perf_counter()
+    instances = Instances.of(spec.at(positions), positions.shape)
+    solve_into(empty_results(spec.variables, instances.size), instances, spec.tol, solver)
+    return time.perf_counter() - started
+
+
+def _begin_one(solver: Solver) -> None:
+    """An instance that is too slow to time still shows, in its first batches, what memory it takes."""
+    timer = threading.Timer(_PATIENCE_SECONDS, solver.stop.set)
+    timer.start()
+    try:
+        with suppress(StoppedError):
+            _solve_at(np.array([solver.mix.spec.count - 1]), solver)
+    finally:
+        timer.cancel()
+
+
 def _seconds(solver: Solver, threads: int, started_at: float) -> float:
     """For a whole command: this one has imported and compiled what that one would, and solved a sample."""
-    spec, modelled = solver.mix.spec, seconds_each(solver.mix)
+    count, modelled = solver.mix.spec.count, seconds_each(solver.mix)
     if modelled > _SLOWEST_SAMPLE_SECONDS:
-        return spec.count * modelled / threads
-    positions = _sample(solver.mix, min(ceil(_SAMPLE_SECONDS / modelled), LARGEST_BLOCK))
-    instances = Instances.of(spec.at(positions), positions.shape)
-
-    def solve_sample() -> float:
-        started = time.perf_counter()
-        solve_into(empty_results(spec.variables, instances.size), instances, spec.tol, solver)
-        return time.perf_counter() - started
-
-    solve_sample()
+        _begin_one(solver)
+        return count * modelled / threads
+    wanted = min(ceil(_SAMPLE_SECONDS / modelled), LARGEST_BLOCK)
+    positions = _sample(solver.mix, wanted)
+    if positions.size < count:  # a few stretches can miss whole kinds of instance, and so their programs
+        _solve_at(np.unique(spread_out(min(wanted // 4 + 1, _SCATTERED), count)), solver)
+    _solve_at(positions, solver)
     so_far = time.perf_counter() - started_at
-    if instances.size == spec.count:
+    if positions.size == count:
         return so_far
-    warm = solve_sample()
-    return so_far - warm + warm * spec.count / instances.size / threads
+    warm = _solve_at(positions, solver)
+    return so_far - warm + warm * count / positions.size / threads
+
+
+def _memory(plan: Plan, threads: int) -> float:
+    """From what the sample took. The programs that it left are shared, and the rest is for each thread."""
+    kept, peak = memory_taken()
+    for_each = peak - kept + _THREAD_BYTES + plan.piece_size * _WORKING_BYTES_PER_INSTANCE
+    return _MEMORY_MARGIN * kept + threads * for_each
 
 
 def estimate(solver: Solver, plan: Plan, threads: int, started_at: float) -> Estimate:
@@ -86,7 +116,7 @@ def estimate(solver: Solver, plan: Plan, threads: int, started_at: float) -> Est
         blocks=len(plan),
         files=len(plan) * (len(spec.variables) + 1) + 4 * len(spec.coordinates()) + len(spec.variables),
         disk_bytes=len(plan) * prod(plan.chunks) * bytes_per_instance(floats),
-        memory_bytes=_LIBRARY_BYTES + threads * plan.piece_size * _WORKING_BYTES_PER_INSTANCE,
+        memory_bytes=_memory(plan, threads),
         seconds=seconds,
         device=device_name([solver.device]),
     )

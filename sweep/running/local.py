@@ -4,6 +4,7 @@ import threading
 from collections.abc import Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from itertools import cycle, islice
+from math import ceil
 from typing import TYPE_CHECKING
 
 from ..solving import Mix, Solver, on_device
@@ -23,10 +24,11 @@ def run_locally(
     Setting `stop` abandons the work, and a failure sets it.
     """
     own = threading.local()
-    mix, turns = on_device(mix, devices[0]), cycle(devices)
+    mix = on_device(mix, devices[0])
+    turns = cycle([Solver(device, mix, stop, ceil(threads / len(devices))) for device in devices])
 
     def take_device() -> None:
-        own.solver = Solver(next(turns), mix, stop)
+        own.solver = next(turns)
 
     def run_task(task: Sequence[int]) -> Tally:
         return job.run_task(task, own.solver)

@@ -24,10 +24,16 @@ def _as_read_today(spec: Spec) -> Spec:
     return replace(spec, values=values, labels=labels)
 
 
-def _began_version_1(store: Store, spec: Spec) -> bool:
-    """Version 1 kept float32's noise and a label's escapes, and had no extra parameters."""
-    if spec.with_extras_as_labels:
-        spec = spec.with_extras_as_labels()
+def _began_it(store: Store, spec: Spec) -> bool:
+    """Whether an earlier release made this store from the same request, which it read in another way.
+
+    A column that is now a parameter may have been a label. Version 1 also kept float32's noise and a label's
+    escapes.
+    """
+    if spec.using_extras:
+        spec = spec.using_extras(store.record.description["parameters"])
+    if store.record.version > 1:
+        return not disagreements(store.attributes, attributes_of(spec, ""))
     with suppress(DamagedStoreError):
         today, asked = (attributes_of(_as_read_today(x), "") for x in (store.spec, spec))
         return not disagreements(today | {"method": store.attributes["method"]}, asked)
@@ -40,11 +46,7 @@ def store_to_use(folder: Folder, spec: Spec, overwrite: bool) -> tuple[Store | N
     store = existing_store(folder, wanted)
     if store is None or overwrite:
         return store, spec
-    if (
-        store.record.version == 1
-        and disagreements(store.attributes, wanted)
-        and _began_version_1(store, spec)
-    ):
+    if disagreements(store.attributes, wanted) and _began_it(store, spec):
         for name in spec.values.keys() - store.spec.values.keys():
             notice(
                 f"{folder.name} was begun with {name} as a label, so it stays one. A new store would use it."

@@ -6,6 +6,7 @@ from ...kernels.common import lazy_exports
 
 if TYPE_CHECKING:
     from .derived import DERIVED, meets_assumptions, side_of_line
+    from .digits import digits_to_differ, figure, percentage
     from .errors import DamagedStoreError, InputError, notice, shown, suggestion
     from .keywords import Axis, Location, Number, any_spelling, parameters_among
     from .parameters import (
@@ -83,7 +84,9 @@ __all__ = [
     "as_written",
     "by_plain_name",
     "bytes_per_instance",
+    "digits_to_differ",
     "empty_results",
+    "figure",
     "has_arrivals",
     "has_needs",
     "has_unequal_needs",
@@ -97,6 +100,7 @@ __all__ = [
     "needs_of",
     "notice",
     "parameters_among",
+    "percentage",
     "plain_name",
     "shape_of",
     "shown",

@@ -25,6 +25,7 @@ class Parameter:
     default: float | None = None
     whole: bool = False
     percent: bool = False
+    is_time: bool = False
     optional: bool = False
     replaces: str | None = None
 
@@ -92,7 +93,7 @@ PARAMETERS = {
         Parameter("p", "chance that a Q1 job feeds Q2", "p", 0, 1, percent=True),
         Parameter(
             "deadline", "time by which to be empty", r"\mathrm{deadline}", 0, 1e300,
-            unit="the rates' unit of time", optional=True,
+            unit="the rates' unit of time", is_time=True, optional=True,
         ),
         Parameter(
             "confidence", "chance of being empty in time", r"\mathrm{confidence}",

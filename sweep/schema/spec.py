@@ -1,6 +1,6 @@
 """What a sweep is to solve: a grid of axes, or a table of points."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from math import prod
 from typing import NamedTuple
@@ -25,7 +25,7 @@ class Spec:
     """`values` holds each parameter as a 0-d or 1-d array. `rows` is None for a grid.
 
     `defaults` names the parameters that nobody gave. If a table has columns for extra parameters,
-    `with_extras_as_labels` reads it as it was read before they existed.
+    `using_extras` reads it again with only the named ones as parameters, as an earlier release may have.
     """
 
     values: dict[str, np.ndarray]
@@ -33,7 +33,7 @@ class Spec:
     rows: int | None = None
     labels: dict[str, np.ndarray] = field(default_factory=dict)
     defaults: frozenset[str] = frozenset()
-    with_extras_as_labels: "Callable[[], Spec] | None" = None
+    using_extras: "Callable[[Collection[str]], Spec] | None" = None
 
     @property
     def dims(self) -> tuple[str, ...]:

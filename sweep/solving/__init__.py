@@ -20,10 +20,13 @@ if TYPE_CHECKING:
     from .devices import (
         check_device_kind,
         device_name,
+        expect_more_work,
+        explaining_memory,
         local_devices,
         note_gpu,
         own_this_process,
         thread_count,
+        uses_gpu_schedule,
     )
     from .engine import (
         deciding_gaps,
@@ -38,7 +41,7 @@ if TYPE_CHECKING:
     from .instances import Instances, OneInstance, Positions, groups
     from .mix import Mix, spread_out
     from .progress import meanwhile, progress_line
-    from .resources import free_memory
+    from .resources import free_memory, memory_taken
     from .solver import Solver, StoppedError
     from .state_maps import map_size
 else:
@@ -60,12 +63,15 @@ __all__ = [
     "choice_can_matter",
     "deciding_gaps",
     "device_name",
+    "expect_more_work",
+    "explaining_memory",
     "first_past_limit",
     "free_memory",
     "groups",
     "local_devices",
     "map_size",
     "meanwhile",
+    "memory_taken",
     "methods_for",
     "note_gpu",
     "on_device",
@@ -79,6 +85,7 @@ __all__ = [
     "thread_count",
     "time_that_matters",
     "time_to_show",
+    "uses_gpu_schedule",
     "with_deadline",
     "within_limits",
 ]

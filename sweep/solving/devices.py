@@ -1,6 +1,7 @@
 """Which devices solve, and how many threads keep them busy. JAX is loaded only when one is asked for."""
 
 import os
+import re
 import sys
 import threading
 from collections.abc import Iterator
@@ -11,23 +12,32 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..schema import InputError, notice, shown
-from .forks import refuse_if_forked
-from .resources import usable_cores
+from .forks import jax_has_started, refuse_if_forked
+from .resources import check_room_to_start_jax, usable_cores
 
 if TYPE_CHECKING:
     from jax import Device
 
 _THREADS_PER_GPU = 3  # while one's batches compute, the others prepare, transfer and write
 _REPAYS_A_GPU_SECONDS = 30  # on the CPU: starting a GPU and compiling for it take a good part of that
+_LARGEST_GPU_BATCH_BYTES, _ROOMY_GPU_BYTES = 2**31, 2**36
 _PREALLOCATE = "XLA_PYTHON_CLIENT_PREALLOCATE"
+_FAILED_TO_START = re.compile("Unable to initialize|failed to initialize")
 _starting = threading.Lock()
 _process_is_ours = threading.Event()
+_more_work_follows = threading.Event()
+_start_failures: list[str] = []  # JAX raises each only once
 
 
 def own_this_process() -> None:
     """Say that nothing else here uses JAX, so that it may be started on the CPU alone."""
     _process_is_ours.set()
     os.environ.setdefault("PJRT_NPROC", str(usable_cores()))  # or XLA starts a thread for each of the host's
+
+
+def expect_more_work() -> None:
+    """Say that a later request may repay a GPU, so that a cheap one must not start JAX without it."""
+    _more_work_follows.set()
 
 
 @contextmanager
@@ -43,14 +53,44 @@ def _without_preallocating() -> Iterator[None]:
                 del os.environ[_PREALLOCATE]
 
 
+def _start_without_gpus() -> None:
+    """JAX gives up at the first back end that fails, which may come before the CPU in JAX_PLATFORMS."""
+    import jax
+
+    platforms = jax.config.jax_platforms
+    if platforms and "cpu" in platforms.split(",") and not jax_has_started():
+        jax.config.update("jax_platforms", "cpu")
+        try:
+            jax.local_devices(backend="cpu")
+        finally:
+            jax.config.update("jax_platforms", platforms)
+
+
 def _devices_of(backend: str) -> list["Device"]:
     import jax
 
     with _without_preallocating():
-        try:
-            return list(jax.local_devices(backend=backend))
-        except (RuntimeError, AssertionError):  # the second when JAX_PLATFORMS names only what is absent
-            return []
+        for _ in range(2):  # after a failure, JAX goes on with the back ends that did start
+            try:
+                return list(jax.local_devices(backend=backend))
+            except (RuntimeError, AssertionError) as error:  # the second if JAX_PLATFORMS names nothing here
+                if not _FAILED_TO_START.search(str(error)):
+                    break
+                _start_failures.append(str(error))
+                _start_without_gpus()
+    return []
+
+
+def _gpu_failure() -> str | None:
+    """JAX's own words, if a GPU's back end is installed and did not start."""
+    for backend in () if _start_failures else ("cuda", "rocm"):  # one that failed quietly says so by name
+        _devices_of(backend)
+    return _start_failures[0].partition(" (you may need")[0] if _start_failures else None
+
+
+@cache
+def _note_fallback(failure: str) -> None:
+    notice(f"A GPU did not start, so this runs on the CPU. JAX says: {failure}")
 
 
 @cache
@@ -76,16 +116,24 @@ def local_devices(kind: str, cpu_seconds: float = 0) -> list["Device"]:
     """The devices for work that would take so long on one core."""
     check_device_kind(kind)
     refuse_if_forked()
+    if not jax_has_started():
+        check_room_to_start_jax()
     wants_gpu = kind == "gpu" or (kind == "auto" and cpu_seconds > _REPAYS_A_GPU_SECONDS * usable_cores())
-    if not wants_gpu and _process_is_ours.is_set() and "jax" not in sys.modules:
+    needs_no_gpu = kind == "cpu" or not (wants_gpu or _more_work_follows.is_set())
+    if needs_no_gpu and _process_is_ours.is_set() and "jax" not in sys.modules:
         os.environ["JAX_PLATFORMS"] = "cpu"
-    devices = _usable_gpus() if wants_gpu else []
-    if kind != "gpu":
-        devices = devices or _devices_of("cpu")
-    if kind == "auto":
-        devices = devices or _usable_gpus()
-    if devices:
-        return devices
+    if wants_gpu and (gpus := _usable_gpus()):
+        return gpus
+    if kind != "gpu" and (cpus := _devices_of("cpu")):
+        if wants_gpu and (failure := _gpu_failure()):
+            _note_fallback(failure)
+        return cpus
+    if kind == "auto" and (gpus := _usable_gpus()):
+        return gpus
+    if kind == "gpu" and (failure := _gpu_failure()):
+        raise InputError(
+            f"the GPU did not start: put that right, or choose the device cpu. JAX says: {failure}"
+        )
     if kind == "gpu":
         raise InputError(
             "JAX finds no GPU with float64 here: install the cuda extra "
@@ -103,6 +151,25 @@ def thread_count(devices: list["Device"], most: int | None = None) -> int:
     on_cpu = devices[0].platform == "cpu"
     wanted = max(usable_cores(), len(devices)) if on_cpu else _THREADS_PER_GPU * len(devices)
     return min(wanted, most or wanted)
+
+
+def batch_memory(device: "Device", threads: int) -> int:
+    """Bytes that one batch may take on a GPU. Each of its threads has two batches there at once."""
+    room = (device.memory_stats() or {}).get("bytes_limit", _ROOMY_GPU_BYTES)
+    return min(room // (2 * threads), _LARGEST_GPU_BATCH_BYTES)
+
+
+@contextmanager
+def explaining_memory() -> Iterator[None]:
+    """A device that runs out of memory raises `MemoryError`, as the host does."""
+    import jax
+
+    try:
+        yield
+    except (jax.errors.JaxRuntimeError, ValueError) as error:  # JAX raises either, by where it happens
+        if "RESOURCE_EXHAUSTED" in str(error):
+            raise MemoryError(str(error)) from None
+        raise
 
 
 def device_name(devices: list["Device"]) -> str:

@@ -9,10 +9,14 @@ from ..schema import InputError
 _forked_from_jax = threading.Event()
 
 
-def _note_fork() -> None:
-    # JAX has no public way to ask whether it has started. Without this private one, assume that it has.
+def jax_has_started() -> bool:
+    # JAX has no public way to ask. Without this private one, assume that it has.
     bridge = sys.modules.get("jax._src.xla_bridge")
-    if "jax" in sys.modules and getattr(bridge, "_backends", True):
+    return "jax" in sys.modules and bool(getattr(bridge, "_backends", True))
+
+
+def _note_fork() -> None:
+    if jax_has_started():
         _forked_from_jax.set()
 
 

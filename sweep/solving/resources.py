@@ -9,8 +9,12 @@ from pathlib import Path
 
 import psutil
 
+from ..schema import InputError
+
 _MEMBERSHIPS = Path("/proc/self/cgroup")
 _CGROUPS = Path("/sys/fs/cgroup")
+_JAX_THREADS, _JAX_THREADS_A_CORE = 14, 3
+_JAX_LIBRARY_BYTES, _PROGRAM_BYTES, _ARENA_BYTES = 280 * 2**20, 150 * 2**20, 64 * 2**20
 
 
 def _words(path: Path) -> list[str]:
@@ -80,6 +84,38 @@ def _ulimit_room() -> Iterator[int]:
             limit, _ = process.rlimit(kind)
             if limit != psutil.RLIM_INFINITY:
                 yield limit - taken
+
+
+def memory_taken() -> tuple[int, int]:
+    """This process's resident bytes now, and at their peak where the system says."""
+    used, status = psutil.Process().memory_info(), _words(Path("/proc/self/status"))
+    peak = 1024 * int(status[status.index("VmHWM:") + 1]) if "VmHWM:" in status else 0
+    return used.rss, max(used.rss, peak, getattr(used, "peak_wset", 0))
+
+
+def _address_space_for_jax(process: psutil.Process) -> int:
+    """Little of it is ever used: each thread reserves a stack, and glibc an arena for most of them."""
+    threads = _JAX_THREADS + _JAX_THREADS_A_CORE * usable_cores()
+    most_arenas = os.environ.get("MALLOC_ARENA_MAX", "")
+    arenas = min(threads, int(most_arenas) if most_arenas.isdigit() else 8 * (os.cpu_count() or 1))
+    stack, _ = process.rlimit(psutil.RLIMIT_STACK)
+    stack = 2**21 if stack == psutil.RLIM_INFINITY else stack
+    libraries = 0 if "jax" in sys.modules else _JAX_LIBRARY_BYTES
+    return libraries + threads * stack + arenas * _ARENA_BYTES + _PROGRAM_BYTES
+
+
+def check_room_to_start_jax() -> None:
+    """Under too low a `ulimit -v`, its native code aborts the process with no message of use."""
+    if sys.platform != "linux":
+        return
+    process = psutil.Process()
+    limit, _ = process.rlimit(psutil.RLIMIT_AS)
+    needed = process.memory_info().vms + _address_space_for_jax(process)
+    if limit != psutil.RLIM_INFINITY and limit < needed:
+        raise InputError(
+            f"ulimit -v is {limit // 1024}, which is too little address space for JAX here: "
+            f"raise it to {ceil(needed / 1024 / 50_000 + 0.2) * 50_000} or more"
+        )
 
 
 def free_memory() -> int:

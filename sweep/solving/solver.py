@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar, cast
 
 from ...kernels import common
+from .devices import batch_memory, explaining_memory
 from .mix import Mix
 from .progress import meanwhile
 
@@ -43,12 +44,13 @@ class Call(NamedTuple):
 class Solver:
     """A device at work on one sweep. `stop` is checked between batches.
 
-    `most_lanes` remembers the programs that ran out of memory.
+    `threads` share it, and `most_lanes` remembers the programs that ran out of memory there.
     """
 
     device: "Device"
     mix: Mix
     stop: threading.Event = field(default_factory=threading.Event)
+    threads: int = 1
     most_lanes: dict[Hashable, int] = field(default_factory=dict)
 
     @property
@@ -57,8 +59,8 @@ class Solver:
 
     @property
     def memory(self) -> int:
-        """Bytes that one batch may take. It is the same for every GPU, so that their batches are too."""
-        return 2**31 if self.mix.on_gpu else 2**27
+        """Bytes that one batch may take."""
+        return batch_memory(self.device, self.threads) if self.mix.on_gpu else 2**27
 
     def _start(self, program: Program[T], call: Call) -> T:
         import jax
@@ -82,13 +84,9 @@ class Solver:
         import jax
 
         started: list[T] = []
-        try:
+        with explaining_memory():
             for call in calls:
                 started.append(self._start(program, call))
                 if len(started) > self.mix.on_gpu:
                     yield jax.device_get(started.pop(0))
             yield from map(jax.device_get, started)
-        except (jax.errors.JaxRuntimeError, ValueError) as error:  # JAX raises either, by where it happens
-            if "RESOURCE_EXHAUSTED" in str(error):
-                raise MemoryError(str(error)) from None
-            raise

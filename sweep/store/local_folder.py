@@ -4,15 +4,27 @@ import errno
 import os
 import shutil
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TypeVar
 from uuid import uuid4
 
 from .folder import UNFINISHED, Data, WritableFolder
 
 _ABANDONED_AFTER_SECONDS = 600
 _NO_HARD_LINKS = (errno.EPERM, errno.ENOTSUP, errno.ENOSYS, errno.EINVAL)
+_PAUSES_SECONDS = (0.001, 0.004, 0.015, 0.06, 0.2, 0.5)
+T = TypeVar("T")
+
+
+def _patiently(action: Callable[..., T], *paths: Path) -> T:
+    """Windows refuses a file for as long as another thread is reading, replacing or deleting it."""
+    for pause in _PAUSES_SECONDS:
+        with suppress(PermissionError):
+            return action(*paths)
+        time.sleep(pause)
+    return action(*paths)
 
 
 class LocalFolder(WritableFolder):
@@ -22,7 +34,7 @@ class LocalFolder(WritableFolder):
 
     def _read(self, key: str) -> bytes | None:
         try:
-            return (self.path / key).read_bytes()
+            return _patiently(Path.read_bytes, self.path / key)
         except (FileNotFoundError, IsADirectoryError, NotADirectoryError):
             return None
 
@@ -53,20 +65,17 @@ class LocalFolder(WritableFolder):
             except OSError as error:
                 if error.errno not in _NO_HARD_LINKS:
                     raise
-                draft.replace(self.path / key)
+                _patiently(Path.replace, draft, self.path / key)
 
     def write(self, files: Mapping[str, Data]) -> None:
         for key, data in files.items():
             with self._drafted(key, data) as draft:
-                draft.replace(self.path / key)
+                _patiently(Path.replace, draft, self.path / key)
 
     def delete(self, key: str) -> None:
         path = self.path / key
         with suppress(FileNotFoundError, NotADirectoryError):
-            if path.is_dir() and not path.is_symlink():
-                shutil.rmtree(path)
-            else:
-                path.unlink()
+            _patiently(shutil.rmtree if path.is_dir() and not path.is_symlink() else Path.unlink, path)
 
     def tidy(self, names: Iterable[str]) -> None:
         drafts = list(self.path.glob("zarr.*.partial"))

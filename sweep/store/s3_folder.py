@@ -1,9 +1,10 @@
 """A prefix in an S3 bucket.
 
-Only s3fs's calls on single files are used. The others expand `*`, `?` and `[…]` in a name, and its `rm` does
-not report a refusal.
+Only s3fs's calls on single files are used. The others expand `*`, `?` and `[…]` in a name, its listings lose
+a key that starts with a slash, and its `rm` does not report a refusal.
 """
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -19,15 +20,21 @@ _REQUESTS_AT_ONCE = 16
 class S3Folder(WritableFolder):
     def __init__(self, name: str, options: Mapping[str, object] | None) -> None:
         super().__init__(name, name.rstrip("/"), options)
+        typed = self.address.removeprefix("s3://")
+        if not name.removeprefix("s3://").partition("/")[0]:
+            raise InputError(f"{name!r} names no bucket: write s3://bucket/name.zarr")
         try:
             from s3fs import S3FileSystem
         except ImportError:
             raise InputError('s3:// stores need the s3 extra: pip install ".[s3]"') from None
-        self._prefix = self.address.removeprefix("s3://")
         # Other processes change a store, so no listing is kept. Above 1, each read first asks for the size.
         ours = {"use_listings_cache": False, "asynchronous": False, "max_concurrency": 1}
         with self._explained():
             self._files = S3FileSystem(**self.options | ours)
+            # An empty shell variable leaves a doubled slash. A store that is really there keeps its place.
+            is_there = "//" in typed and self._read(f"{typed}/zarr.json") is not None
+        self._prefix = typed if is_there else re.sub("/+", "/", typed)
+        self.address = f"s3://{self._prefix}"
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -52,11 +59,22 @@ class S3Folder(WritableFolder):
     def read(self, *keys: str) -> list[bytes | None]:
         return self._each(self._read, keys)
 
-    def _names(self) -> Iterable[str]:
+    def _listing(self, start: str, **delimiter: str) -> Iterator[str]:
+        """The keys that begin with `start`. With a `Delimiter`, those that go on past it come as one."""
+        bucket, _, top = f"{self._prefix}/".partition("/")
+        request = {"Bucket": bucket, "Prefix": top + start, **delimiter, **self._files.req_kw}
         with self._explained(), suppress(FileNotFoundError):
-            names = [self._key(path) for path in self._files.ls(self._prefix)]
-            return [name for name in names if name]  # a console's "new folder" is an object with no name
-        return []
+            while True:
+                page = self._files.call_s3("list_objects_v2", **request)
+                for group, field in (("Contents", "Key"), ("CommonPrefixes", "Prefix")):
+                    yield from (entry[field].removeprefix(top) for entry in page.get(group, ()))
+                if not page.get("IsTruncated"):
+                    return
+                request["ContinuationToken"] = page["NextContinuationToken"]
+
+    def _names(self) -> Iterable[str]:
+        names = [key.rstrip("/") for key in self._listing("", Delimiter="/")]
+        return [name for name in names if name]  # a console's "new folder" is an object with no name
 
     def create(self, key: str, data: bytes) -> None:
         path = f"{self._prefix}/{key}"
@@ -71,9 +89,8 @@ class S3Folder(WritableFolder):
         self._each(lambda path: self._files.pipe_file(path, bytes(files[self._key(path)])), files)
 
     def delete(self, key: str) -> None:
-        with self._explained():
-            found = self._files.find(f"{self._prefix}/{key}")
-        self._each(self._files.rm_file, map(self._key, found))
+        found = [name for name in self._listing(key) if name == key or name.startswith(f"{key}/")]
+        self._each(self._files.rm_file, found)
 
     def tidy(self, names: Iterable[str]) -> None:
         """S3 has no empty folders and no half-written files."""

@@ -2,12 +2,16 @@
 
 import io
 import json
+import os
 import shlex
 import shutil
+import signal
+import subprocess
 from urllib.parse import parse_qs, urlsplit
 
 import pandas as pd
 import pytest
+from helpers import INTERRUPTIBLE
 from makespan.analysis.explorer.launching import explorer
 from makespan.sweep import run
 from matplotlib.colors import to_hex
@@ -167,3 +171,19 @@ def test_a_bookmark_is_refused_until_it_gets_the_secret(tab, url):
     tab.page.get_by_role("textbox").fill(url)
     tab.page.get_by_role("button").click()
     assert tab.finished("mu1=")["y"] == "k"
+
+
+def test_an_open_tab_does_not_spoil_the_ending(tab):
+    """Nor does a setting that is left from another Bokeh server spoil the start."""
+    line = [*INTERRUPTIBLE, "explore", "--no-browser", "--port", "0"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(
+        line, env=os.environ | {"BOKEH_ALLOW_WS_ORIGIN": "elsewhere.invalid"}, **pipes
+    ) as process:
+        try:
+            tab.page.goto(process.stdout.readline().strip())
+            tab.finished()
+        finally:
+            process.send_signal(signal.SIGINT)
+        _, messages = process.communicate(timeout=60)
+    assert (process.returncode, len(messages.splitlines())) == (130, 1), messages

@@ -1,11 +1,13 @@
 """Who may reach the explorer, and how it starts and stops."""
 
 import http.client
+import os
 import signal
 import socket
 import subprocess
 import sys
 from contextlib import closing
+from pathlib import Path
 from urllib.parse import urlsplit
 
 import psutil
@@ -45,9 +47,12 @@ def test_nothing_is_served_without_the_secret(url, path):
 def test_other_sites_are_refused_even_with_the_secret(url):
     page, channel = f"/?{url.query}", f"/ws?{url.query}"
     assert get(url, page)[0] == get(url, page, Host="localhost:8000")[0] == 200  # as through a tunnel
-    assert get(url, page, Host="elsewhere.invalid")[0] == 403
+    status, text = get(url, page, Host="elsewhere.invalid")
+    assert (status, "host name elsewhere.invalid" in text, "secret" in text) == (403, True, False)
     for origin in ("http://elsewhere.invalid", f"http://127.0.0.1:{url.port + 1}", "null"):
-        assert get(url, channel, Origin=origin, **UPGRADE)[0] == 403
+        status, text = get(url, channel, Origin=origin, **UPGRADE)
+        assert (status, f"another origin, {origin}" in text, "secret" in text) == (403, True, False)
+    assert "<b>" not in get(url, page, Origin="<b>")[1]
 
 
 def test_bokehs_settings_cannot_send_the_page_to_the_network(url, monkeypatch):
@@ -87,3 +92,19 @@ def test_a_request_that_cannot_start_gets_one_message(command, monkeypatch):
     monkeypatch.setitem(sys.modules, "bokeh", None)
     status, _, message = command("explore")
     assert status == 2 and 'pip install ".[explore]"' in message
+
+
+def test_the_browser_gets_a_private_page_that_a_snap_can_see_and_sigterm_removes_it(tmp_path):
+    environment = os.environ | {"HOME": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path / ".cache")}
+    line = [*INTERRUPTIBLE, "explore", "--port", "0"]
+    with subprocess.Popen(
+        line, env=environment | {"BROWSER": "echo"}, stdout=subprocess.PIPE, text=True
+    ) as process:
+        try:
+            url, opened = (process.stdout.readline().strip() for _ in range(2))
+            page = Path(urlsplit(opened).path)
+            assert (page.parent.parent, page.parent.stat().st_mode & 0o777) == (tmp_path, 0o700)
+            assert url in page.read_text() and not page.parent.name.startswith(".")
+        finally:
+            process.terminate()
+    assert (process.returncode, page.parent.exists()) == (143, False)

@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pytest
@@ -77,3 +78,17 @@ def test_the_command(command):
 def test_refusals(change, message):
     with pytest.raises(InputError, match=message):
         least_machines(**SYSTEM | change)
+
+
+def test_a_printed_figure_stays_on_its_side_of_the_target(command):
+    line = "plan --mu1 4 --p 0.5 --k 3"
+    for target, extra, enough in (
+        (95.668, "--n1 3 --n2 2 --deadline 8 --confidence 95.668%", np.greater_equal),
+        (19.13584, "--mean 19.13584", np.less_equal),
+    ):
+        sentences = command(f"{line} {extra}")[1].splitlines()
+        assert f"of {target}" in sentences[0]
+        for sentence in sentences:
+            found = re.findall(r"gives? a \w+ of ([0-9.]*[0-9])", sentence)
+            assert enough(np.array(found, float), target).tolist() == [True, False]
+    assert "a mean of 11,600" in command("plan --mu1 1/11600 --p 0 --k 1 --n1 1 --n2 0 --mean 20000")[1]

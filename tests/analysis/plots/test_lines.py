@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import MAKESPANS, ON_TIME, legend_of, note_of
-from makespan.analysis import line_plot
+from makespan.analysis import line_plot, phase_diagram
 from makespan.sweep import InputError, run
 
 SYSTEM = {"mu1": 2, "p": 0.5, "k": 2}
@@ -108,3 +108,26 @@ def test_the_command_refuses_what_is_not_for_curves(command):
     ):
         status, _, said = command(f"plot s {flags} -o a.png")
         assert (status, message in said) == (2, True)
+
+
+def test_close_values_get_labels_that_differ(command):
+    close = ["0.4285711", "0.4285712", "0.4285713"]
+    found = run(mu1=[2, 3], p=close, k=2, m=3, store="s")
+    labels = [f"$p$ = {p}" for p in close]
+    assert legend_of(line_plot(found, x="mu1", hue="p"))[:3] == labels
+    assert [axes.get_title() for axes in phase_diagram(found, x="mu1", y="m", col="p").axes] == labels
+    assert [row.split()[0] for row in command("query s --by p")[1].splitlines()[1:]] == close
+    assert "--sel p=0.4285711 " in command("plot s --x mu1 --y m -o a.png")[2]
+    long_names = run(points=pd.DataFrame({"name": ["a" * 50 + end for end in "xy"], "m": [2, 3]}), **SYSTEM)
+    assert len(legend_of(line_plot(long_names, "makespan_q1", x="m", hue="name"))) == 2
+
+
+@pytest.mark.parametrize(("name", "variable"), [("deadline", "on_time"), ("confidence", "finish_by")])
+def test_the_default_is_what_depends_on_the_time_that_varies(name, variable, command, monkeypatch):
+    times = {"deadline": 4, "confidence": 0.9, name: [0.5, 0.8]}
+    found = run(**SYSTEM, m=[3, 5], n1=3, n2=2, **times, store="s")
+    np.testing.assert_array_equal(heights(line_plot(found, x="m", hue=name))[::3], found[variable].T)
+    figures = []
+    monkeypatch.setattr("makespan.cli.pictures.save_picture", lambda figure, path: figures.append(figure))
+    assert command(f"plot s --x m --y {name} -o a.png")[0] == 0
+    np.testing.assert_array_equal(figures[0].axes[0].collections[0].get_array(), found[variable].T)

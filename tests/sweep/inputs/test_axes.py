@@ -2,9 +2,13 @@ from contextlib import suppress
 from fractions import Fraction
 
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
+from makespan.analysis import count, least_machines
+from makespan.kernels import solve_batch
 from makespan.sweep import InputError, run
 from makespan.sweep.inputs import parse_axis
 from makespan.sweep.schema import PARAMETERS
@@ -88,3 +92,39 @@ def test_bad_requests_touch_nothing(change, cause, tmp_path):
 def test_a_result_too_big_for_memory_is_refused():
     with pytest.raises(InputError, match="give store"):
         run(mu1="1:2:3e5", p="0:1:3e5", k=2, m=3)
+
+
+HOURS = np.timedelta64(5, "h").astype("m8[ns]")
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        HOURS,
+        [HOURS],
+        np.array([HOURS]),
+        np.array([HOURS], object),
+        xr.DataArray(HOURS),
+        pd.Series([HOURS]),
+        np.timedelta64(5),
+        np.datetime64(5, "ns"),
+        pd.Timedelta(5),
+        pd.to_datetime([5]),
+    ],
+    ids=repr,
+)
+def test_durations_and_dates_are_not_numbers(value):
+    system = {"mu1": 4, "p": 0.5, "k": 3, "n1": 3, "n2": 2}
+    for request in ({"deadline": value, "confidence": 0.9}, {"mean": value}, {"mean": 5, "n1": value}):
+        with pytest.raises(InputError, match="must be a"):
+            least_machines(**system | request)
+    with pytest.raises(InputError, match="threads must be"):
+        run(**system, m=3, threads=value)
+
+
+def test_a_duration_is_no_number_in_a_query_or_a_kernel(x64):
+    found = run(mu1=[2], p=0.5, k=2, m=3).assign_coords(wait=("mu1", [HOURS]))
+    with pytest.raises(InputError, match="duration or a date"):
+        count(found, "wait > 6")
+    with pytest.raises(ValueError, match="k must be"):
+        solve_batch(2.0, 1.0, 0.5, k=np.timedelta64(3, "ns"), m=3)

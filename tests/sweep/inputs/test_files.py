@@ -1,7 +1,9 @@
 import gzip
 import io
 import re
+import shutil
 from datetime import date
+from pathlib import Path
 
 import openpyxl
 import pandas as pd
@@ -10,6 +12,7 @@ import xarray as xr
 from helpers import assert_same_bits
 from makespan.analysis import query
 from makespan.sweep import InputError, open_sweep, run
+from makespan.sweep.inputs import build_spec
 
 CLEAN = "name,mu1,p,k,m,n1\ncafé,2.5,0.427,2,3,2\nb,1e-3,0.25,1,4,30\nc,8,0.5,3,1,0\n"
 TOML = 'mu1 = [2.5, 4]\np = "0:3/7:3"\nk = 2 # café\nm = 3\nlam = 0\n'
@@ -92,7 +95,6 @@ def test_ordinary_tables_give_the_clean_result(content, tmp_path):
         ("mu1,p,k,m,load\n2,0.25,2,99,0\n2,0.25,2,99,0.5\n", "line 3: m is 99 with arrivals"),
         ('mu1,p,k,m,a\n2,0.5,2,3,"x\n2,0.6,2,3,y\n', "line 2: a quote is never closed"),
         ("2,0.5,2,3\nmu1,p,k,m\n2,0.5,2,3\n", "line 1: numbers stand above the header"),
-        ('mu1,p,k,m\n"1,250.5",0.5,2,3\n', "'1,250.5' has a thousands separator"),
         ("mu1,p,k,m,a\n2,1,2,3,Москва\n".encode("cp1251"), "line 2: the text is in another code page"),
         ("mu1,p,k,m,a\n2,1,2,3,é".encode() + b"\xe9", "line 2: the text is in another code page, or in two"),
         ("mu1,p,k,m,a\n2,1,2,3,a\0b\n", "line 2: there is a NUL"),
@@ -165,6 +167,9 @@ def test_keywords_override_the_file(tmp_path):
         ("K = 2", "line 6: k is given twice"),
         ("n1 = 2.5", "line 6: n1 must be"),
         ("n1 = 1,000", "line 6"),
+        ("deadline = 08:15:30", "line 6: deadline = '08:15:30' looks like a clock time"),
+        ("deadline = 8:30:05", "looks like a clock time"),
+        ('deadline = "10:05:30"', "looks like a clock time"),
         ("n1 = " + "[" * 5000, "not valid TOML"),
     ],
     ids=lambda content: "",
@@ -172,3 +177,50 @@ def test_keywords_override_the_file(tmp_path):
 def test_doubtful_specifications_are_refused_with_the_place(line, message, tmp_path):
     with pytest.raises(InputError, match=rf"a\.toml.*{re.escape(message)}"):
         run(saved(tmp_path, TOML + line, "a.toml"))
+
+
+@pytest.mark.parametrize(
+    ("name", "typed", "is_noted"),
+    [("deadline", "10:30:21", True), ("deadline", '"10:30:21"', False), ("mu2", "10:30:21", False)],
+)
+def test_a_range_that_could_be_a_clock_time_stays_a_range(name, typed, is_noted, tmp_path, capsys):
+    spec = build_spec(saved(tmp_path, f"{TOML}{name} = {typed}", "a.toml"), None, {})
+    assert spec.values[name].tolist() == list(range(10, 31))
+    assert ("not as a clock time" in capsys.readouterr().err) == is_noted
+
+
+@pytest.mark.parametrize("name", ["mu2", "deadline"])
+@pytest.mark.parametrize(
+    ("cells", "expected"),
+    [
+        (["1,200.5", "900"], [1200.5, 900]),
+        (["1.200,5", "2,5"], [1200.5, 2.5]),
+        (["1 200,5", "1\u202f300"], [1200.5, 1300]),
+        (["1'200.5", "7"], [1200.5, 7]),
+        (["1,200.5", "1,500"], [1200.5, 1500]),
+        (["1.200,5", "3.000"], [1200.5, 3000]),
+        (["1,200,000", "2,000"], [1200000, 2000]),
+    ],
+)
+def test_thousands_are_read_in_any_column(name, cells, expected, tmp_path, capsys):
+    table = saved(tmp_path, "\n".join([f"k;{name}", *(f"2;{cell}" for cell in cells)]))
+    assert build_spec(None, table, {"mu1": 2, "p": 0.5, "m": 3}).values[name].tolist() == expected
+    assert not capsys.readouterr().err
+
+
+def test_a_store_that_was_begun_with_such_a_column_as_a_label_resumes(tmp_path, capsys):
+    shutil.unpack_archive(Path(__file__).parents[2] / "stores" / "version-2-label.zarr.zip", tmp_path)
+    rows = '0.004,0.5,2,3,2,2,"1,200.5",0.9\n0.002,0.25,2,3,2,2,900,0.5\n'
+    table, store = (
+        saved(tmp_path, f"mu1,p,k,m,n1,n2,deadline,confidence\n{rows}"),
+        tmp_path / "version-2-label.zarr",
+    )
+    assert open_sweep(store)["status"].values.tolist() == [1, 0]
+    found = run(points=table, store=store)
+    assert (found["deadline"].values.tolist(), found["status"].values.tolist()) == (
+        ["1,200.5", "900"],
+        [1, 1],
+    )
+    assert "finish_by" in found and "begun with deadline as a label" in capsys.readouterr().err
+    with pytest.raises(InputError, match="different sweep"):
+        run(points=saved(tmp_path, table.read_text().replace("900", "901")), store=store)

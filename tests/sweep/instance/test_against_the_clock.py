@@ -110,3 +110,10 @@ def test_the_simulated_policy_switches_between_events(x64):
 
 def test_a_sample_without_a_deadline_has_the_released_keys():
     assert list(simulate(**SYSTEM)) == ["policy", "runs", "seed", "mean", "stderr", "quantiles"]
+
+
+@pytest.mark.parametrize("target", ["--deadline 0", "--deadline 2", "--confidence 0.9 --n1 0 --n2 0"])
+def test_the_policy_table_always_has_the_time_left(command, target):
+    header, first, *_ = command(f"solve --mu1 4 --p 0.5 --k 3 --m 3 {target} --csv")[1].splitlines()
+    assert header == "time_left,x1,x2,g1,g2,idle,action"
+    assert float(first.split(",")[0]) == (2 / 64 if target == "--deadline 2" else 0)

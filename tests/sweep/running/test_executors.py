@@ -9,12 +9,14 @@ import threading
 import time
 
 import jax
+import numpy as np
 import pytest
 from distributed import Client
 from helpers import INTERRUPTIBLE, assert_same_bits, files_of, local_cluster
 from makespan.analysis import verify
 from makespan.sweep import InputError, open_sweep, run
 from makespan.sweep.running import Job
+from makespan.sweep.solving import Mix, Solver
 
 GRID = {"mu1": "1:8:200", "p": "0:1:300", "k": [2, 3], "m": 4}
 FLAGS = [f"--{name}={str(value).strip('[]')}" for name, value in GRID.items()]
@@ -173,3 +175,26 @@ for _ in range(2):
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
     before, after = done.stdout.splitlines()
     assert (before, '"spawn"' in after) == ("0.25", True)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning", "ignore::DeprecationWarning")
+def test_tasks_are_cut_for_the_workers_device_which_remembers_running_out(cluster, tmp_path, monkeypatch):
+    monkeypatch.setenv("MAKESPAN_SCHEDULE", "gpu")
+    monkeypatch.setattr(Mix, "task", 600)
+    start, calls = Solver._start, []
+
+    def small_device(solver, program, call):
+        calls.append((call.filled, call.places))
+        if call.places > 400:
+            raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory while trying to allocate")
+        return start(solver, program, call)
+
+    monkeypatch.setattr(Solver, "_start", small_device)
+    cluster.new_spec["options"]["nthreads"] = 1
+    cluster.scale(1)
+    with Client(cluster) as client:
+        run(
+            mu1="1:8:30", p="0:1:40", k=3, m=4, n1=6, n2=6, store=tmp_path / "s", block_size=40, client=client
+        )
+    filled, places = np.sum([call for call in calls if call[1] <= 400], axis=0)
+    assert (filled, places < 1.25 * filled, sum(places > 400 for _, places in calls)) == (1200, True, 1)

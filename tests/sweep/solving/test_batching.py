@@ -56,9 +56,12 @@ def test_many_starts_with_arrivals_are_honest(p):
         assert (abs(found[name] - expected) <= expected * (found["error"] + 1e-12)).all()
 
 
-def test_a_program_of_exact_size_agrees_with_a_rounded_one():
+def test_a_program_of_exact_size_agrees_with_a_rounded_one(monkeypatch):
+    start, sizes = Solver._start, set()
+    monkeypatch.setattr(Solver, "_start", lambda *given: sizes.add(given[1].key[1]) or start(*given))
     grid = {"mu1": "1:9:12", "k": 4, "m": 4, "load": 0.9}
     exact, rounded = run(**grid, p="0:0.25:26"), run(**grid | {"mu1": 1}, p=0.1)
+    assert {(size.rows, size.most_k, size.exact_k) for size in sizes} == {(5, 4, True), (6, 10, False)}
     for name, rule in zip(MAKESPANS, (None, "q1", "q2"), strict=True):
         expected = truncated_values(1, 1, 0.1, 4, 4, 0.9 * 4 / 1.4, rule)[20, 20]
         assert [exact[name].sel(mu1=1, p=0.1).item(), rounded[name].item()] == pytest.approx(

@@ -1,7 +1,11 @@
+import re
+import shlex
+import subprocess
+import sys
 import threading
 
 import pytest
-from helpers import GRID, assert_same_bits
+from helpers import COMMAND, GRID, assert_same_bits
 from makespan.analysis import query
 from makespan.sweep import InputError, run
 from makespan.sweep.running import Job
@@ -76,3 +80,22 @@ def test_threads_is_a_cap_and_changes_no_bit(confine, solving_threads, command):
     assert len(solving_threads) == 1
     assert_same_bits(alone, run(**GRID))
     assert "threads must be" in command("sweep --mu1 2 --p 1 --k 2 --m 3 --threads 0 -o s")[2]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the limit is Linux's")
+def test_too_little_address_space_is_refused_with_a_limit_that_works(tmp_path):
+    def sweep_under(limit):
+        line = (
+            f"ulimit -v {limit}; exec {shlex.join(COMMAND)} sweep --mu1 2 --p 0.3 --k 2 --m 3 --load 0.9 -o s"
+        )
+        return subprocess.run(["bash", "-c", line], cwd=tmp_path, capture_output=True, text=True)
+
+    refused = sweep_under(1_200_000)
+    assert (refused.returncode, list(tmp_path.iterdir())) == (2, [])
+    assert sweep_under(re.search(r"raise it to (\d+)", refused.stderr)[1]).returncode == 0
+
+
+def test_a_dry_run_counts_the_memory_that_its_sample_took(command, monkeypatch):
+    monkeypatch.setattr("makespan.sweep.running.estimates.memory_taken", lambda: (600e6, 700e6))
+    said = re.search(r"memory +about (\d+) MB", command("sweep --mu1 2 --p 0.5 --k 2 --m 3 --dry-run")[1])
+    assert 700 < int(said[1]) < 1400

@@ -1,5 +1,7 @@
 """Costly sweeps, whose blocks are solved and kept a piece at a time."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -70,3 +72,20 @@ def test_a_few_megabytes_make_few_files_and_short_pieces(seconds):
     assert plan.piece_size * seconds <= 30
     spans = [plan.piece_span(piece) for piece in range(len(plan) * plan.pieces)]
     assert np.hstack([np.arange(span.start, span.stop) for span in spans]).tolist() == list(range(120_000))
+
+
+def test_files_that_windows_holds_for_a_moment_are_tried_again(tmp_path, monkeypatch):
+    def refused_once(action):
+        def attempt(path, *given, **more):
+            if not more and path.is_relative_to(tmp_path) and (action, path) not in refused:
+                refused.add((action, path))
+                raise PermissionError(13, "another process is using the file")
+            return action(path, *given, **more)
+
+        return attempt
+
+    refused = set()
+    for name in ("replace", "unlink", "read_bytes"):
+        monkeypatch.setattr(Path, name, refused_once(getattr(Path, name)))
+    assert_same_bits(run(**GRID, store=tmp_path / "s"), run(**GRID))
+    assert len({action for action, _ in refused}) == 3

@@ -95,3 +95,22 @@ def test_of_two_creators_the_first_wins(at, monkeypatch):
     with pytest.raises(InputError, match="m is 5, not 4"):
         run(**GRID, **at("a"))
     assert_same_bits(open_sweep(**at("a")), run(**GRID | {"m": 5}))
+
+
+@pytest.mark.parametrize("name", ["/x.zarr", "a//x.zarr"])
+def test_a_doubled_slash_names_the_same_store(at, bucket, name):
+    plain = name.replace("//", "/").lstrip("/")
+    run(**GRID, **at(name))
+    run(**GRID | {"m": 5}, **at(name), overwrite=True)
+    assert open_sweep(**at(plain))["m"] == 5
+    for file in list(bucket.objects.all()):  # to where an earlier release put it
+        bucket.put_object(Key=name + file.key.removeprefix(plain), Body=file.get()["Body"].read())
+        file.delete()
+    assert open_sweep(**at(name))["m"] == 5
+    assert_same_bits(run(**GRID, **at(name), overwrite=True), run(**GRID))
+    assert all(file.key.startswith(name) for file in bucket.objects.all())
+
+
+def test_a_missing_bucket_name_is_refused(at):
+    with pytest.raises(InputError, match="names no bucket"):
+        run(**GRID, **at("") | {"store": "s3:///x.zarr"})
