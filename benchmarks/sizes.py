@@ -12,7 +12,7 @@ def sized(full: T, tiny: T) -> T:
 
 
 def axis(ends: str, count: int) -> str:
-    return f"{ends}:{sized(count, min(count, 4))}"
+    return f"{ends}:{sized(count, min(count, 8))}"
 
 
 def some(named: dict[str, T]) -> dict[str, T]:

@@ -19,7 +19,7 @@ from .sweeps import STANDARD as SWEEP
 from .timing import MAKESPANS, Row, best_seconds, cores, faster, flat, slower, span
 
 SHAPE = {name: SWEEP[name] for name in ("k", "m", "n1", "n2")}
-COUNT = sized(1024, 4) ** 2
+COUNT = sized(1024, 8) ** 2
 run = partial(run, progress=False, device="cpu")
 
 

@@ -57,7 +57,7 @@ def _start_without_gpus() -> None:
     """JAX gives up at the first back end that fails, which may come before the CPU in JAX_PLATFORMS."""
     import jax
 
-    platforms = jax.config.jax_platforms
+    platforms = jax.config.values["jax_platforms"]
     if platforms and "cpu" in platforms.split(",") and not jax_has_started():
         jax.config.update("jax_platforms", "cpu")
         try:
