@@ -10,6 +10,7 @@ from concurrent.futures import Future
 from contextlib import contextmanager
 from html import escape
 from typing import Any
+from weakref import WeakSet
 
 from bokeh.document import Document
 from bokeh.events import ConnectionLost, DocumentReady
@@ -76,6 +77,7 @@ class _Application(BokehTornado):
     def __init__(self, new_page: Callable[[Document], Page], secret: str) -> None:
         self._new_page, self._secret = new_page, secret
         self._pages: dict[Document, Page] = {}
+        self._channels: WeakSet[Any] = WeakSet()
         super().__init__(
             self._fill,
             secret_key=secrets.token_bytes(32),
@@ -96,7 +98,14 @@ class _Application(BokehTornado):
         document.on_event(ConnectionLost, lambda event: page.stop_work())  # its session lingers
         document.on_session_destroyed(lambda context: self._pages.pop(document).stop_work())
 
+    def new_connection(self, protocol: Any, socket: Any, *context: Any, **named: Any) -> Any:
+        self._channels.add(socket)
+        return super().new_connection(protocol, socket, *context, **named)
+
     def stop_work(self) -> None:
+        for channel in list(self._channels):
+            channel.connection = None  # Bokeh 3.10 drops a session first, and then fails as its socket closes
+            channel.close()
         for page in list(self._pages.values()):
             page.stop_work()
 
