@@ -19,6 +19,7 @@ SECTIONS = {
     "deadlines": "open_problems.deadlines",
     "needs": "open_problems.needs",
     "explorer": "explorer.against_run",
+    "orders": "orders.against_each_other",
     "overheads": "standard.overheads",
     "estimates": "estimates.against_the_sweep",
     "growth": "growth.with_size",

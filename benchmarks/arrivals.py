@@ -7,7 +7,7 @@ import numpy as np
 
 from .sizes import axis, sized
 from .standard import run
-from .timing import Row, best_seconds, cores, faster, slower
+from .timing import Finding, best_seconds, cores, faster, slower
 
 K, M, START = 2, 3, (2, 2)
 SWEEP = {"mu1": axis("0.5:8", 48), "p": axis("0:1", 64), "k": K, "m": M, "n1": START[0], "n2": START[1]}
@@ -35,7 +35,7 @@ def _storm_at_its_best(mu1: float, p: float, load: float, idle: bool) -> Callabl
     raise AssertionError(f"Storm does not agree at mu1={mu1}, p={p}, load={load}")
 
 
-def against_storm() -> Iterator[Row]:
+def against_storm() -> Iterator[Finding]:
     ours = {str(load): partial(run, **SWEEP, load=load) for load in (0.6, 0.9, 0.99)}
     assert all((sweep()["status"] == 1).all() for sweep in ours.values())
     with cores(1):

@@ -18,7 +18,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from .sizes import sized, some
 from .sweeps import ARRIVAL_GRIDS, DEADLINES, NEEDS, OTHER_KINDS, RELATIVES, STANDARD
-from .timing import MAKESPANS, Row, best_seconds, cores, faster
+from .timing import MAKESPANS, Finding, best_seconds, cores, faster
 
 _WORKER = """
 import pickle, sys, time
@@ -86,7 +86,7 @@ def _seconds_each(request: dict, now: Callable, before: Callable) -> tuple[float
     return tuple(np.min(rounds, axis=0) / new["status"].size)
 
 
-def sweeps(commit: str) -> Iterator[Row]:
+def sweeps(commit: str) -> Iterator[Finding]:
     with (
         _versions(commit) as versions,
         cores(1),
@@ -106,7 +106,7 @@ def _command(line: list[str], environment: dict[str, str]) -> str:
     return done.stdout
 
 
-def commands(commit: str) -> Iterator[Row]:
+def commands(commit: str) -> Iterator[Finding]:
     with _versions(commit) as versions, cores(1):
         for name, line in _COMMANDS.items():
             rivals = {

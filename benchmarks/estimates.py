@@ -11,7 +11,7 @@ from pathlib import Path
 
 from .sizes import axis, some
 from .sweeps import ARRIVAL_GRIDS, DEADLINES, NEEDS, OTHER_KINDS, STANDARD
-from .timing import Row, span
+from .timing import Finding, span
 
 _SWEEPS = {
     "standard": STANDARD,
@@ -43,7 +43,7 @@ def _sweep(request: dict, folder: str, *more: str) -> str:
     return subprocess.run(line, env=environment, capture_output=True, text=True, check=True).stdout
 
 
-def against_the_sweep() -> Iterator[Row]:
+def against_the_sweep() -> Iterator[Finding]:
     ratios: dict[str, list[float]] = {"time taken": [], "peak memory": []}
     for request in some(_SWEEPS).values():
         with tempfile.TemporaryDirectory() as folder:

@@ -13,7 +13,7 @@ from makespan.sweep import run
 from numpy.testing import assert_array_equal
 
 from .sizes import some
-from .timing import Row, best_seconds, slower
+from .timing import Finding, best_seconds, slower
 
 _VIEWS = {
     "the opening view": ({}, 7),
@@ -26,13 +26,13 @@ _SOURCE = Solved("cpu")
 
 def _finished(view: View) -> Scene:
     """All that the server does for it: the coarse passes, the boundaries and the painting too."""
-    *_, last = scenes(_SOURCE.plan(view), "cpu", Watcher(threading.Event(), lambda share: None))
+    *_, last = scenes(_SOURCE.prepare(view), "cpu", Watcher(threading.Event(), lambda share: None))
     return last
 
 
-def against_run() -> Iterator[Row]:
+def against_run() -> Iterator[Finding]:
     for name, (given, rounds) in some(_VIEWS).items():
         view = opening_view(first_view(_SOURCE.choices), given, _SOURCE.choices)
         rivals = {"view": partial(_finished, view), "run": partial(run, **grid_request(view), progress=False)}
-        assert_array_equal(rivals["view"]().frame.layout.dataset["makespan"], rivals["run"]()["makespan"])
+        assert_array_equal(rivals["view"]().frame.pixel_map.dataset["makespan"], rivals["run"]()["makespan"])
         yield slower(f"{name} against `run` on its pixels", *best_seconds(rivals, rounds).values())

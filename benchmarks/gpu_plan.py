@@ -4,15 +4,13 @@ import json
 import os
 import time
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from unittest import mock
 
 import jax
 from makespan.kernels.common import Schedule
 from makespan.sweep import run
-from makespan.sweep.solving import Solver
-from makespan.sweep.solving.packing import tile_program
-from makespan.sweep.solving.solver import Call, Program
+from makespan.sweep.batching import GPU, Batch, Kernel, Solver, program_of
 from numpy.testing import assert_allclose, assert_array_equal
 
 from .offline_gpu import Counts, compile_offline, counts_of
@@ -46,18 +44,18 @@ class _Ledger:
     filled: int = 0
     places: int = 0
 
-    def _counts(self, program: Program, call: Call) -> Counts:
-        shapes = tuple(x.shape for x in jax.tree.leaves(call.arguments))
-        if (program.key, shapes) not in self.programs:
+    def _counts(self, kernel: Kernel, batch: Batch) -> Counts:
+        shapes = tuple(x.shape for x in jax.tree.leaves(batch.arguments))
+        if (kernel.function, kernel.static, shapes) not in self.programs:
             started = time.perf_counter()
-            compiled = compile_offline("A100", program.function, call.arguments)
+            compiled = compile_offline("A100", program_of(kernel, GPU), batch.arguments)
             seconds, counts, memory = (
                 time.perf_counter() - started,
                 counts_of(compiled),
                 compiled.memory_analysis(),
             )
             facts = {
-                "kernel": program.key[0].__name__,
+                "kernel": kernel.function.__name__,
                 "lanes": shapes[0][-1],
                 "unknown_loops": len(counts.per_round),
                 "compile_seconds": round(seconds, 1),
@@ -65,22 +63,24 @@ class _Ledger:
                 + memory.argument_size_in_bytes
                 + memory.output_size_in_bytes,
             }
-            self.programs[program.key, shapes] = counts, facts
-        return self.programs[program.key, shapes][0]
+            self.programs[kernel.function, kernel.static, shapes] = counts, facts
+        return self.programs[kernel.function, kernel.static, shapes][0]
 
-    def start(self, real_start: object, solver: Solver, program: Program, call: Call) -> object:
+    def start(self, real_start: object, solver: Solver, kernel: Kernel, batch: Batch) -> object:
         """Run a batch with its rounds counted. A loop asks the host before each round and after the last."""
-        counts, (kernel, *static) = self._counts(program, call), program.key
-        counting = [Schedule(True, _count_round) if isinstance(x, Schedule) else x for x in static]
+        counts = self._counts(kernel, batch)
+        counting = tuple(
+            Schedule(True, _count_round) if isinstance(x, Schedule) else x for x in kernel.static
+        )
         _rounds.clear()
-        results = jax.block_until_ready(real_start(solver, tile_program(kernel, *counting), call))
+        results = jax.block_until_ready(real_start(solver, replace(kernel, static=counting), batch))
         jax.effects_barrier()
         assert _rounds.keys() <= counts.per_round.keys()
         self.launches.append(
             counts.launches + sum(_rounds[loop] * each for loop, each in counts.per_round.items())
         )
         self.round_trips.append(1 + sum(_rounds[loop] + 1 for loop in counts.per_round))
-        self.filled, self.places = self.filled + call.filled, self.places + call.places
+        self.filled, self.places = self.filled + batch.filled, self.places + batch.places
         return results
 
 

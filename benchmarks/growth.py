@@ -7,12 +7,12 @@ from makespan.kernels.common import Shape, window_states
 
 from .sizes import axis, sized
 from .standard import SHAPE, band_sweep, run
-from .timing import Row, best_seconds, cores
+from .timing import Finding, best_seconds, cores
 
 FACTORS = (1, 2, 5, 10)
 
 
-def with_size() -> Iterator[Row]:
+def with_size() -> Iterator[Finding]:
     for region in ("outside", "inside"):
         for name in ("n1", "k", "m"):
             shapes = {str(factor): SHAPE | {name: SHAPE[name] * factor} for factor in FACTORS}

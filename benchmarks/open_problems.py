@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 from .sizes import sized
 from .sweeps import DEADLINES, NEEDS, STANDARD
-from .timing import MAKESPANS, Row, best_seconds, cores, faster, flat, slower
+from .timing import MAKESPANS, Finding, best_seconds, cores, faster, flat, slower
 
 _PLAN = {"mu1": 5, "mu2": "2/3", "p": 0.1, "k": 6, "n1": sized(500, 20), "n2": 0, "deadline": 40}
 _solve = partial(run, progress=False, threads=1)
@@ -20,7 +20,7 @@ def _shape(request: dict) -> tuple[int, ...]:
     return tuple(request[name] for name in ("k", "m", "n1", "n2"))
 
 
-def _against_runge_kutta() -> Iterator[Row]:
+def _against_runge_kutta() -> Iterator[Finding]:
     from . import loops
 
     found = _solve(**DEADLINES)
@@ -43,7 +43,7 @@ def _against_runge_kutta() -> Iterator[Row]:
     yield slower("100 deadlines against the largest alone, on that grid", each["axis"], each["ours"])
 
 
-def deadlines() -> Iterator[Row]:
+def deadlines() -> Iterator[Finding]:
     with cores(1):
         yield from _against_runge_kutta()
         one = STANDARD | {"mu1": 2, "p": 0.5}
@@ -60,7 +60,7 @@ def deadlines() -> Iterator[Row]:
         )
 
 
-def needs() -> Iterator[Row]:
+def needs() -> Iterator[Finding]:
     from . import loops
 
     with cores(1):

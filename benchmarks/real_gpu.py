@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from .sizes import axis
 from .sweeps import ARRIVAL_GRIDS, OTHER_KINDS, STANDARD
-from .timing import MAKESPANS, Row, best_seconds, cores, faster, span
+from .timing import MAKESPANS, Finding, best_seconds, cores, faster, span
 
 # The grids are larger than the CPU's benchmarks, so that they fill the device.
 SWEEPS = {
@@ -24,7 +24,7 @@ def _on_one_core(request: dict) -> object:
         return run(**request, device="cpu", progress=False)
 
 
-def against_one_core() -> Iterator[Row]:
+def against_one_core() -> Iterator[Finding]:
     for name, request in SWEEPS.items():
         rivals = {
             "gpu": partial(run, **request, device="gpu", progress=False),

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from .sizes import sized
-from .timing import Row, span
+from .timing import Finding, span
 
 _COLD = """
 import time, jax
@@ -37,7 +37,7 @@ source, times = sources.Stored(sys.argv[1]), []
 first, watcher = views.first_view(source.choices), frames.Watcher(threading.Event(), lambda share: None)
 for change in ({}, {"variable": "regret_q2"}, {"p": "0.5:0.6", "mu1": "3:4"}, {}):
     started, view = time.perf_counter(), views.changed(first, change, source.choices)
-    *_, scene = showing.scenes(source.plan(view), "cpu", watcher)
+    *_, scene = showing.scenes(source.prepare(view), "cpu", watcher)
     times.append(time.perf_counter() - started)
     details.policy_picture(details.parameters_of(scene.frame.instance_at(0.55, 3.5), view), "cpu")
     details.view_picture(scene.frame)
@@ -59,7 +59,7 @@ def _last_numbers(script: str, *arguments: str) -> tuple[float, float]:
     return first, second
 
 
-def cold_start() -> Iterator[Row]:
+def cold_start() -> Iterator[Finding]:
     cold, warm = min(_last_numbers(_COLD) for _ in range(sized(3, 1)))
     yield (
         "a cold 8 × 8 grid of k and m, 4,096 instances each",
@@ -72,7 +72,7 @@ def cold_start() -> Iterator[Row]:
     yield "`makespan --help`", "imports JAX" if _last_numbers(script)[1] else "does not import JAX", ""
 
 
-def large_stores() -> Iterator[Row]:
+def large_stores() -> Iterator[Finding]:
     with tempfile.TemporaryDirectory() as folder:
         times = []
         for rates in sized((1_000, 10_000), (8, 16)):

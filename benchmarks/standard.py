@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose
 
 from .sizes import axis, sized
 from .sweeps import STANDARD as SWEEP
-from .timing import MAKESPANS, Row, best_seconds, cores, faster, flat, slower, span
+from .timing import MAKESPANS, Finding, best_seconds, cores, faster, flat, slower, span
 
 SHAPE = {name: SWEEP[name] for name in ("k", "m", "n1", "n2")}
 COUNT = sized(1024, 8) ** 2
@@ -27,7 +27,7 @@ def _sample(size: int) -> np.ndarray:
     return np.random.default_rng(0).choice(COUNT, min(size, COUNT), replace=False)
 
 
-def against_peers() -> Iterator[Row]:
+def against_peers() -> Iterator[Finding]:
     from . import loops, peers
 
     ours, shape = run(**SWEEP), tuple(SHAPE.values())
@@ -80,7 +80,7 @@ def band_sweep(size: int, **shape: int) -> dict[str, object]:
     }
 
 
-def inside_the_band() -> Iterator[Row]:
+def inside_the_band() -> Iterator[Finding]:
     from . import loops
 
     size = sized(2**18, 2**8)
@@ -104,7 +104,7 @@ def inside_the_band() -> Iterator[Row]:
         )
 
 
-def overheads() -> Iterator[Row]:
+def overheads() -> Iterator[Finding]:
     def on_cores(number: int) -> None:
         with cores(number):
             run(**SWEEP)

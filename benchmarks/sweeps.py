@@ -38,6 +38,8 @@ OTHER_KINDS = {
 }
 # Other members of the same families, to show that nothing is tuned to one size.
 RELATIVES = {
+    "needs from 60 × 60 starts": NEEDS | {"mu1": 2, "p": 0.3, "n1": "0..59", "n2": "0..59"},
+    "needs in a deep window": NEEDS | {"mu1": "1:8:8", "p": 0.3, "k": "2,40", "n1": 60, "n2": 5000},
     "load 0.6, m = 5, k = 3": {"mu1": axis("1:10", 32), "p": axis("0:1", 48), "k": 3, "m": 5, "load": 0.6},
     "load 0.99, m = 16, k = 6": {
         "mu1": axis("1:10", 12),

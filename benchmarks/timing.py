@@ -10,7 +10,7 @@ import xarray as xr
 
 from .sizes import sized
 
-Row = tuple[str, str, str]
+Finding = tuple[str, str, str]
 MAKESPANS = ("makespan", "makespan_q1", "makespan_q2")
 _CORES = sorted(os.sched_getaffinity(0))
 
@@ -46,7 +46,7 @@ def span(seconds: float) -> str:
     return f"{seconds / size:.3g} {unit}"
 
 
-def faster(measure: str, ours: float, theirs: float) -> Row:
+def faster(measure: str, ours: float, theirs: float) -> Finding:
     ratio = theirs / ours
     decimals = 0 if ratio >= 20 else 1 if ratio >= 2 else 2
     return (
@@ -56,7 +56,7 @@ def faster(measure: str, ours: float, theirs: float) -> Row:
     )
 
 
-def slower(measure: str, this: float, base: float) -> Row:
+def slower(measure: str, this: float, base: float) -> Finding:
     return measure, f"{this / base:.2f}× the time", f"{span(this)} against {span(base)}"
 
 

@@ -11,8 +11,8 @@ from collections.abc import Sequence
 
 import click
 
+from ..sweep.devices import own_this_process
 from ..sweep.schema import InputError, notice
-from ..sweep.solving import own_this_process
 from .demo import demo
 from .instance_commands import simulate, solve
 from .pictures import explore, plot

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..sweep.instance import Sketch, actions, misfit_text
+from ..sweep.instance import Preview, actions, misfit_text
 from ..sweep.schema import (
     CDFS,
     Spec,
@@ -116,12 +116,12 @@ def _coverage(values: Values) -> str:
     return f"The answer is computed directly. It is in the paper's open case: k > 1 below the line {line}."
 
 
-def print_policy(sketch: Sketch, title: str = "Policy") -> None:
-    marks, (rows, width) = list(_MAP_MARKS), sketch.actions.shape
-    print(f"\n{title}{' near the origin' if sketch.is_cut else ''} ({_key(sketch.actions)}):")
+def print_policy(preview: Preview, title: str = "Policy") -> None:
+    marks, (rows, width) = list(_MAP_MARKS), preview.actions.shape
+    print(f"\n{title}{' near the origin' if preview.is_cut else ''} ({_key(preview.actions)}):")
     for x1 in reversed(range(rows)):
         label = "x1" if x1 == rows - 1 else ""
-        print(f"{label:2} {x1:2} | {' '.join(marks[code] for code in sketch.actions[x1])}")
+        print(f"{label:2} {x1:2} | {' '.join(marks[code] for code in preview.actions[x1])}")
     ticks = "".join(f"{x2:<10}" for x2 in range(0, width, 5))
     print(f"{'x2':>5}   {ticks.rstrip()}")
 

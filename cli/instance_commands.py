@@ -12,10 +12,10 @@ from .. import sweep
 from ..analysis import plots
 from ..kernels.common import Status
 from ..sweep import instance
+from ..sweep.devices import progress_line
 from ..sweep.inputs import single_spec
-from ..sweep.instance import Sketch, quick_sketch, sketch_of
+from ..sweep.instance import Preview, preview_of, quick_preview
 from ..sweep.schema import CDFS, DERIVED, InputError, Spec, figure, has_arrivals, notice, parameters_among
-from ..sweep.solving import progress_line
 from . import options
 from .explanations import Answer, number_text, print_answer, print_by_time, print_policy, print_stage
 from .output import (
@@ -34,8 +34,8 @@ if TYPE_CHECKING:
     from ..kernels.reference import ScalarSolution
 
 
-def _answer(sketch: Sketch, spec: Spec, exact: ScalarSolution[Fraction] | None) -> Answer:
-    answer: Answer = {name: value.item() for name, value in spec.values.items()} | sketch.variables
+def _answer(preview: Preview, spec: Spec, exact: ScalarSolution[Fraction] | None) -> Answer:
+    answer: Answer = {name: value.item() for name, value in spec.values.items()} | preview.variables
     if exact:
         answer |= exact._asdict() | {"error": 0}
     for name, variable in spec.variables.items():
@@ -45,10 +45,14 @@ def _answer(sketch: Sketch, spec: Spec, exact: ScalarSolution[Fraction] | None) 
 
 
 def _report(
-    sketch: Sketch, spec: Spec, exact: ScalarSolution[Fraction] | None, as_json: bool, one: xr.Dataset | None
+    preview: Preview,
+    spec: Spec,
+    exact: ScalarSolution[Fraction] | None,
+    as_json: bool,
+    one: xr.Dataset | None,
 ) -> None:
     """`one` is the whole result of `solve`, if that was needed."""
-    answer, by_time = _answer(sketch, spec, exact), one if one is not None and "cdf" in one else None
+    answer, by_time = _answer(preview, spec, exact), one if one is not None and "cdf" in one else None
     if as_json:
         if by_time is not None:
             answer |= {name: by_time[name].values.tolist() for name in ("time", *CDFS)}
@@ -58,7 +62,7 @@ def _report(
     if by_time is not None:
         print_by_time(by_time)
     if answer["status"] != "unstable":
-        print_policy(sketch, "Policy" if by_time is None else "Policy for the least mean")
+        print_policy(preview, "Policy" if by_time is None else "Policy for the least mean")
 
 
 def _report_stage(stage: xr.Dataset, spec: Spec, as_json: bool) -> None:
@@ -66,7 +70,7 @@ def _report_stage(stage: xr.Dataset, spec: Spec, as_json: bool) -> None:
         print_json(stage.attrs | {name: stage[name].values.tolist() for name in stage.data_vars})
         return
     print_stage(stage, spec)
-    print_policy(sketch_of(stage))
+    print_policy(preview_of(stage))
 
 
 def _print_policy_table(one: xr.Dataset, spec: Spec) -> None:
@@ -122,12 +126,12 @@ def solve(
     else:
         fractions, one = sweep.solve_exact(**parameters) if exact else None, None
         with progress_line("solving"):
-            sketch = None if picture or device == "gpu" else quick_sketch(spec)
-            if sketch is None:
+            preview = None if picture or device == "gpu" else quick_preview(spec)
+            if preview is None:
                 # JSON leaves out the maps, which can cost far more than the answer.
                 one = instance.solve_spec(spec, device, maps=bool(picture) or not as_json)
-                sketch = sketch_of(one)
-        _report(sketch, spec, fractions, as_json, one)
+                preview = preview_of(one)
+        _report(preview, spec, fractions, as_json, one)
     if as_csv and one is not None:
         _print_policy_table(one, spec)
     if as_json or as_csv:

@@ -89,8 +89,8 @@ def _print_aligned(pages: Iterable[pd.DataFrame], digits: int, keys: Collection[
     widths: dict[str, int] = {}
     for page in pages:
         for first in range(0, max(len(page), 1), _ROWS_AT_ONCE):
-            piece, needs_header, columns = page.iloc[first : first + _ROWS_AT_ONCE], not widths, []
-            for name, column in piece.items():
+            section, needs_header, columns = page.iloc[first : first + _ROWS_AT_ONCE], not widths, []
+            for name, column in section.items():
                 cells = [printable(name)] * needs_header + _cells(column, digits, name in keys)
                 widths[name] = max([widths.get(name, 0), *map(len, cells)])
                 columns.append([cell.rjust(widths[name]) for cell in cells])

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from makespan.sweep import run
+from makespan.sweep.inputs import single_spec
+from makespan.sweep.schema import instances_of
 from oracles import Rational, RationalWithNeeds
 from timed_oracles import Clock
 
@@ -33,6 +35,14 @@ def local_cluster(**settings):
     return LocalCluster(
         host="127.0.0.1", dashboard_address="127.0.0.1:0", scheduler_kwargs={"dashboard": False}, **settings
     )
+
+
+def columns_of(**parameters):
+    return instances_of(single_spec(parameters).values)
+
+
+def one_of(**parameters):
+    return columns_of(**parameters).one()
 
 
 def makespans(**parameters):

@@ -23,7 +23,8 @@ RELEASED = {
 def test_each_folder_is_installed_and_serves_what_it_lists(name):
     folder = import_module(name)
     assert folder.__doc__
-    assert [name for name in folder.__all__ if name not in dir(folder) or not hasattr(folder, name)] == []
+    assert set(getattr(folder, "__all__", ())) <= set(dir(folder))
+    assert [name for name in dir(folder) if not hasattr(folder, name)] == []
 
 
 @pytest.mark.parametrize("name", RELEASED)

@@ -9,5 +9,3 @@ if TYPE_CHECKING:
     from .variables import boundary_parameters, boundary_table
 else:
     __getattr__, __dir__ = lazy_exports(__name__)
-
-__all__ = ["boundaries", "boundary_parameters", "boundary_table", "edges_along"]

@@ -13,6 +13,9 @@ import xarray as xr
 from scipy.optimize.elementwise import find_root
 
 from ...kernels.common import RuleGaps, Shape, reaches_deciding_state
+from ...sweep.batching import Overview, Solver
+from ...sweep.devices import local_devices, note_gpu, progress_line
+from ...sweep.engine import deciding_gaps, seconds_each
 from ...sweep.inputs import grid_spec
 from ...sweep.schema import (
     NEEDS,
@@ -26,20 +29,10 @@ from ...sweep.schema import (
     any_spelling,
     has_arrivals,
     has_unequal_needs,
+    instances_of,
     jobs_at_once,
     parameters_among,
     shape_of,
-)
-from ...sweep.solving import (
-    Instances,
-    Mix,
-    Solver,
-    deciding_gaps,
-    local_devices,
-    note_gpu,
-    progress_line,
-    seconds_each,
-    solver_for,
 )
 from .tails import edges_for_every_deadline
 from .variables import BOUNDARY_VARIABLES, Extent
@@ -75,7 +68,7 @@ def _p_at_load(columns: Values, load: float) -> np.ndarray:
 def _gaps(columns: Values, p: np.ndarray, from_start: bool, solver: Solver) -> RuleGaps:
     """Over [instance, p, x1 − 1]. States that have no say are NaN."""
     wide = {name: values[:, None] for name, values in columns.items()} | {"p": p}
-    gaps = RuleGaps._make(x.reshape(*p.shape, -1) for x in deciding_gaps(Instances.of(wide, p.shape), solver))
+    gaps = RuleGaps._make(x.reshape(*p.shape, -1) for x in deciding_gaps(instances_of(wide, p.shape), solver))
     if not from_start:
         return gaps
     shape = Shape(*(whole[..., None] for whole in shape_of(wide)))
@@ -259,12 +252,12 @@ def find_boundaries(
     _check_request(spec)
     # The scan is a sweep of its own, in which the start plays no part.
     scan = {"n1": np.array(0), "n2": np.array(0), "p": np.linspace(0, 1, _WITH_ARRIVALS.steps)}
-    mix = Mix(Spec(spec.values | scan, spec.tol))
-    solver = solver_for(mix, local_devices(device, 2 * seconds_each(mix) * mix.spec.count)[0])
+    overview = Overview(Spec(spec.values | scan, spec.tol))
+    solver = Solver.on(local_devices(device, 2 * seconds_each(overview) * overview.spec.count)[0], overview)
     solver = replace(solver, stop=stop or solver.stop)
     note_gpu(solver.device)
     step = max(_GAPS_AT_ONCE // (_WITHOUT_ARRIVALS.steps * int(spec.largest["m"])), 1)
-    step = min(step, max(int(_SECONDS_AT_ONCE / seconds_each(mix) / _WITH_ARRIVALS.steps), 32))
+    step = min(step, max(int(_SECONDS_AT_ONCE / seconds_each(overview) / _WITH_ARRIVALS.steps), 32))
     fill = partial(_fill, spec, from_start, within, solver)
     return _as_dataset(spec, step, fill, {"from_start": int(from_start)})
 

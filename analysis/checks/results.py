@@ -8,18 +8,19 @@ import numpy as np
 
 from ...kernels import reference
 from ...kernels.common import Phase, Status
+from ...sweep.engine import problems_of
 from ...sweep.schema import (
     FINISH_BY,
     MAKESPANS,
     ON_TIME,
     Values,
     has_unequal_needs,
+    instance_of,
+    instances_of,
     is_stable,
     jobs_at_once,
-    lam_of,
     side_of_line,
 )
-from ...sweep.solving import OneInstance, methods_for
 from ...sweep.store import Store
 from .report import Report
 
@@ -83,22 +84,24 @@ def _describe(given: Values) -> str:
 
 
 def _solve_again(report: Report, given: Values, stored: Mapping[str, float]) -> None:
-    second_opinion = next(method.second_opinion for method in methods_for(given) if method.second_opinion)
-    opinion = second_opinion(OneInstance.of(given))
-    if opinion is None:
+    instances = instances_of(given)
+    again = next(problem.reference for problem in problems_of(instances) if problem.reference)(
+        instances.one()
+    )
+    if again is None:
         report.too_large += 1
         return
     if _integrate_again(report, given, stored):
         report.solved_again += 1
     else:
         report.too_large += 1
-    tolerance = max(10 * (opinion.error + stored["error"]), 1e-12)
-    for name, expected in zip(MAKESPANS, opinion.makespans, strict=True):
+    tolerance = max(10 * (again.error + stored["error"]), 1e-12)
+    for name, expected in zip(MAKESPANS, again.makespans, strict=True):
         if not abs(stored[name] - expected) <= expected * tolerance:
             report.wrong.append(
                 f"{name} is {stored[name]!r}, but a second method gives {expected!r}, at {_describe(given)}"
             )
-    if stored["phase"] not in opinion.phases:
+    if stored["phase"] not in again.phases:
         report.wrong.append(f"a second method gives another phase at {_describe(given)}")
 
 
@@ -116,13 +119,11 @@ def _timed_claims(given: Values, stored: Mapping[str, float]) -> Iterator[_Claim
 
 def _integrate_again(report: Report, given: Values, stored: Mapping[str, float]) -> bool:
     """Whether the deadline's and confidence's variables could be checked."""
-    claims, one = list(_timed_claims(given, stored)), OneInstance.of(given)
-    if not claims or not one.shape.n1 + one.shape.n2:
+    claims, one = list(_timed_claims(given, stored)), instance_of(given)
+    if not claims or not one.n1 + one.n2:
         return True
     times, places = np.unique(np.nan_to_num([max(claim.time, 0) for claim in claims]), return_inverse=True)
-    found = reference.lateness(
-        one.mu1, one.mu2, one.p, lam_of(given).item(), one.shape, one.needs, times, stored["makespan"]
-    )
+    found = reference.lateness(one, times, stored["makespan"])
     if found is None:
         return False
     wrong = {}
@@ -143,11 +144,11 @@ def check_results(store: Store, blocks: list[int], sample: int, seed: int | None
     draws = Counter(random.choice(blocks, sample).tolist() if blocks else ())
     broken, examples = Counter[str](), dict[str, int]()
     for block in blocks:
-        results, start = store.read_block(block, list(store.variables)), store.plan.span(block).start
+        results, start = store.read_block(block, list(store.variables)), store.partition.span(block).start
         if results is None:
             continue
         report.checked += int(np.count_nonzero(results["status"]))
-        values = store.spec.columns(store.plan.region(block)) | results
+        values = store.spec.columns(store.partition.region(block)) | results
         for law, failures in (_broken_laws(values) | _broken_timed_laws(values)).items():
             if failures.any():
                 broken[law] += int(failures.sum())

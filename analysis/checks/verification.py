@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from ...sweep.batching import Overview
 from ...sweep.inputs import parse_whole
 from ...sweep.running import Job, Options, run_pieces
 from ...sweep.schema import DamagedStoreError, InputError, Location
-from ...sweep.solving import Mix
-from ...sweep.store import METHOD, Store, layout_faults, mend_layout, open_folder, writable
+from ...sweep.store import Store, is_current, layout_faults, mend_layout, open_folder, writable
 from .report import Report
 from .results import check_results
 
@@ -25,11 +25,11 @@ class _Survey(NamedTuple):
 
 def _survey(store: Store) -> _Survey:
     survey = _Survey([str(fault) for fault in layout_faults(store)], [], [], [])
-    for block in range(len(store.plan)):
-        faults, pieces = store.block_faults(block), list(store.plan.pieces_of(block))
+    for block in range(len(store.partition)):
+        faults, pieces = store.block_faults(block), list(store.partition.pieces_of(block))
         if faults is None:
             survey.unfinished_blocks.append(block)
-            if store.plan.pieces == 1:
+            if store.partition.pieces == 1:
                 continue
             pending = store.pending(block)
             faults, pieces = list(pending.damaged.values()), list(pending.damaged)
@@ -67,7 +67,7 @@ def verify(
     seed = None if seed is None else parse_whole("seed", seed, 0, 2**53)
     opened = Store(open_folder(store, storage_options))
     survey = _survey(opened)
-    report = Report(blocks=len(opened.plan), not_run=len(survey.unfinished_blocks), damage=survey.faults)
+    report = Report(blocks=len(opened.partition), not_run=len(survey.unfinished_blocks), damage=survey.faults)
     try:
         spec = opened.spec
     except DamagedStoreError:  # without its coordinates, nothing more can be checked or repaired
@@ -76,10 +76,12 @@ def verify(
         return report
     if repair and survey.faults:
         writable(opened.folder)
-        if opened.attributes["method"] != METHOD:
+        if not is_current(opened.attributes["method"]):
             raise InputError(f"{store} was solved by another method: sweep again into a new store")
         mend_layout(opened, spec)
-        run_pieces(Job(spec, opened.plan, opened), survey.damaged_pieces, Mix(spec), Options(device=device))
+        run_pieces(
+            Job(spec, opened.partition, opened), survey.damaged_pieces, Overview(spec), Options(device=device)
+        )
         opened.mark_if_complete()
         survey = _survey(opened)
         report.repaired = [fault for fault in report.damage if fault not in survey.faults]

@@ -8,5 +8,3 @@ if TYPE_CHECKING:
     from .launching import explore
 else:
     __getattr__, __dir__ = lazy_exports(__name__)
-
-__all__ = ["explore"]

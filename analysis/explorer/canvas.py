@@ -73,7 +73,7 @@ class Canvas:
         self._lines = ColumnDataSource({name: [] for name in ("xs", "ys", "colour")})
         self._colours = LinearColorMapper(palette=["white"], low=-0.5, high=255.5)
         plot.add_glyph(self._image, Image(color_mapper=self._colours))
-        self._rims = plot.multi_line("xs", "ys", source=self._lines, line_color="#FFFFFFAA", line_width=3)
+        self._outlines = plot.multi_line("xs", "ys", source=self._lines, line_color="#FFFFFFAA", line_width=3)
         plot.multi_line("xs", "ys", source=self._lines, line_color="colour", line_width=1.3)
         plot.on_event(RangesUpdate, lambda event: moved())
         plot.on_event(MouseMove, lambda event: hovered(event.x, event.y))
@@ -94,7 +94,7 @@ class Canvas:
             self._colours.palette = scene.painting.palette
             box = {"x": left, "y": bottom, "dw": right - left, "dh": top - bottom}
             self._image.data = {"image": [image]} | {name: np.array([x], float) for name, x in box.items()}
-        self._rims.visible = scene.frame.view.variable not in PHASES  # to show the lines on dark colours
+        self._outlines.visible = scene.frame.view.variable not in PHASES  # to show the lines on dark colours
         self._lines.data = {
             "xs": [line.x.astype(float) for line in lines],
             "ys": [line.y.astype(float) for line in lines],

@@ -52,7 +52,7 @@ def policy_picture(parameters: dict[str, str], device: str) -> str:
 
 def view_picture(frame: Frame) -> str:
     """As `makespan plot` would draw it."""
-    view, dataset = frame.view, frame.layout.dataset
+    view, dataset = frame.view, frame.pixel_map.dataset
     curves = not (why_no_edges(view) or plots.is_table(dataset)) and dataset.sizes["p"] > 1
     with _drawing:
         return _as_link(plots.result_map(dataset, view.variable, x=view.x, y=view.y, curves=curves), dpi=300)

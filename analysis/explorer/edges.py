@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels.common import Phase
+from ...sweep.batching import Overview
+from ...sweep.engine import seconds_each
 from ...sweep.inputs import grid_spec, parse_axis
-from ...sweep.schema import NEEDS, PARAMETERS, InputError
-from ...sweep.solving import Mix, seconds_each
+from ...sweep.schema import NEEDS, PARAMETERS, TIMED, InputError
 from .. import boundary
 from ..plots import CLASSES, cell_edges
 from .frames import PIXELS
@@ -55,7 +56,10 @@ class Edges:
         count = max(rows, 2) if self._along.whole else max(rows // _ROWS_A_VERTEX, _FEWEST_VERTICES)
         self._values = parse_axis(self._along.axis(count), PARAMETERS[self._along.name])
         is_thinned = spec.values["p"].size < min(PIXELS)
-        self.are_slow = is_thinned and seconds_each(Mix(spec).untimed) * _TRIALS * count > _SLOW_SECONDS
+        self.are_slow = (
+            is_thinned
+            and seconds_each(Overview(spec).without(frozenset(TIMED))) * _TRIALS * count > _SLOW_SECONDS
+        )
 
     def lines(self, device: str, stop: threading.Event) -> list[Line]:
         view, across, along, places = self._view, self._across, self._along, self._values

@@ -9,8 +9,8 @@ import xarray as xr
 from scipy.ndimage import maximum_filter
 
 from ...kernels.common import Status
+from ...sweep.batching import StoppedError
 from ...sweep.schema import POINT
-from ...sweep.solving import StoppedError
 from ..plots import cell_edges
 from ..queries import Slab
 from .spans import Span
@@ -29,7 +29,7 @@ class Watcher(NamedTuple):
     report: Callable[[float], None]
 
 
-class Layout(NamedTuple):
+class PixelMap(NamedTuple):
     """`places` is over [row, column] from the bottom left: the flat position of an instance, or −1."""
 
     dataset: xr.Dataset
@@ -37,16 +37,16 @@ class Layout(NamedTuple):
 
 
 class Frame(NamedTuple):
-    """One picture of a view. `values` and `statuses` are flat, like the layout's positions."""
+    """One picture of a view. `values` and `statuses` are flat, like the pixel_map's positions."""
 
     view: View
-    layout: Layout
+    pixel_map: PixelMap
     values: np.ndarray
     statuses: np.ndarray
     is_coarse: bool = False
 
     def instance_at(self, x: float, y: float) -> xr.Dataset | None:
-        dataset, places = self.layout
+        dataset, places = self.pixel_map
         column, row = (
             int(span.pixels_of(np.array(value), count))
             for span, value, count in zip(self.view.spans, (x, y), places.shape[::-1], strict=True)
@@ -67,7 +67,7 @@ def _cells(span: Span, values: np.ndarray, pixels: int) -> np.ndarray:
     return np.where((cells >= 0) & (cells < values.size), order[np.clip(cells, 0, values.size - 1)], -1)
 
 
-def grid_layout(view: View, dataset: xr.Dataset, stride: int = 1) -> Layout:
+def grid_pixels(view: View, dataset: xr.Dataset, stride: int = 1) -> PixelMap:
     """For a dataset over x and y. Only the instances that get a pixel are kept, and nothing is read."""
     cells = {
         span.name: _cells(span, dataset[span.name].values, pixels // stride)
@@ -82,10 +82,10 @@ def grid_layout(view: View, dataset: xr.Dataset, stride: int = 1) -> Layout:
     else:
         places = rows[:, None] * kept[view.x].size + columns
     places[cells[view.y] < 0] = places[:, cells[view.x] < 0] = -1
-    return Layout(dataset, places)
+    return PixelMap(dataset, places)
 
 
-def table_layout(view: View, dataset: xr.Dataset) -> Layout:
+def table_pixels(view: View, dataset: xr.Dataset) -> PixelMap:
     """Each point is a disc, and a later one covers an earlier one."""
     columns, rows = (
         span.pixels_of(np.broadcast_to(dataset[span.name].values, dataset["status"].shape), pixels)
@@ -98,16 +98,16 @@ def table_layout(view: View, dataset: xr.Dataset) -> Layout:
     disc = np.hypot(*np.ogrid[-radius : radius + 1, -radius : radius + 1]) < radius + 0.5
     points = maximum_filter(points, footprint=disc, mode="constant", cval=-1)
     kept = np.unique(points[points >= 0])
-    return Layout(dataset.isel({POINT: kept}), np.where(points >= 0, np.searchsorted(kept, points), -1))
+    return PixelMap(dataset.isel({POINT: kept}), np.where(points >= 0, np.searchsorted(kept, points), -1))
 
 
-def read_frame(view: View, layout: Layout, watcher: Watcher | None = None) -> Frame:
+def read_frame(view: View, pixel_map: PixelMap, watcher: Watcher | None = None) -> Frame:
     """With a `watcher`, it reads in bands, since a large store takes seconds."""
-    dim, size = next(iter(layout.dataset["status"].sizes.items()))
+    dim, size = next(iter(pixel_map.dataset["status"].sizes.items()))
     step = max(size // _BANDS if watcher else size, 1)
     values, statuses = [], []
     for first in range(0, max(size, 1), step):
-        band = Slab(layout.dataset, {dim: slice(first, first + step)})
+        band = Slab(pixel_map.dataset, {dim: slice(first, first + step)})
         status = band["status"] if band.absent is None else np.where(band.absent, _ABSENT, band["status"])
         statuses.append(band.flat(status))
         values.append(band.flat(band[view.variable]))
@@ -115,7 +115,7 @@ def read_frame(view: View, layout: Layout, watcher: Watcher | None = None) -> Fr
             if watcher.stop.is_set():
                 raise StoppedError
             watcher.report(first / max(size, 1))
-    frame = Frame(view, layout, np.concatenate(values), np.concatenate(statuses))
+    frame = Frame(view, pixel_map, np.concatenate(values), np.concatenate(statuses))
     if (is_absent := frame.statuses == _ABSENT).any():
-        layout.places[is_absent[layout.places]] = -1
+        pixel_map.places[is_absent[pixel_map.places]] = -1
     return frame

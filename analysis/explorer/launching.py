@@ -13,9 +13,9 @@ from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
+from ...sweep.devices import check_device_kind, expect_more_work
 from ...sweep.inputs import parse_axis, parse_whole
 from ...sweep.schema import PARAMETERS, TOL, Axis, InputError, Number, any_spelling, notice, parameters_among
-from ...sweep.solving import check_device_kind, expect_more_work
 from ..queries import Source
 from .sources import Solved, Stored
 from .spans import number_text
@@ -46,7 +46,7 @@ def explorer(
     source = Solved(device) if store is None else Stored(store)
     texts = {name: _as_typed(name, value) for name, value in given.items() if value is not None}
     view = opening_view(first_view(source.choices), texts, source.choices)
-    source.plan(view)
+    source.prepare(view)
 
     from .page import Page
     from .server import serving

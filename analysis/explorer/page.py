@@ -77,7 +77,7 @@ class Page:
         """A map that is moved `by_hand` is left where it is, as it may still be moving."""
         try:
             view = wanted()
-            frames = self._source.plan(view)
+            frames = self._source.prepare(view)
         except InputError as error:
             self._panels.message.text = str(error)
             self._canvas.move_to(self._view.spans)

@@ -81,7 +81,7 @@ def paint(frame: Frame) -> Painting:
     blank = codes == _UNDEFINED
     codes[blank & (statuses == Status.NOT_RUN)] = _NOT_RUN
     codes[blank & (statuses == Status.UNSTABLE)] = _UNSTABLE
-    image = np.append(codes, np.uint8(_OUTSIDE))[frame.layout.places]
+    image = np.append(codes, np.uint8(_OUTSIDE))[frame.pixel_map.places]
 
     palette += ["#00000000"] * (256 - len(palette))
     for code, (colour, label) in (looks | _BLANKS).items():

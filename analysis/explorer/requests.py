@@ -4,9 +4,10 @@ import shlex
 from collections.abc import Mapping
 from math import ceil, sqrt
 
+from ...sweep.batching import Overview
+from ...sweep.engine import seconds_each
 from ...sweep.inputs import grid_spec
 from ...sweep.schema import NEEDS, TIMED, TOL, as_written
-from ...sweep.solving import Mix, seconds_each
 from .frames import PIXELS
 from .spans import value_of
 from .views import View
@@ -36,7 +37,7 @@ def grid_request(view: View) -> dict[str, str]:
     stride = 1
     while True:
         spec = grid_spec(request(stride))
-        excess = seconds_each(Mix(spec)) * spec.count / _MOST_SECONDS
+        excess = seconds_each(Overview(spec)) * spec.count / _MOST_SECONDS
         if excess <= 1 or max(spec.shape) <= _FEWEST_VALUES:
             return request(stride)
         stride = ceil(stride * sqrt(excess))

@@ -25,7 +25,7 @@ class Scene(NamedTuple):
 
     @property
     def caption(self) -> str:
-        view, dataset = self.frame.view, self.frame.layout.dataset
+        view, dataset = self.frame.view, self.frame.pixel_map.dataset
         if is_table(dataset):
             count = f"{dataset['status'].size:,} of the points"
         else:

@@ -13,7 +13,7 @@ from ...sweep.inputs import grid_spec
 from ...sweep.running import coarse_to_fine
 from ...sweep.schema import DERIVED, PARAMETERS, TOL, VARIABLES, Spec
 from .. import plots, queries
-from .frames import Frame, Watcher, grid_layout, read_frame, table_layout
+from .frames import Frame, Watcher, grid_pixels, read_frame, table_pixels
 from .requests import grid_request
 from .spans import Span, number_text
 from .views import Choices, Control, View
@@ -49,7 +49,7 @@ class Source(Protocol):
     @property
     def choices(self) -> Choices: ...
 
-    def plan(self, view: View) -> Callable[[Watcher], Iterator[Frame]]:
+    def prepare(self, view: View) -> Callable[[Watcher], Iterator[Frame]]:
         """Raises `InputError` at once for a view that cannot be shown. The slow part is what it gives."""
 
 
@@ -65,14 +65,16 @@ class Solved(NamedTuple):
         }
         return Choices(controls, _AXES, [*VARIABLES, *_REGRETS])
 
-    def plan(self, view: View) -> Callable[[Watcher], Iterator[Frame]]:
+    def prepare(self, view: View) -> Callable[[Watcher], Iterator[Frame]]:
         return partial(self._frames, view, grid_spec(grid_request(view)))
 
     def _frames(self, view: View, spec: Spec, watcher: Watcher) -> Iterator[Frame]:
         for dataset in coarse_to_fine(spec, self.device, *watcher):
             is_coarse = dataset["status"].size < spec.count
-            layout = grid_layout(view, dataset, stride=2 if is_coarse else 1)  # quicker to send and to paint
-            yield read_frame(view, layout)._replace(is_coarse=is_coarse)
+            pixel_map = grid_pixels(
+                view, dataset, stride=2 if is_coarse else 1
+            )  # quicker to send and to paint
+            yield read_frame(view, pixel_map)._replace(is_coarse=is_coarse)
 
 
 def _stored_control(dataset: xr.Dataset, name: str) -> Control:
@@ -107,7 +109,7 @@ class Stored:
         self._constants = {(name, controls[name].value) for name in names if name not in varying}
         self.choices = Choices(controls, axes, [*queries.variable_names(dataset), *_REGRETS])
 
-    def plan(self, view: View) -> Callable[[Watcher], Iterator[Frame]]:
+    def prepare(self, view: View) -> Callable[[Watcher], Iterator[Frame]]:
         part = self._dataset
         for name, text in view.fixed.items():
             # Selecting copies a table's columns, so it is skipped where it would keep every row.
@@ -119,14 +121,14 @@ class Stored:
 
     def _frames(self, view: View, part: xr.Dataset, watcher: Watcher) -> Iterator[Frame]:
         if plots.is_table(part):
-            layout = table_layout(view, part)
+            pixel_map = table_pixels(view, part)
         else:
             if part["status"].size > _LARGE_STORE:
-                yield read_frame(view, grid_layout(view, part, _COARSE_STRIDE))._replace(is_coarse=True)
-            layout = grid_layout(view, part)
+                yield read_frame(view, grid_pixels(view, part, _COARSE_STRIDE))._replace(is_coarse=True)
+            pixel_map = grid_pixels(view, part)
         while True:
             started = time.perf_counter()
-            frame = read_frame(view, layout, watcher)
+            frame = read_frame(view, pixel_map, watcher)
             pause = max(4 * (time.perf_counter() - started), _LEAST_PAUSE_SECONDS)
             yield frame
             if (frame.statuses != Status.NOT_RUN).all() or watcher.stop.wait(pause):

@@ -50,8 +50,8 @@ class Span(NamedTuple):
         log = parts[-1].lower() == "log"
         if not is_range(text):
             raise InputError(f"{name} is an axis, so it needs a range such as low:high, not {shown(text)}")
-        pieces = parts[:2] if len(parts) == 2 + log else [text]
-        values = np.hstack([parse_axis(piece, parameter) for piece in pieces])
+        sections = parts[:2] if len(parts) == 2 + log else [text]
+        values = np.hstack([parse_axis(section, parameter) for section in sections])
         span = cls(name, float(values.min()), float(values.max()), log and not parameter.whole)
         if span.log and span.low <= 0:
             raise InputError(f"{name} = {shown(text)} is logarithmic, so both ends must be above 0")

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
+from ...sweep.batching import StoppedError
 from ...sweep.schema import InputError
-from ...sweep.solving import StoppedError
 
 Action = Callable[[], None]
 

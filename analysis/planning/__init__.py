@@ -9,5 +9,3 @@ if TYPE_CHECKING:
     from .search import meets_mean
 else:
     __getattr__, __dir__ = lazy_exports(__name__)
-
-__all__ = ["SUFFIXES", "least_machines", "meets_mean", "plan_table"]

@@ -8,18 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ...sweep.devices import check_device_kind, expect_more_work, progress_line
 from ...sweep.inputs import grid_spec, parse_axis
-from ...sweep.schema import (
-    Axis,
-    InputError,
-    Number,
-    Parameter,
-    Spec,
-    any_spelling,
-    notice,
-    parameters_among,
-)
-from ...sweep.solving import check_device_kind, expect_more_work, progress_line
+from ...sweep.schema import Axis, InputError, Number, Parameter, Spec, any_spelling, notice, parameters_among
 from ..queries import parameter_names
 from .search import Search
 

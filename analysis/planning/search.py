@@ -9,17 +9,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...sweep.batching import Overview, Solver
+from ...sweep.devices import local_devices
+from ...sweep.engine import first_past_limit, within_limits
+from ...sweep.problems.arrivals import MOST
+from ...sweep.problems.deadlines import chance_under_q2
 from ...sweep.running import Options, execute
-from ...sweep.schema import MAKESPANS, ON_TIME, PARAMETERS, InputError, Spec, Values, is_stable, needs_of
-from ...sweep.solving import (
-    MOST_WITH_ARRIVALS,
-    Instances,
-    Mix,
-    chance_under_q2,
-    first_past_limit,
-    local_devices,
-    solver_for,
-    within_limits,
+from ...sweep.schema import (
+    MAKESPANS,
+    ON_TIME,
+    PARAMETERS,
+    InputError,
+    Spec,
+    Values,
+    instances_of,
+    is_stable,
+    needs_of,
 )
 
 Test = Callable[[np.ndarray, np.ndarray], np.ndarray]  # of some systems, each with a number of machines
@@ -91,8 +96,8 @@ class Search:
         return values >= target if self._is_timed else meets_mean(values, target)
 
     def _chance_under_q2(self, spec: Spec) -> np.ndarray:
-        solver = solver_for(Mix(spec), local_devices(self._device)[0])
-        return chance_under_q2(Instances.of(spec.values, spec.shape), solver)
+        solver = Solver.on(local_devices(self._device)[0], Overview(spec))
+        return chance_under_q2(instances_of(spec.values, spec.shape), solver)
 
     def _range(self) -> tuple[np.ndarray, np.ndarray]:
         """The fewest machines that keep each system stable, and the most that help and can be solved."""
@@ -102,7 +107,7 @@ class Search:
         )
         for_offspring = need2 * columns["k"] * (columns["p"] > 0)
         for_every_job = need2 * columns["n2"] + columns["n1"] * np.maximum(need1, for_offspring)
-        high = np.where(columns["lam"] > 0, MOST_WITH_ARRIVALS["m"] * np.maximum(need1, need2), for_every_job)
+        high = np.where(columns["lam"] > 0, MOST["m"] * np.maximum(need1, need2), for_every_job)
         high = np.clip(high, 1, _MOST_MACHINES)
         past = _least(lambda systems, m: ~within_limits(self._spec(systems, m).values), low, high, high)
         refused = np.flatnonzero(((past == low) & (low <= high)) | ((need1 != need2) & (columns["lam"] > 0)))

@@ -23,29 +23,3 @@ if TYPE_CHECKING:
     from .style import CLASSES, STATUSES, TITLES, is_share, picture_of
 else:
     __getattr__, __dir__ = lazy_exports(__name__)
-
-__all__ = [
-    "CLASSES",
-    "STATUSES",
-    "TITLES",
-    "as_points",
-    "boundary_curves",
-    "cell_edges",
-    "deadline_plot",
-    "drawable_parameters",
-    "instance_plot",
-    "is_share",
-    "is_table",
-    "line_plot",
-    "looks_logarithmic",
-    "phase_diagram",
-    "picture_of",
-    "policy_map",
-    "require_instances",
-    "result_map",
-    "timed_variable",
-    "value_colours",
-    "value_map",
-    "varying_parameters",
-    "with_dimensions",
-]

@@ -20,7 +20,7 @@ from .band import missed_band_note
 from .legends import add_legend, patch
 from .overlays import draw_boundaries, draw_paper_line
 from .panels import Panel, lay_out
-from .roles import View
+from .roles import Roles
 from .scales import Limits
 from .style import CLASSES, STATUSES, TITLES, UNSTABLE, code_colours, figure_of, is_share, status_names
 
@@ -82,7 +82,7 @@ def phase_diagram(
         ylim: The same for y.
         ax: Your own axes to draw into, for a single panel. By default a new figure is made.
     """
-    panels = lay_out(dataset_of(source), View(x, y, row, col, xlim, ylim), ax)
+    panels = lay_out(dataset_of(source), Roles(x, y, row, col, xlim, ylim), ax)
     present: set[int] = set()
     lines: list[Artist] = []
     variable = "phase_from_start" if from_start else "phase"
@@ -134,7 +134,7 @@ def value_map(
         raise InputError(f"cannot map {shown(variable)}: {suggestion(variable, [*TITLES, *PHASES])}")
     dataset = dataset_of(source)
     require_variable(dataset, variable)
-    panels = lay_out(dataset, View(x, y, row, col, xlim, ylim), ax)
+    panels = lay_out(dataset, Roles(x, y, row, col, xlim, ylim), ax)
     maps = [np.ma.masked_invalid(np.where(panel.present, panel.read(variable), np.nan)) for panel in panels]
     finite = np.concatenate([values.compressed() for values in maps])
     low, high = (finite.min(), finite.max()) if finite.size else (0, 1)
@@ -146,7 +146,7 @@ def value_map(
     handles = _blank_entry(panels, maps)
     for panel in panels:
         lines = [*(draw_boundaries(panel, filled=False) if curves else []), *draw_paper_line(panel)]
-        for line in lines:  # a pale rim shows the line on dark colours too
+        for line in lines:  # a pale outline shows the line on dark colours too
             line.set_path_effects([withStroke(linewidth=2, foreground="white", alpha=0.7)])
         handles += lines
     figure = figure_of(panels[0].ax)
@@ -159,7 +159,7 @@ def value_map(
 
 def _status_map(source: Source, **view: Any) -> Figure:
     view.pop("curves", None)  # they are boundaries of the phase, and say nothing of the status
-    panels, present = lay_out(dataset_of(source), View(**view), None), set()
+    panels, present = lay_out(dataset_of(source), Roles(**view), None), set()
     for panel in panels:
         panel.paint(panel.read("status"), code_colours(STATUSES))
         present.update(np.unique(panel.read("status")[panel.visible]).tolist())

@@ -16,7 +16,7 @@ from .style import CLASSES, PAPER_LINE, Style, setting
 
 _BAND_COLOUR = CLASSES[Phase.STATE_DEPENDENT].colour
 _NARROWEST_BAND = 1e-9
-_INSET_CORNERS = [(0.64, 0.12), (0.16, 0.66), (0.64, 0.66), (0.16, 0.12)]
+_INSET_PLACES = [(0.64, 0.12), (0.16, 0.66), (0.64, 0.66), (0.16, 0.12)]
 _INSET_SIZE = 0.32, 0.3
 _ON_THE_LINE = {
     "p": (("mu1", "mu2"), lambda mu1, mu2: 1 - mu2 / mu1),
@@ -105,16 +105,16 @@ def draw_boundaries(panel: Panel, filled: bool, from_start: bool = False, zoom: 
     return handles
 
 
-def _emptiest_corner(ax: Axes) -> tuple[float, float, float, float]:
+def _emptiest_place(ax: Axes) -> tuple[float, float, float, float]:
     """The place for an inset, with its tick labels, that hides the least of the curves."""
     to_axes = ax.transData - ax.transAxes
     x, y = to_axes.transform(np.concatenate([line.get_xydata() for line in ax.lines])).T
 
-    def hidden(corner: tuple[float, float]) -> int:
-        left, bottom = corner
+    def hidden(place: tuple[float, float]) -> int:
+        left, bottom = place
         return int(((abs(x - left - 0.1) < 0.24) & (abs(y - bottom - 0.12) < 0.2)).sum())
 
-    left, bottom = min(_INSET_CORNERS, key=hidden)
+    left, bottom = min(_INSET_PLACES, key=hidden)
     return left, bottom, *_INSET_SIZE
 
 
@@ -140,7 +140,7 @@ def _draw_zoom(
         )
         lower, upper = _edges(panel, along.name, places, from_start)
 
-    inset = panel.ax.inset_axes(_emptiest_corner(panel.ax), zorder=6)
+    inset = panel.ax.inset_axes(_emptiest_place(panel.ax), zorder=6)
     fill = inset.fill_betweenx if on_x else inset.fill_between
     for phase, low, high in (
         (Phase.Q2, 0, lower),

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ...sweep.schema import PARAMETERS, POINT, InputError
 from ..queries import Slab
-from .roles import View, as_points, constant_parameters, grid_roles, is_table, point_roles, require_instances
+from .roles import Roles, as_points, constant_parameters, grid_roles, is_table, point_roles, require_instances
 from .scales import Scale, use_log_scale
 from .style import DPI, Style, figure_of, new_figure, setting, symbol
 
@@ -74,8 +74,8 @@ def _facet_values(dataset: xr.Dataset, name: str | None) -> list[object]:
     return [None] if name is None else list(dict.fromkeys(np.ravel(dataset[name].values).tolist()))
 
 
-def _point_axes(panel: Panel, everything: Slab, view: View) -> None:
-    for axis, name, limits in ((panel.ax.xaxis, panel.x, view.xlim), (panel.ax.yaxis, panel.y, view.ylim)):
+def _point_axes(panel: Panel, everything: Slab, roles: Roles) -> None:
+    for axis, name, limits in ((panel.ax.xaxis, panel.x, roles.xlim), (panel.ax.yaxis, panel.y, roles.ylim)):
         values = everything[name]
         axis.set_label_text(symbol(name))
         if name in PARAMETERS and PARAMETERS[name].whole:
@@ -107,25 +107,25 @@ def _mesh_panel(
     return Panel(ax, slab, across.name, upward.name, scales, constant_parameters(part))
 
 
-def _points_panel(ax: Axes, dataset: xr.Dataset, facets: dict[str, object], view: View) -> Panel:
+def _points_panel(ax: Axes, dataset: xr.Dataset, facets: dict[str, object], roles: Roles) -> Panel:
     inside = np.ones(dataset.sizes[POINT], bool)
     for name, value in facets.items():
         inside &= dataset[name].values == value
     part = dataset.isel({POINT: inside})
-    panel = Panel(ax, Slab(part, {}), str(view.x), str(view.y), None, constant_parameters(part))
-    _point_axes(panel, Slab(dataset, {}), view)
+    panel = Panel(ax, Slab(part, {}), str(roles.x), str(roles.y), None, constant_parameters(part))
+    _point_axes(panel, Slab(dataset, {}), roles)
     return panel
 
 
-def lay_out(dataset: xr.Dataset, view: View, ax: Axes | None) -> list[Panel]:
+def lay_out(dataset: xr.Dataset, roles: Roles, ax: Axes | None) -> list[Panel]:
     """Labelled, empty panels, each with its share of the dataset, of which nothing is read yet."""
     dataset = as_points(dataset)
     require_instances(dataset)
     if is_table(dataset):
-        view = point_roles(dataset, view)
+        roles = point_roles(dataset, roles)
     else:
-        dataset, view = grid_roles(dataset, view)
-    rows, cols = _facet_values(dataset, view.row), _facet_values(dataset, view.col)
+        dataset, roles = grid_roles(dataset, roles)
+    rows, cols = _facet_values(dataset, roles.row), _facet_values(dataset, roles.col)
     axes = _panel_axes(len(rows), len(cols), ax)
     figure = figure_of(axes[0])
 
@@ -133,20 +133,20 @@ def lay_out(dataset: xr.Dataset, view: View, ax: Axes | None) -> list[Panel]:
     if not is_table(dataset):
         pixels = figure.get_size_inches() * max(figure.dpi, DPI) / (len(cols), len(rows))
         width, height = np.maximum(pixels, 2).astype(int)
-        x, y = str(view.x), str(view.y)
+        x, y = str(roles.x), str(roles.y)
         scales = (
-            Scale.of(x, dataset[x].values, view.xlim, width),
-            Scale.of(y, dataset[y].values, view.ylim, height),
+            Scale.of(x, dataset[x].values, roles.xlim, width),
+            Scale.of(y, dataset[y].values, roles.ylim, height),
         )
 
     panels = []
     for panel_ax, values in zip(axes, product(rows, cols), strict=True):
-        facets = {name: value for name, value in zip((view.row, view.col), values, strict=True) if name}
+        facets = {name: value for name, value in zip((roles.row, roles.col), values, strict=True) if name}
         if scales:
             panels.append(_mesh_panel(panel_ax, dataset, facets, scales))
         else:
-            panels.append(_points_panel(panel_ax, dataset, facets, view))
-        titles = [setting(name, value, rows if name == view.row else cols) for name, value in facets.items()]
+            panels.append(_points_panel(panel_ax, dataset, facets, roles))
+        titles = [setting(name, value, rows if name == roles.row else cols) for name, value in facets.items()]
         separator = ",  " if sum(map(len, titles)) < 34 else "\n"
         panel_ax.set_title(separator.join(titles), fontsize=10)
         panel_ax.tick_params(labelsize=9)
@@ -156,7 +156,7 @@ def lay_out(dataset: xr.Dataset, view: View, ax: Axes | None) -> list[Panel]:
         shared = [
             setting(name, value)
             for name, value in constant_parameters(dataset).items()
-            if name not in view.roles
+            if name not in roles.names
         ]
         figure.suptitle(",   ".join(shared), fontsize=9)
     return panels

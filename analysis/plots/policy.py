@@ -44,7 +44,7 @@ def _settles_at(chosen: np.ndarray) -> int:
 
 
 def frame_of(chosen: np.ndarray) -> dict[str, slice]:
-    """The corner that holds every change of choice in [..., x1, x2]. A map little larger is kept."""
+    """The rectangle that holds every change of choice in [..., x1, x2]. A map little larger is kept."""
     frame = {}
     for name, along in (("x1", chosen.swapaxes(-1, -2)), ("x2", chosen)):
         size = max(round(_MARGIN * _settles_at(along)) + 3, _SMALLEST_FRAME)

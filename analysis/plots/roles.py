@@ -11,7 +11,7 @@ from ..queries import Slab, column_name, is_text, missing_coordinate, parameter_
 from .scales import Limits
 
 
-class View(NamedTuple):
+class Roles(NamedTuple):
     """Which columns go where."""
 
     x: str | None = None
@@ -22,7 +22,7 @@ class View(NamedTuple):
     ylim: Limits = None
 
     @property
-    def roles(self) -> tuple[str | None, ...]:
+    def names(self) -> tuple[str | None, ...]:
         return self.x, self.y, self.row, self.col
 
 
@@ -75,23 +75,23 @@ def with_dimensions(dataset: xr.Dataset, roles: Collection[str | None], advice: 
     return dataset.expand_dims(scalars) if scalars else dataset
 
 
-def grid_roles(dataset: xr.Dataset, view: View) -> tuple[xr.Dataset, View]:
-    """The dataset with exactly the dimensions that are drawn, and the view with x and y filled in."""
+def grid_roles(dataset: xr.Dataset, roles: Roles) -> tuple[xr.Dataset, Roles]:
+    """The dataset with exactly the dimensions that are drawn, and the roles with x and y filled in."""
     sizes = {str(name): size for name, size in dataset["status"].sizes.items()}
     drawable = drawable_parameters(dataset)
     facets = list(dict.fromkeys([*drawable, *sizes]))  # `concat` can add a dimension that is no parameter
-    x, y = grid_role(dataset, view.x, drawable), grid_role(dataset, view.y, drawable)
-    row, col = grid_role(dataset, view.row, facets), grid_role(dataset, view.col, facets)
+    x, y = grid_role(dataset, roles.x, drawable), grid_role(dataset, roles.y, drawable)
+    row, col = grid_role(dataset, roles.row, facets), grid_role(dataset, roles.col, facets)
     spare = (name for name in drawable if name not in (x, y, row, col))
-    view = view._replace(x=x or next(spare, None), y=y or next(spare, None), row=row, col=col)
-    if view.y is None:
-        raise missing_coordinate("mu1" if view.x == "p" else "p")
-    for name in filter(None, view.roles):
-        if view.roles.count(name) > 1:
+    roles = roles._replace(x=x or next(spare, None), y=y or next(spare, None), row=row, col=col)
+    if roles.y is None:
+        raise missing_coordinate("mu1" if roles.x == "p" else "p")
+    for name in filter(None, roles.names):
+        if roles.names.count(name) > 1:
             raise InputError(f"{name} is asked for twice: use it for only one of x, y, row and col")
     return with_dimensions(
-        dataset, view.roles, "facet it with --row {0} or --col {0} (row= or col=), or "
-    ), view
+        dataset, roles.names, "facet it with --row {0} or --col {0} (row= or col=), or "
+    ), roles
 
 
 def as_points(dataset: xr.Dataset) -> xr.Dataset:
@@ -132,11 +132,11 @@ def constant_parameters(dataset: xr.Dataset) -> dict[str, float]:
     return {name: x[0].item() for name, x in columns.items() if x.size and (x == x[0]).all()}
 
 
-def point_roles(dataset: xr.Dataset, view: View) -> View:
+def point_roles(dataset: xr.Dataset, roles: Roles) -> Roles:
     def column(typed: str | None) -> str | None:
         return typed and column_name(dataset, typed)
 
-    x, y, row, col = column(view.x or "p"), column(view.y or "mu1"), column(view.row), column(view.col)
+    x, y, row, col = column(roles.x or "p"), column(roles.y or "mu1"), column(roles.row), column(roles.col)
     if any(is_text(dataset, str(name)) for name in (x, y)) or not {row, col} <= {None, *dataset.coords}:
         raise InputError("x and y must be numbers, and row and col must be parameters or labels")
-    return view._replace(x=x, y=y, row=row, col=col)
+    return roles._replace(x=x, y=y, row=row, col=col)

@@ -26,26 +26,3 @@ if TYPE_CHECKING:
     from .summaries import code_counts, summary
 else:
     __getattr__, __dir__ = lazy_exports(__name__)
-
-__all__ = [
-    "Slab",
-    "Source",
-    "annotated",
-    "code_counts",
-    "column_name",
-    "count",
-    "dataset_of",
-    "first_missing",
-    "is_text",
-    "label_names",
-    "missing_coordinate",
-    "parameter_names",
-    "query",
-    "query_pages",
-    "require_parameters",
-    "require_variable",
-    "select",
-    "summary",
-    "variable_names",
-    "with_parameters_as_coordinates",
-]

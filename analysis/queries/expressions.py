@@ -157,7 +157,7 @@ class Condition:
             return np.asarray(self._term.evaluate(slab))
 
     def _with_placeholders(self, text: str) -> str:
-        pieces, position = [], 0
+        sections, position = [], 0
         while position < len(text):
             token = _TOKEN.match(text, position)
             if not token:
@@ -166,11 +166,11 @@ class Condition:
                 )
             position, word = token.end(), token[0].lower()
             if token["symbol"] or word in _KEYWORDS:
-                pieces.append(_SPELLINGS.get(word, word))
+                sections.append(_SPELLINGS.get(word, word))
             elif token.lastgroup:
-                pieces.append(f"_{len(self._atoms)}")
+                sections.append(f"_{len(self._atoms)}")
                 self._atoms.append(self._atom(token.lastgroup, token[token.lastgroup]))
-        return " ".join(pieces)
+        return " ".join(sections)
 
     def _atom(self, group: str, text: str) -> Term:
         if group == "text":

@@ -7,12 +7,12 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from ...sweep.devices import free_memory
 from ...sweep.inputs import parse_whole
 from ...sweep.schema import DERIVED, InputError
-from ...sweep.solving import free_memory
 from .columns import Source, dataset_of, label_names, parameter_names, variable_names
 from .matching import Names, condition_of, matching_rows, named_frame, picked_columns, resolved_columns
-from .sorting import Order, sorted_pages
+from .sorting import SortKeys, sorted_pages
 
 
 def query_pages(
@@ -20,7 +20,7 @@ def query_pages(
 ) -> Iterator[pd.DataFrame]:
     """`query` as a stream. There is always a first page, even if it is empty."""
     dataset = dataset_of(source)
-    condition, order = condition_of(dataset, where), Order(dataset, sort)
+    condition, order = condition_of(dataset, where), SortKeys(dataset, sort)
     remaining = dataset["status"].size if limit is None else parse_whole("limit", limit, 0, 2**53)
     asked_about = [name for name in (*condition.columns, *order.signs) if name in DERIVED]
     usual = [*label_names(dataset), *parameter_names(dataset), *variable_names(dataset), *asked_about]

@@ -7,9 +7,9 @@ from math import prod
 import numpy as np
 import xarray as xr
 
+from ...kernels.common import Positions
 from ...sweep.schema import ARRIVALS, DERIVED, VARIABLES, InputError, jobs_at_once, load_of
-from ...sweep.solving import Positions
-from ...sweep.store import plan_blocks
+from ...sweep.store import partition_into
 from .columns import is_coded, missing_coordinate, require_needs, variable_names
 
 _SLAB = 2**18
@@ -113,6 +113,10 @@ def slabs_of(dataset: xr.Dataset) -> Iterator[Slab]:
         return
     chunks = status.encoding.get("preferred_chunks", {})
     block = prod(min(chunks.get(dim, 1), size) for dim, size in status.sizes.items())
-    plan = plan_blocks(status.shape, block * max(_SLAB // block, 1))
-    for number in range(len(plan)):
-        yield Slab(dataset, dict(zip(status.dims, plan.region(number), strict=True)), plan.span(number).start)
+    partition = partition_into(status.shape, block * max(_SLAB // block, 1))
+    for number in range(len(partition)):
+        yield Slab(
+            dataset,
+            dict(zip(status.dims, partition.region(number), strict=True)),
+            partition.span(number).start,
+        )

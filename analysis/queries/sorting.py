@@ -14,7 +14,7 @@ from .slabs import Slab
 _PAGE = 500_000
 
 
-class Order:
+class SortKeys:
     """Sort keys as numbers that rise, with NaN last and the position as a final key."""
 
     def __init__(self, dataset: xr.Dataset, sort: Names) -> None:
@@ -41,7 +41,7 @@ def _follows(keys: np.ndarray, bound: np.ndarray) -> np.ndarray:
 
 
 def sorted_pages(
-    dataset: xr.Dataset, condition: Condition, names: list[str], order: Order, limit: int
+    dataset: xr.Dataset, condition: Condition, names: list[str], order: SortKeys, limit: int
 ) -> Iterator[dict[str, np.ndarray]]:
     """Each pass over the dataset keeps the next page of rows, so memory holds little more than one page."""
     last = None

@@ -1,4 +1,4 @@
-"""Expected idle time with arrivals, for a fixed policy on a box at the lattice's corner.
+"""Expected idle time with arrivals, for a fixed policy on a box round the lattice's origin.
 
 With μ2 = 1 and ρ = μ1/μ2,
 
@@ -25,8 +25,8 @@ from .matrices import absorb, columns_to, diagonal, joined, product, row_sums, r
 IDLE, AT_HUB, AT_EMPTY = range(3)
 
 
-class System(NamedTuple):
-    """Stable systems, as numbers over [1, 1, lane]. They share `k`, which is at most `most_k`."""
+class Lattice(NamedTuple):
+    """Stable systems in units of 1/μ2, over [1, 1, lane]. They share `k`, which is at most `most_k`."""
 
     rho: Array
     p: Array
@@ -55,22 +55,22 @@ class System(NamedTuple):
         return (real(x1) * self.q1_work + real(x2) + idle) / (real(self.m) * (1 - self.load))
 
 
-def allocation(system: System, x1: Index, x2: Index, q1_first: Array | bool) -> tuple[Array, Array, Array]:
+def allocation(lattice: Lattice, x1: Index, x2: Index, q1_first: Array | bool) -> tuple[Array, Array, Array]:
     """Machines on Q1, on Q2, and idle."""
-    busy = jnp.minimum(x1 + x2, system.m)
+    busy = jnp.minimum(x1 + x2, lattice.m)
     g1 = jnp.where(q1_first, jnp.minimum(x1, busy), busy - jnp.minimum(x2, busy))
-    return real(g1), real(busy - g1), real(system.m - busy)
+    return real(g1), real(busy - g1), real(lattice.m - busy)
 
 
-def after_feeding(system: System, matrix: Array, clip: bool) -> Array:
+def after_feeding(lattice: Lattice, matrix: Array, clip: bool) -> Array:
     """`matrix` times a Q1 completion's move in x2. One past the last column is clipped or dropped."""
-    width, most_k = matrix.shape[1], system.most_k
-    fed = window(jnp.pad(matrix, ((0, 0), (most_k, 0), (0, 0))), most_k - system.k, width, axis=1)
+    width, most_k = matrix.shape[1], lattice.most_k
+    fed = window(jnp.pad(matrix, ((0, 0), (most_k, 0), (0, 0))), most_k - lattice.k, width, axis=1)
     if clip:
         last = max(width - most_k, 0)
-        beyond = row_sums(jnp.where(columns_to(width) + system.k >= width, matrix, 0)[:, last:])
+        beyond = row_sums(jnp.where(columns_to(width) + lattice.k >= width, matrix, 0)[:, last:])
         fed = jnp.where(columns_to(width) == width - 1, fed + beyond, fed)
-    return system.p * fed + (1 - system.p) * matrix
+    return lattice.p * fed + (1 - lattice.p) * matrix
 
 
 class Level(NamedTuple):
@@ -81,7 +81,7 @@ class Level(NamedTuple):
 
 
 def evaluate_levels(
-    system: System,
+    lattice: Lattice,
     rows: int,
     policy: Callable[[Array], Array | bool],
     beyond: Level,
@@ -94,24 +94,24 @@ def evaluate_levels(
     """
     width, numbers = beyond.gains.shape[:2]
     x2, number = rows_to(width), columns_to(numbers)
-    lam, (hub_x1, hub_x2) = system.lam, system.hub
+    lam, (hub_x1, hub_x2) = lattice.lam, lattice.hub
 
     def eliminate(above: Level, x1: Array) -> tuple[Level, Level]:
-        g1, g2, idle = allocation(system, x1, x2, policy(x1))
+        g1, g2, idle = allocation(lattice, x1, x2, policy(x1))
         at_hub, empty = (x1 == hub_x1) & (x2 == hub_x2), x1 + x2 == 0
         stopped = at_hub | empty
-        down = jnp.where(stopped, 0, system.rho * g1)
+        down = jnp.where(stopped, 0, lattice.rho * g1)
         within = jnp.where(stopped, 0, g2 * diagonal(width, -1) + lam * above.below)
         stops = real(number == jnp.where(at_hub, AT_HUB, AT_EMPTY))
         gains = jnp.where(stopped, stops, lam * above.gains + idle * real(number == IDLE))
         leak = down + row_sums(gains[:, AT_HUB:])
         if far:
-            gains = gains + system.p * down * jnp.pad(far(x1), ((0, 0), (AT_EMPTY + 1, 0), (0, 0)))
+            gains = gains + lattice.p * down * jnp.pad(far(x1), ((0, 0), (AT_EMPTY + 1, 0), (0, 0)))
             times, _ = absorb(within, leak)
             gains = product(times, gains)  # with this many columns, a product is quicker than elimination
         else:
             times, gains = absorb(within, leak, gains)
-        level = Level(after_feeding(system, times * transposed(down), clip=far is None), gains)
+        level = Level(after_feeding(lattice, times * transposed(down), clip=far is None), gains)
         return level, level
 
     def substitute(below: Array, level: Level) -> tuple[Array, Array]:
@@ -131,19 +131,19 @@ def value_at(values: Array, x1: Array, x2: Array) -> Array:
     return flat.reshape(state.shape)
 
 
-def _after_q1(system: System, values: Array) -> Array:
+def _after_q1(lattice: Lattice, values: Array) -> Array:
     """T1 over [x1, x2, lane]. Its first row means nothing."""
-    fed = jnp.take(values, jnp.arange(values.shape[1]) + system.k, axis=1, mode="clip")
-    return jnp.roll(system.p * fed + (1 - system.p) * values, 1, axis=0)
+    fed = jnp.take(values, jnp.arange(values.shape[1]) + lattice.k, axis=1, mode="clip")
+    return jnp.roll(lattice.p * fed + (1 - lattice.p) * values, 1, axis=0)
 
 
-def idle_at_hub(system: System, table: Array) -> Array:
+def idle_at_hub(lattice: Lattice, table: Array) -> Array:
     """I(hub): the idle time of one trip from the hub, over the chance that the trip ends empty."""
-    x1, x2 = system.hub
-    g1, g2, idle = allocation(system, x1, x2, True)
-    q1_rate = system.rho * g1
-    rates = joined([system.lam, q1_rate * system.p, q1_rate * (1 - system.p), g2], 1)
-    targets = joined([x1 + 1, x1 - 1, x1 - 1, x1], 1), joined([x2, x2 + system.k, x2, x2 - 1], 1)
+    x1, x2 = lattice.hub
+    g1, g2, idle = allocation(lattice, x1, x2, True)
+    q1_rate = lattice.rho * g1
+    rates = joined([lattice.lam, q1_rate * lattice.p, q1_rate * (1 - lattice.p), g2], 1)
+    targets = joined([x1 + 1, x1 - 1, x1 - 1, x1], 1), joined([x2, x2 + lattice.k, x2, x2 - 1], 1)
     trip_idle, trip_empty = (
         row_sums(rates * value_at(table[:, :, number], *targets)) for number in (IDLE, AT_EMPTY)
     )
@@ -158,10 +158,10 @@ class Surface(NamedTuple):
     size: Array
 
 
-def surface_of(system: System, table: Array) -> Surface:
-    from_hub = idle_at_hub(system, table)
+def surface_of(lattice: Lattice, table: Array) -> Surface:
+    from_hub = idle_at_hub(lattice, table)
     own, lost = table[:, :, IDLE], table[:, :, AT_EMPTY] * from_hub
     relative, size = own - lost, own + lost
-    gap = system.rho * (_after_q1(system, relative) - relative) - (jnp.roll(relative, 1, axis=1) - relative)
-    size = system.rho * (_after_q1(system, size) + size) + jnp.roll(size, 1, axis=1) + size
+    gap = lattice.rho * (_after_q1(lattice, relative) - relative) - (jnp.roll(relative, 1, axis=1) - relative)
+    size = lattice.rho * (_after_q1(lattice, size) + size) + jnp.roll(size, 1, axis=1) + size
     return Surface(own + table[:, :, AT_HUB] * from_hub, gap, size)

@@ -30,7 +30,7 @@ class _Reduction(NamedTuple):
 
 
 def first_passage(up: Array, within: Array, down: Array, schedule: Schedule) -> Array:
-    """The phase on first going down a level, when the level rises at the scalar rate `up`.
+    """The place on first going down a level, when the level rises at the scalar rate `up`.
 
     Cyclic reduction: each step removes every other level.
     """

@@ -13,54 +13,45 @@ from jax import Array
 from ..common import (
     EPSILON,
     UNDERFLOW,
-    Optimum,
+    Instances,
     Phase,
     RuleGaps,
     Schedule,
-    Tile,
     TileResult,
     assemble,
     at,
     phase_of,
     real,
 )
-from .lattice import Level, System, evaluate_levels, surface_of, value_at
+from .boxes import Box
+from .lattice import Lattice, Level, evaluate_levels, surface_of, value_at
 from .matrices import column_sums, columns_to, diagonal, rows_to, transposed
 from .rules import evaluate_q1, evaluate_q2
-from .starts import applied, reaches
+from .starts import applied, powers_for
 
 _MOST_IMPROVEMENTS = 30
 
 
-class Size(NamedTuple):
-    """What is static: a box's rows and width, the largest k, and whether every k is that one."""
-
-    rows: int
-    width: int
-    most_k: int
-    exact_k: bool
+def _lattice(tile: Instances, box: Box) -> Lattice:
+    rho, p, load, m = (x[None, None] for x in (tile.rho, tile.p, tile.load, tile.m))
+    return Lattice(rho, p, load, m, box.most_k if box.exact_k else tile.k[0], box.most_k)
 
 
-def _system(tile: Tile, size: Size) -> System:
-    rho, p, load, m = (x[None, None] for x in (tile.mu1 / tile.mu2, tile.p, tile.load, tile.m))
-    return System(rho, p, load, m, size.most_k if size.exact_k else tile.k[0], size.most_k)
-
-
-def _twice(system: System) -> System:
+def _twice(lattice: Lattice) -> Lattice:
     """The lanes again, so that both rules are finished in one go."""
-    rho, p, load, m = (jnp.tile(x, 2) for x in (system.rho, system.p, system.load, system.m))
-    return system._replace(rho=rho, p=p, load=load, m=m)
+    rho, p, load, m = (jnp.tile(x, 2) for x in (lattice.rho, lattice.p, lattice.load, lattice.m))
+    return lattice._replace(rho=rho, p=p, load=load, m=m)
 
 
-def solve_rules(tile: Tile, size: Size, schedule: Schedule) -> TileResult:
-    """Everything but the optimum inside the band. The corner has `size.rows` rows, which must be over m."""
-    system, rows, n1, n2 = _system(tile, size), size.rows, tile.n1[None], tile.n2[None]
-    q1, remainder = evaluate_q1(system, rows, schedule)
-    q2 = evaluate_q2(system, rows, schedule)
-    both = _twice(system)
+def solve_rules(tile: Instances, box: Box, schedule: Schedule) -> TileResult:
+    """Everything but the optimum inside the band. The box has `box.rows` rows, which must be over m."""
+    lattice, rows, n1, n2 = _lattice(tile, box), box.rows, tile.n1[None], tile.n2[None]
+    q1, remainder = evaluate_q1(lattice, rows, schedule)
+    q2 = evaluate_q2(lattice, rows, schedule)
+    both = _twice(lattice)
     surface = surface_of(both, jnp.concatenate([q1.table, q2.table], axis=-1))
-    # Near saturation, a rounding in the load or in G is multiplied by the length of a busy spell.
-    error = (8 * rows * EPSILON + remainder) / (1 - system.load)
+    # Near saturation, a rounding in the load or in G is multiplied by the length of a busy period.
+    error = (8 * rows * EPSILON + remainder) / (1 - lattice.load)
 
     x1 = rows_to(rows)[1:] * jnp.ones_like(both.m)
     gap, gap_size = (value_at(x, x1, both.m + 1 - x1)[:, 0] for x in (surface.gap, surface.size))
@@ -70,13 +61,15 @@ def solve_rules(tile: Tile, size: Size, schedule: Schedule) -> TileResult:
     phase = phase_of(jnp.where(against_q2, int(Phase.Q1), 0) | jnp.where(against_q1, int(Phase.Q2), 0))
 
     q1_idle, q2_idle = jnp.split(surface.idle, 2, axis=-1)
-    parts = reaches(q1, q1_idle[:, :rows], n1, n2) + reaches(q2, transposed(q2_idle), n2, n1)
+    parts = powers_for(q1, q1_idle[:, :rows], n1, n2) + powers_for(q2, transposed(q2_idle), n2, n1)
     q1_row, q1_column, q2_row, q2_column = applied(parts, schedule)
-    inside = (n1 < rows) & (n2 < rows + size.most_k)
+    inside = (n1 < rows) & (n2 < rows + box.most_k)
 
     def makespan(idle: Array, row: Array, column: Array) -> Array:
         outside = column_sums(row * column)
-        return system.makespan(n1, n2, jnp.where(inside, value_at(idle, n1, n2), outside))[0] / tile.mu2[None]
+        return (
+            lattice.makespan(n1, n2, jnp.where(inside, value_at(idle, n1, n2), outside))[0] / tile.mu2[None]
+        )
 
     phases = jnp.broadcast_to(phase[None], tile.n1.shape)
     makespans = makespan(q1_idle, q1_row, q1_column), makespan(q2_idle, q2_row, q2_column)
@@ -93,11 +86,11 @@ class _Improvement(NamedTuple):
     steps: Array
 
 
-def solve_box(tile: Tile, q1_first: Array, tol: Array, size: Size, schedule: Schedule) -> TileResult:
-    """The `Optimum` on a box and the policy `q1_first` over [x1, x2, lane], from a first guess at that."""
-    system, lanes = _system(tile, size), tile.p.size
-    work = real(rows_to(size.rows)) * system.q1_work + real(columns_to(size.width))
-    beyond = Level(diagonal(size.width) * jnp.ones_like(system.p), jnp.zeros((size.width, 3, lanes)))
+def solve_box(tile: Instances, q1_first: Array, tol: Array, box: Box, schedule: Schedule) -> TileResult:
+    """The least `makespan` on a box, its `error`, and the policy `q1_first`, from a first guess at that."""
+    lattice, lanes = _lattice(tile, box), tile.p.size
+    work = real(rows_to(box.rows)) * lattice.q1_work + real(columns_to(box.width))
+    beyond = Level(diagonal(box.width) * jnp.ones_like(lattice.p), jnp.zeros((box.width, 3, lanes)))
     enough = jnp.maximum(tol[None, None] / 8, 64 * EPSILON)
 
     # Far actions flip on rounding for ever, so stop when the values do. That must be all of them: a step can
@@ -106,8 +99,8 @@ def solve_box(tile: Tile, q1_first: Array, tol: Array, size: Size, schedule: Sch
         return (last.change > enough) & (last.steps < _MOST_IMPROVEMENTS)
 
     def improve(last: _Improvement) -> _Improvement:
-        table = evaluate_levels(system, size.rows, lambda x1: at(last.q1_first, x1)[:, None], beyond)
-        found = surface_of(system, table)
+        table = evaluate_levels(lattice, box.rows, lambda x1: at(last.q1_first, x1)[:, None], beyond)
+        found = surface_of(lattice, table)
         value = jnp.maximum(work + found.idle, UNDERFLOW)
         change = (jnp.abs(found.idle - last.idle) / value).max(axis=(0, 1), keepdims=True)
         return _Improvement(
@@ -117,10 +110,10 @@ def solve_box(tile: Tile, q1_first: Array, tol: Array, size: Size, schedule: Sch
             steps=last.steps + 1,
         )
 
-    nothing = jnp.zeros((size.rows, size.width, lanes))
-    first = _Improvement(q1_first, nothing, jnp.ones_like(system.p), jnp.asarray(0))
+    nothing = jnp.zeros((box.rows, box.width, lanes))
+    first = _Improvement(q1_first, nothing, jnp.ones_like(lattice.p), jnp.asarray(0))
     last = schedule.repeat("improving", improve, active, first, round_=2)
     n1, n2 = tile.n1[None], tile.n2[None]
-    best = system.makespan(n1, n2, value_at(last.idle, n1, n2))[0] / tile.mu2[None]
-    optimum = Optimum(best, jnp.broadcast_to(last.change[0], best.shape))
-    return TileResult(optimum._asdict(), {"q1_first": last.q1_first})
+    best = lattice.makespan(n1, n2, value_at(last.idle, n1, n2))[0] / tile.mu2[None]
+    found = {"makespan": best, "error": jnp.broadcast_to(last.change[0], best.shape)}
+    return TileResult(found, {"q1_first": last.q1_first})

@@ -1,4 +1,4 @@
-"""I at any start, from a rule's corner: a row of `shift`^a · `trip`^b, times the rim."""
+"""I at any start, from a rule's box: a row of `shift`^a · `trip`^b, times the border."""
 
 from typing import NamedTuple
 
@@ -10,34 +10,36 @@ from .matrices import joined, product, rows_to, transposed
 from .rules import Evaluation
 
 
-class Reach(NamedTuple):
-    """Matrices to apply to vectors over [entry, slot, lane], each as many times as its exponent says."""
+class Powers(NamedTuple):
+    """Matrices to apply to vectors over [entry, start, lane], each as many times as its exponent says."""
 
     matrix: Array
     exponent: Array
     vector: Array
 
 
-def reaches(rule: Evaluation, idle: Array, phase: Array, level: Array) -> list[Reach]:
-    """The row and the column whose product is I. `idle` is over [phase, level, lane]."""
-    last_phase, last_level = idle.shape[0] - 1, idle.shape[1] - 1
-    rim = joined([transposed(idle[-1:, :-1]), idle[:, -1:]], 0)
-    entry = jnp.where(level >= last_level, last_level + jnp.minimum(phase, last_phase), level)
+def powers_for(rule: Evaluation, idle: Array, place: Array, level: Array) -> list[Powers]:
+    """The row and the column whose product is I. `idle` is over [place, level, lane]."""
+    last_place, last_level = idle.shape[0] - 1, idle.shape[1] - 1
+    border = joined([transposed(idle[-1:, :-1]), idle[:, -1:]], 0)
+    entry = jnp.where(level >= last_level, last_level + jnp.minimum(place, last_place), level)
     return [
-        Reach(transposed(rule.shift), jnp.maximum(level - last_level, 0), real(rows_to(len(rim)) == entry)),
-        Reach(rule.trip, jnp.maximum(phase - last_phase, 0), rim * jnp.ones(phase.shape)),
+        Powers(
+            transposed(rule.shift), jnp.maximum(level - last_level, 0), real(rows_to(len(border)) == entry)
+        ),
+        Powers(rule.trip, jnp.maximum(place - last_place, 0), border * jnp.ones(place.shape)),
     ]
 
 
-def _take_bit(last: Reach) -> Reach:
+def _take_bit(last: Powers) -> Powers:
     vector = jnp.where(last.exponent % 2 == 1, product(last.matrix, last.vector), last.vector)
-    return Reach(product(last.matrix, last.matrix), last.exponent // 2, vector)
+    return Powers(product(last.matrix, last.matrix), last.exponent // 2, vector)
 
 
-def applied(parts: list[Reach], schedule: Schedule) -> list[Array]:
+def applied(parts: list[Powers], schedule: Schedule) -> list[Array]:
     """Each part's vectors, by repeated squaring."""
 
-    def active(parts: list[Reach]) -> Array:
+    def active(parts: list[Powers]) -> Array:
         return jnp.stack([part.exponent for part in parts]) > 0
 
     parts = schedule.repeat("squaring", lambda parts: [*map(_take_bit, parts)], active, parts, round_=4)

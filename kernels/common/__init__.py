@@ -1,14 +1,18 @@
-"""What every kernel shares: codes, shapes, array helpers and the form of a result."""
+"""What every kernel shares: instances, shapes, tiles, the wavefront, refinement and the form of a result."""
 
 from typing import TYPE_CHECKING
 
 from .lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from .allocations import Machines, filled_up, option_count, options
+    from .actions import UNRESOLVED, Candidates, StateMap, changes
+    from .allocations import Machines, candidate_count, candidates, filled_up
     from .arrays import Index, as_float64, at, edge_idle, lesser, put, real
     from .codes import EPSILON, UNDERFLOW, Phase, Status
-    from .results import Optimum, RuleGaps, Solution, TileResult, assemble, phase_of
+    from .grouping import distinct, groups, run_firsts, sorted_runs
+    from .instances import REAL_FIELDS, START_FIELDS, WHOLE_FIELDS, Instances, Numbers, Positions, compact
+    from .refinement import Refinement
+    from .results import RuleGaps, Solution, assemble, phase_of
     from .routines import hints_are_on, one_routine
     from .schedule import Schedule
     from .shapes import (
@@ -24,50 +28,7 @@ if TYPE_CHECKING:
         static_shape,
         window_states,
     )
-    from .tiles import Rates, Scratch, Tile, over_rows, over_tiles
+    from .tiles import Scratch, TileResult, beside_starts, over_tiles, shared_shape
+    from .wavefront import Cells, Wavefront, values_at_starts
 else:
     __getattr__, __dir__ = lazy_exports(__name__)
-
-__all__ = [
-    "EPSILON",
-    "UNDERFLOW",
-    "Index",
-    "Machines",
-    "Optimum",
-    "Phase",
-    "Rates",
-    "RuleGaps",
-    "Schedule",
-    "Scratch",
-    "Shape",
-    "Solution",
-    "Status",
-    "Tile",
-    "TileResult",
-    "Whole",
-    "as_float64",
-    "assemble",
-    "at",
-    "deciding_window",
-    "edge_idle",
-    "filled_up",
-    "has_choice",
-    "hints_are_on",
-    "last_x2",
-    "lazy_exports",
-    "lesser",
-    "longest_queue",
-    "one_routine",
-    "option_count",
-    "options",
-    "over_rows",
-    "over_tiles",
-    "phase_of",
-    "put",
-    "reaches_deciding_state",
-    "real",
-    "row_length",
-    "states_from_start",
-    "static_shape",
-    "window_states",
-]

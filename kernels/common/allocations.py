@@ -3,7 +3,7 @@
 Let the *large* jobs be those with the greater need, and s the lesser need. Only allocations to which no job
 can be added matter. They run from one priority rule's to the other's, with one more large job each time.
 After the first, they repeat every s steps along a straight line, and what we optimize is monotone along any
-line. So the first s + 1 and the last s are the only *options*, however many machines there are.
+line. So the first s + 1 and the last s are the only *candidates*, however many machines there are.
 """
 
 from typing import NamedTuple
@@ -21,7 +21,7 @@ class Machines(NamedTuple):
     need2: Whole
 
 
-def option_count(machines: Machines) -> np.ndarray:
+def candidate_count(machines: Machines) -> np.ndarray:
     """At least 2, for the two rules."""
     m, *needs = machines
     return np.clip(m // np.maximum(*needs) + 1, 2, 2 * np.minimum(*needs) + 1)
@@ -40,7 +40,7 @@ def filled_up(g1: Whole, x1: Whole, x2: Whole, machines: Machines) -> tuple[Whol
     return _fitting(x1, m - need2 * g2, need1), g2
 
 
-def options(x1: Whole, x2: Whole, machines: Machines, count: int) -> list[tuple[Whole, Whole]]:
+def candidates(x1: Whole, x2: Whole, machines: Machines, count: int) -> list[tuple[Whole, Whole]]:
     """`count` pairs (g1, g2), with repeats, from Q1 priority's to Q2 priority's."""
     m, need1, need2 = machines
     xp = m.__array_namespace__()

@@ -20,13 +20,6 @@ class Solution(NamedTuple):
     status: Array
 
 
-class Optimum(NamedTuple):
-    """The least makespan inside the band, and what it adds to the rules' relative error."""
-
-    makespan: Array
-    error: Array
-
-
 class RuleGaps(NamedTuple):
     """The gaps that judge each rule at (i, m + 1 − i), with their error bounds. Entries past m are NaN."""
 
@@ -55,10 +48,3 @@ def assemble(phase: Array, from_start: Array, q1: Array, q2: Array, error: Array
         error=error.astype(jnp.float32),
         status=jnp.full(phase.shape, int(Status.OK), jnp.int8),
     )
-
-
-class TileResult(NamedTuple):
-    """What a kernel gives for a tile, by name: for each start over [slot, lane], and for each system."""
-
-    by_start: dict[str, Array]
-    by_system: dict[str, Array]

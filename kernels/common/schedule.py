@@ -1,4 +1,4 @@
-"""How a kernel's loops are run. One source serves every device, and only this differs."""
+"""How a kernel's loops are run on a device."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,96 +1,78 @@
-"""A tile is a group of instances that a kernel solves side by side, one to a lane of the last axis."""
+"""A tile is a group of systems that a kernel solves side by side, one to a lane of the last axis.
+
+It reaches the kernel as `Instances` over [lane]. One solve serves all of a system's starts, so `n1` and `n2`
+are over [start, lane].
+"""
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .allocations import Machines
-from .arrays import Index, at, put, real
-from .shapes import Shape
-
-T = TypeVar("T")
-Carried = TypeVar("Carried")
-
-
-class Rates(NamedTuple):
-    """One entry per lane."""
-
-    mu1: Array
-    mu2: Array
-    p: Array
-
-
-class Tile(NamedTuple):
-    """Each lane is a system of its own. Its starts are over [slot, lane], since one solve serves them all."""
-
-    mu1: Array
-    mu2: Array
-    p: Array
-    load: Array
-    k: Array
-    m: Array
-    need1: Array
-    need2: Array
-    n1: Array
-    n2: Array
-
-    @property
-    def machines(self) -> Machines:
-        return Machines(real(self.m), real(self.need1), real(self.need2))
-
+from .arrays import Index, at, put
+from .instances import REAL_FIELDS, WHOLE_FIELDS, Instances
 
 Scratch = tuple[Array, Array]  # two rows over [x2, lane], which a kernel overwrites and hands back
 
 
-def _loop(kernel: Callable[..., tuple[Carried, T]], carried: Carried, stacked: tuple, used: Array) -> T:
-    def one_tile(tile: Index) -> tuple:
-        return jax.tree.map(lambda x: at(x, tile), stacked)
+class TileResult(NamedTuple):
+    """What a kernel gives, by name: for each start over [..., start, lane], and for each system."""
 
-    def step(tile: Array, state: tuple[Carried, T]) -> tuple[Carried, T]:
-        carried, results = state
-        carried, result = kernel(carried, *one_tile(tile))
-        return carried, jax.tree.map(lambda stack, x: put(stack, tile, x), results, result)
+    by_start: dict[str, Array]
+    by_system: dict[str, Array] = {}  # noqa: RUF012
 
-    tiles = len(jax.tree.leaves(stacked)[0])
-    kernel = jax.jit(kernel)  # traced once, for its result's shape and for the loop
-    _, one_result = jax.eval_shape(kernel, carried, *one_tile(0))
-    blank = jax.tree.map(lambda x: jnp.zeros((tiles, *x.shape), x.dtype), one_result)
-    _, results = lax.fori_loop(0, used, step, (carried, blank))
-    return results
+    @classmethod
+    def of_one_start(cls, by_lane: dict[str, Array]) -> "TileResult":
+        return cls({name: values[None] for name, values in by_lane.items()})
 
 
-def over_rows(
-    kernel: Callable[[Scratch, Rates, Shape], tuple[Scratch, T]],
-    length: int,
-    rates: Rates,
-    shapes: Array,
-    used: Array,
-) -> T:
-    """The first `used` tiles, whose lanes share a shape. Rates are [tile, lane], and shapes [tile, 4].
-
-    Only the tile's size and the scratch row's length are static, so one compilation serves a whole grid.
-    """
-    row = jnp.zeros((length, rates.p.shape[1]))
-    return _loop(
-        lambda scratch, rates, shape: kernel(scratch, rates, Shape(*shape)), (row, row), (rates, shapes), used
-    )
+def _unpacked(reals: Array, wholes: Array, extras: tuple[str, ...]) -> Instances:
+    named, starts = len(REAL_FIELDS), jnp.split(wholes[len(WHOLE_FIELDS) :], 2)
+    fields = *reals[:named], *wholes[: len(WHOLE_FIELDS)], *starts
+    return Instances._make([*fields, dict(zip(extras, reals[named:], strict=True))])
 
 
-def over_tiles(kernel: Callable[..., T], stacked: tuple[Array, ...], used: Array | None = None) -> T:
-    """The first `used` tiles, or the only one.
+def over_tiles(
+    kernel: Callable[..., Any],
+    stacked: tuple[Array, ...],
+    used: Array | None = None,
+    extras: tuple[str, ...] = (),
+    scratch: int = 0,
+) -> TileResult:
+    """`kernel(tile, *more)` on the first `used` tiles, or on the only one.
 
-    `stacked` holds a `Tile`'s real and whole fields over [tile, field, lane], then any further arguments.
+    `stacked` holds the real fields and `extras`, and then the whole fields, over [tile, field, lane], and
+    then `more`. With a `scratch` length, the kernel takes rows of that length first, and gives them back.
     """
 
-    def unpacked(carried: None, reals: Array, wholes: Array, *more: Array) -> tuple[None, T]:
-        mu1, mu2, p, load = reals
-        (k, m, need1, need2), (n1, n2) = wholes[:4], jnp.split(wholes[4:], 2)
-        return None, kernel(Tile(mu1, mu2, p, load, k, m, need1, need2, n1, n2), *more)
+    @jax.jit  # traced once, for its result's shape and for the loop
+    def solve(rows: Scratch | None, reals: Array, wholes: Array, *more: Array) -> tuple[Any, TileResult]:
+        tile = _unpacked(reals, wholes, extras)
+        return kernel(rows, tile, *more) if scratch else (None, kernel(tile, *more))
 
+    def arguments(tile: Index) -> list[Array]:
+        return [at(x, tile) for x in stacked]
+
+    def step(tile: Array, state: tuple[Any, TileResult]) -> tuple[Any, TileResult]:
+        rows, result = solve(state[0], *arguments(tile))
+        return rows, jax.tree.map(lambda stack, x: put(stack, tile, x), state[1], result)
+
+    tiles, _, lanes = stacked[0].shape
+    rows = (jnp.zeros((scratch, lanes)),) * 2 if scratch else None
     if used is None:  # no loop, so a GPU need not ask the host about it
-        _, result = unpacked(None, *(x[0] for x in stacked))
-        return jax.tree.map(lambda x: x[None], result)
-    return _loop(unpacked, None, stacked, used)
+        return jax.tree.map(lambda x: x[None], solve(rows, *(x[0] for x in stacked))[1])
+    _, one_result = jax.eval_shape(solve, rows, *arguments(0))
+    blank = jax.tree.map(lambda x: jnp.zeros((tiles, *x.shape), x.dtype), one_result)
+    return lax.fori_loop(0, used, step, (rows, blank))[1]
+
+
+def shared_shape(tile: Instances) -> Instances:
+    """A tile whose lanes differ only in their rates, with each whole field as one number."""
+    return tile._replace(**{name: getattr(tile, name).ravel()[0] for name in (*WHOLE_FIELDS, "n1", "n2")})
+
+
+def beside_starts(tile: Instances) -> Instances:
+    """With the other fields over [1, lane], so that they broadcast against the starts."""
+    return jax.tree.map(jnp.atleast_2d, tile)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common import Machines, option_count, options
+from ..common import Instances, candidate_count, candidates
 
 TICKS_IN_A_STEP = 6  # of the Runge–Kutta method
 _TILTS = np.geomspace(1e-3, 30, 48)[:, None]
@@ -30,29 +30,14 @@ class Policy(IntEnum):
 class Box(NamedTuple):
     """The states x1 < rows and x2 < width. `reach` is at least the smaller of k and the width.
 
-    `options` counts the allocations to try if the needs can differ, and is 0 if they are all 1.
+    `candidates` counts the allocations to try if the needs can differ, and is 0 if they are all 1.
     """
 
     rows: int
     width: int
     reach: int
     arrivals: bool
-    options: int = 0
-
-
-class Chain(NamedTuple):
-    """Instances as flat columns."""
-
-    mu1: np.ndarray
-    mu2: np.ndarray
-    p: np.ndarray
-    lam: np.ndarray
-    k: np.ndarray
-    m: np.ndarray
-    n1: np.ndarray
-    n2: np.ndarray
-    need1: np.ndarray
-    need2: np.ndarray
+    candidates: int = 0
 
 
 class _Tilted(NamedTuple):
@@ -64,62 +49,62 @@ class _Tilted(NamedTuple):
     growth: np.ndarray
 
 
-def _log_phi(chain: Chain, log_z2: np.ndarray) -> np.ndarray:
+def _log_phi(instances: Instances, log_z2: np.ndarray) -> np.ndarray:
     with np.errstate(divide="ignore"):
-        return np.logaddexp(np.log1p(-chain.p), np.log(chain.p) + chain.k * log_z2)
+        return np.logaddexp(np.log1p(-instances.p), np.log(instances.p) + instances.k * log_z2)
 
 
-def _growth_by_arrivals(chain: Chain, log_z1: np.ndarray) -> np.ndarray:
-    return chain.lam * np.expm1(np.clip(log_z1, 0, _LARGEST_EXPONENT))
+def _growth_by_arrivals(instances: Instances, log_z1: np.ndarray) -> np.ndarray:
+    return instances.lam * np.expm1(np.clip(log_z1, 0, _LARGEST_EXPONENT))
 
 
-def _by_work(chain: Chain) -> _Tilted:
+def _by_work(instances: Instances) -> _Tilted:
     # A feed multiplies f by z2^k, so the useful θ are smaller for a large k.
-    theta = np.minimum(chain.mu1, chain.mu2) * _TILTS / (np.sqrt(chain.k) + _TILTS)
-    per_q2 = -np.log1p(-theta / chain.mu2)
-    per_q1 = np.maximum(_log_phi(chain, per_q2), 0) - np.log1p(-theta / chain.mu1)
-    growth = _growth_by_arrivals(chain, per_q1) - theta * chain.m
-    return _Tilted(per_q1, per_q2, chain.n1 * per_q1 + chain.n2 * per_q2, growth)
+    theta = np.minimum(instances.mu1, instances.mu2) * _TILTS / (np.sqrt(instances.k) + _TILTS)
+    per_q2 = -np.log1p(-theta / instances.mu2)
+    per_q1 = np.maximum(_log_phi(instances, per_q2), 0) - np.log1p(-theta / instances.mu1)
+    growth = _growth_by_arrivals(instances, per_q1) - theta * instances.m
+    return _Tilted(per_q1, per_q2, instances.n1 * per_q1 + instances.n2 * per_q2, growth)
 
 
-def extents(chain: Chain, time: np.ndarray, chance: float) -> tuple[np.ndarray, np.ndarray]:
+def box_sizes(instances: Instances, time: np.ndarray, chance: float) -> tuple[np.ndarray, np.ndarray]:
     """The rows and width of a box that is left within `time` with at most that `chance`."""
     rarity = np.log(2 / chance)
-    rows = chain.n1 + ((time * _growth_by_arrivals(chain, _TILTS) + rarity) / _TILTS).min(axis=0)
-    per_q2 = _TILTS / chain.k
-    per_q1 = _log_phi(chain, per_q2)
-    fed = (chain.n1 * per_q1 + time * _growth_by_arrivals(chain, per_q1) + rarity) / per_q2
-    width = chain.n2 + fed.min(axis=0)
+    rows = instances.n1 + ((time * _growth_by_arrivals(instances, _TILTS) + rarity) / _TILTS).min(axis=0)
+    per_q2 = _TILTS / instances.k
+    per_q1 = _log_phi(instances, per_q2)
+    fed = (instances.n1 * per_q1 + time * _growth_by_arrivals(instances, per_q1) + rarity) / per_q2
+    width = instances.n2 + fed.min(axis=0)
 
-    if chain.lam.any():
-        work = _by_work(chain)
+    if instances.lam.any():
+        work = _by_work(instances)
         with np.errstate(divide="ignore"):
-            while_idle = np.log(time * _growth_by_arrivals(chain, work.per_q1))
-        while_idle += (chain.m - 1) * np.maximum(work.per_q1, work.per_q2)
+            while_idle = np.log(time * _growth_by_arrivals(instances, work.per_q1))
+        while_idle += (instances.m - 1) * np.maximum(work.per_q1, work.per_q2)
         highest = np.logaddexp(work.at_start, while_idle) + time * np.maximum(work.growth, 0) + rarity
-        rows = np.where(chain.lam > 0, np.minimum(rows, (highest / work.per_q1).min(axis=0)), rows)
-        width = np.where(chain.lam > 0, np.minimum(width, (highest / work.per_q2).min(axis=0)), width)
+        rows = np.where(instances.lam > 0, np.minimum(rows, (highest / work.per_q1).min(axis=0)), rows)
+        width = np.where(instances.lam > 0, np.minimum(width, (highest / work.per_q2).min(axis=0)), width)
 
-    rows = np.where(chain.lam > 0, np.ceil(rows), chain.n1 + 1)
-    most_feeds = np.select([chain.p == 0, chain.lam == 0], [0, chain.n1], np.inf)
-    return rows, np.minimum(np.ceil(width), chain.n2 + chain.k * most_feeds + 1)
+    rows = np.where(instances.lam > 0, np.ceil(rows), instances.n1 + 1)
+    most_feeds = np.select([instances.p == 0, instances.lam == 0], [0, instances.n1], np.inf)
+    return rows, np.minimum(np.ceil(width), instances.n2 + instances.k * most_feeds + 1)
 
 
-def time_until(chain: Chain, late: np.ndarray | float) -> np.ndarray:
+def time_until(instances: Instances, late: np.ndarray | float) -> np.ndarray:
     """Roughly when the chance of being late falls to `late`. It sizes the work, and decides no answer."""
-    chain = chain._replace(m=chain.m // np.maximum(chain.need1, chain.need2))
-    rarity, work = -np.log(late), _by_work(chain)
+    instances = instances._replace(m=instances.m // np.maximum(instances.need1, instances.need2))
+    rarity, work = -np.log(late), _by_work(instances)
     with np.errstate(divide="ignore"):
         all_busy = ((work.at_start + rarity) / np.maximum(-work.growth, 0)).min(axis=0)
     # After that, jobs have machines to themselves, and the wait is for a gap between them.
-    lifetime = 1 / chain.mu1 + chain.p * (1 + np.log(chain.k)) / chain.mu2
-    overlap = np.clip(chain.lam * lifetime, 1e-9, _LARGEST_EXPONENT)
-    longest = np.maximum(lifetime * np.expm1(overlap) / overlap, 1 / chain.mu2)
-    return all_busy + (rarity + np.log(chain.m)) * longest
+    lifetime = 1 / instances.mu1 + instances.p * (1 + np.log(instances.k)) / instances.mu2
+    overlap = np.clip(instances.lam * lifetime, 1e-9, _LARGEST_EXPONENT)
+    longest = np.maximum(lifetime * np.expm1(overlap) / overlap, 1 / instances.mu2)
+    return all_busy + (rarity + np.log(instances.m)) * longest
 
 
-def total_rate(chain: Chain, rows: np.ndarray | int, width: np.ndarray | int) -> np.ndarray:
+def total_rate(instances: Instances, rows: np.ndarray | int, width: np.ndarray | int) -> np.ndarray:
     """The highest rate of events in a box, which is at its far corner."""
-    machines = Machines(chain.m, chain.need1, chain.need2)
-    served = options(rows - 1, width - 1, machines, option_count(machines).max(initial=2))
-    return chain.lam + np.max([chain.mu1 * g1 + chain.mu2 * g2 for g1, g2 in served], axis=0)
+    machines = instances.machines
+    served = candidates(rows - 1, width - 1, machines, candidate_count(machines).max(initial=2))
+    return instances.lam + np.max([instances.mu1 * g1 + instances.mu2 * g2 for g1, g2 in served], axis=0)

@@ -45,10 +45,10 @@ def _poisson_weights(time: np.ndarray, count: int) -> np.ndarray:
     return weights / weights.sum(axis=1, keepdims=True)
 
 
-def mixed(traces: Traces, rows: np.ndarray, time: np.ndarray) -> np.ndarray:
+def mixed(traces: Traces, which: np.ndarray, time: np.ndarray) -> np.ndarray:
     """A rule's L, or NaN where the trace is too short."""
     first, last = _first_tick_needed(time), last_tick_needed(time)
-    late = np.where(last <= traces.known[rows], 0.0, np.nan)
+    late = np.where(last <= traces.known[which], 0.0, np.nan)
     inside = np.flatnonzero((late == 0) & (first < traces.late.shape[1]))
     inside = inside[np.argsort(time[inside])]  # equal times share their weights
     counts = np.ceil(2 ** (np.ceil(2 * np.log2(last - first + 1)[inside]) / 2)).astype(int)
@@ -56,20 +56,20 @@ def mixed(traces: Traces, rows: np.ndarray, time: np.ndarray) -> np.ndarray:
     for count in np.unique(counts).tolist():
         windows, alike = sliding_window_view(padded, count, axis=1), inside[counts == count]
         for some in np.array_split(alike, min(-(-alike.size * count // _TERMS_AT_ONCE), alike.size)):
-            times, which = np.unique(time[some], return_inverse=True)
-            ticks = windows[rows[some], first[some].astype(int)]
-            late[some] = np.einsum("ij,ij->i", _poisson_weights(times, count)[which], ticks)
+            times, alike_time = np.unique(time[some], return_inverse=True)
+            ticks = windows[which[some], first[some].astype(int)]
+            late[some] = np.einsum("ij,ij->i", _poisson_weights(times, count)[alike_time], ticks)
     return late
 
 
-def interpolated(traces: Traces, rows: np.ndarray, time: np.ndarray) -> np.ndarray:
+def interpolated(traces: Traces, which: np.ndarray, time: np.ndarray) -> np.ndarray:
     """The optimum's L, by Lagrange's polynomial through the nearest steps."""
     first = np.maximum(time.astype(int) - (NODES // 2 - 1), 0)
     offsets = [time - first - node for node in range(NODES)]
-    late = np.zeros(np.broadcast_shapes(rows.shape, time.shape))
+    late = np.zeros(np.broadcast_shapes(which.shape, time.shape))
     for node in range(NODES):
         weight = prod(offsets[other] / (node - other) for other in range(NODES) if other != node)
-        late += weight * traces.late[rows, np.minimum(first + node, traces.late.shape[1] - 1)]
+        late += weight * traces.late[which, np.minimum(first + node, traces.late.shape[1] - 1)]
     return late
 
 
@@ -91,29 +91,29 @@ def disagreement(fine: Traces, coarse: Traces, relative: bool) -> np.ndarray:
     return worst
 
 
-def last_above(traces: Traces, rows: np.ndarray, level: np.ndarray) -> np.ndarray:
+def last_above(traces: Traces, which: np.ndarray, level: np.ndarray) -> np.ndarray:
     """The last step at which L, which never rises, is above `level`."""
-    step, length = np.zeros(rows.size, int), traces.late.shape[1]
+    step, length = np.zeros(which.size, int), traces.late.shape[1]
     for bit in reversed(range(length.bit_length())):
         later = np.minimum(step + 2**bit, length - 1)
-        step = np.where(traces.late[rows, later] > level, later, step)
+        step = np.where(traces.late[which, later] > level, later, step)
     return step
 
 
 def crossing(
-    curve: Curve, traces: Traces, rows: np.ndarray, level: np.ndarray, latest: np.ndarray
+    curve: Curve, traces: Traces, which: np.ndarray, level: np.ndarray, latest: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """When L falls to `level`, or `latest` if it has not by then, and −t·dL/dt at that time."""
     from scipy.optimize.elementwise import find_root
 
-    def excess(time: np.ndarray, rows: np.ndarray, level: np.ndarray) -> np.ndarray:
-        return curve(traces, rows.astype(int), time) - level
+    def excess(time: np.ndarray, which: np.ndarray, level: np.ndarray) -> np.ndarray:
+        return curve(traces, which.astype(int), time) - level
 
-    at_latest = excess(latest, rows, level)
+    at_latest = excess(latest, which, level)
     time, falls = np.where(np.isnan(at_latest), np.nan, latest), at_latest < 0
     if falls.any():
-        bracket, args = (np.zeros(falls.sum()), latest[falls]), (rows[falls], level[falls])
+        bracket, args = (np.zeros(falls.sum()), latest[falls]), (which[falls], level[falls])
         time[falls] = find_root(excess, bracket, args=args, tolerances={"xrtol": 1e-11}).x
     known = np.nan_to_num(time)
-    slope = (curve(traces, rows, known * (1 - _NUDGE)) - curve(traces, rows, known)) / _NUDGE
+    slope = (curve(traces, which, known * (1 - _NUDGE)) - curve(traces, which, known)) / _NUDGE
     return time, np.maximum(slope, 1e-300)

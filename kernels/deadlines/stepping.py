@@ -21,7 +21,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..common import Machines, Schedule, Tile, TileResult, lesser, options, put, real
+from ..common import Instances, Machines, Schedule, TileResult, candidates, lesser, put, real
 from .boxes import Box, Policy
 
 _MARGIN = 8  # before each row, which then starts on a cache line
@@ -29,7 +29,7 @@ _ROUNDS = 32  # in a call, at most
 
 
 class _Progress(NamedTuple):
-    """`late` and the spares are over [x1, x2, lane] with a border, and `trace` is over [step, slot, lane]."""
+    """`late` and the spares are over [x1, x2, lane] with a border, and `trace` over [step, start, lane]."""
 
     step: Array
     late: Array
@@ -45,12 +45,12 @@ def _into(bordered: Array, inside: Array) -> Array:
     return lax.dynamic_update_slice(bordered, inside, (1, _MARGIN, 0))
 
 
-def _service(tile: Tile, box: Box, policy: Policy) -> Callable[[Array, Array], Array]:
+def _service(tile: Instances, box: Box, policy: Policy) -> Callable[[Array, Array], Array]:
     """The function from what one job served in each queue does to L, to what the policy's allocation does."""
     x1, x2 = real(jnp.arange(box.rows))[:, None, None], real(jnp.arange(box.width))[None, :, None]
     m = real(tile.m)[None, None]
-    if box.options:
-        served = options(x1, x2, Machines(*(x[None, None] for x in tile.machines)), box.options)
+    if box.candidates:
+        served = candidates(x1, x2, Machines(*(real(x)[None, None] for x in tile.machines)), box.candidates)
         tried = {Policy.Q1: served[:1], Policy.Q2: served[-1:], Policy.BEST: served}[policy]
         return lambda by_q1, by_q2: reduce(lesser, (g1 * by_q1 + g2 * by_q2 for g1, g2 in tried))
     busy, most = jnp.minimum(x1 + x2, m), jnp.minimum(x1, m)
@@ -64,11 +64,10 @@ def _service(tile: Tile, box: Box, policy: Policy) -> Callable[[Array, Array], A
     return with_needs_of_one
 
 
-def _ticker(tile: Tile, tick: Array, box: Box, policy: Policy) -> Callable[[Array], Array]:
+def _ticker(tile: Instances, tick: Array, box: Box, policy: Policy) -> Callable[[Array], Array]:
     """The function from L with its border to L one tick later."""
-    lam = tile.load * real(tile.m) / (1 / tile.mu1 + tile.p * real(tile.k) / tile.mu2)
     fed, unfed, served, arrived = (
-        (rate * tick)[None, None] for rate in (tile.mu1 * tile.p, tile.mu1 * (1 - tile.p), tile.mu2, lam)
+        (rate * tick)[None, None] for rate in (tile.mu1 * tile.p, tile.mu1 * (1 - tile.p), tile.mu2, tile.lam)
     )
     service, k = _service(tile, box, policy), jnp.minimum(tile.k[0], box.reach)
     has_jobs = jnp.arange(box.rows)[:, None, None] + jnp.arange(box.width)[None, :, None] > 0
@@ -86,7 +85,7 @@ def _ticker(tile: Tile, tick: Array, box: Box, policy: Policy) -> Callable[[Arra
 
 
 def advance(
-    tile: Tile,
+    tile: Instances,
     late: Array,
     tick: Array,
     steps: Array,

@@ -5,10 +5,8 @@ from typing import TYPE_CHECKING
 from ..common import lazy_exports
 
 if TYPE_CHECKING:
-    from .cells import TIE
-    from .fronts import Extent, every_value, solve_fronts
+    from .fronts import every_value, solve_fronts
     from .rows import solve_rows
+    from .state_map import map_from_values
 else:
     __getattr__, __dir__ = lazy_exports(__name__)
-
-__all__ = ["TIE", "Extent", "every_value", "solve_fronts", "solve_rows"]

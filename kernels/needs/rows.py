@@ -1,7 +1,8 @@
-"""Row by row, for a tile whose lanes differ only in their rates: a CPU's order of work.
+"""Row by row, for a tile whose lanes differ only in their rates. On a CPU that pays against the wavefront:
+see `python -m benchmarks orders`.
 
-Once Q2 holds enough jobs to fill the machines, the options no longer change along a row. Each cell adds one
-rounding to V, so this serves only windows that are not too deep.
+Once Q2 holds enough jobs to fill the machines, the candidates no longer change along a row. Each cell adds
+one rounding to V, so this serves only windows that are not too deep.
 """
 
 from functools import partial
@@ -10,7 +11,18 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..common import EPSILON, Machines, Shape, Tile, TileResult, at, last_x2, options, put, real
+from ..common import (
+    EPSILON,
+    Instances,
+    Machines,
+    TileResult,
+    at,
+    candidates,
+    last_x2,
+    put,
+    real,
+    shared_shape,
+)
 from .cells import TIE, Weights, increments, solution, votes_against, weights_of
 
 
@@ -22,15 +34,15 @@ class _Walk(NamedTuple):
     votes: Array
 
 
-def solve_rows(tile: Tile, length: int, count: int) -> TileResult:
-    """`length` is at least k more than the longest row, and `count` is the number of options."""
-    shape = Shape(tile.k[0], tile.m[0], tile.n1[0, 0], tile.n2[0, 0])
-    machines, fed, unfed = Machines(*(x[0] for x in tile.machines)), tile.p, 1 - tile.p
+def solve_rows(tile: Instances, length: int, count: int) -> TileResult:
+    """`length` is at least k more than the longest row, and `count` is the number of candidates."""
+    tile = shared_shape(tile)
+    shape, machines, fed, unfed = tile.shape, Machines(*map(real, tile.machines)), tile.p, 1 - tile.p
     depth = real(last_x2(shape, 0) + shape.n1)
     margin = 1 + TIE + EPSILON * depth
 
     def weights_at(x1: Array, x2: Array) -> list[Weights]:
-        served = options(real(x1), real(x2), machines, count)
+        served = candidates(real(x1), real(x2), machines, count)
         return [weights_of(tile.mu1 * g1, tile.mu2 * g2) for g1, g2 in served]
 
     def after_q1(walk: _Walk, x2: Array) -> list[Array]:
@@ -52,7 +64,7 @@ def solve_rows(tile: Tile, length: int, count: int) -> TileResult:
 
     def next_row(x1: Array, walk: _Walk) -> _Walk:
         first, end = jnp.zeros_like(x1), last_x2(shape, x1) + 1
-        steady = jnp.clip(shape.m // tile.need2[0], 1, end)
+        steady = jnp.clip(shape.m // tile.need2, 1, end)
         walk = with_cell(walk, after_q1(walk, first), first, weights_at(x1, first))
         walk = lax.fori_loop(1, steady, lambda x2, walk: step(weights_at(x1, x2), x2, walk), walk)
         walk = lax.fori_loop(steady, end, partial(step, weights_at(x1, steady)), walk)
@@ -62,4 +74,4 @@ def solve_rows(tile: Tile, length: int, count: int) -> TileResult:
     nothing = _Walk([jnp.zeros((length, lanes))] * 3, [jnp.zeros(lanes)] * 3, jnp.zeros(lanes, int))
     walk = lax.fori_loop(0, shape.n1 + 1, next_row, nothing)
     found = solution(walk.last, walk.votes, error=EPSILON * (depth + 16))
-    return TileResult({name: values[None] for name, values in found._asdict().items()}, {})
+    return TileResult.of_one_start(found._asdict())

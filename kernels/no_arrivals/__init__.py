@@ -5,20 +5,7 @@ from typing import TYPE_CHECKING
 from ..common import lazy_exports
 
 if TYPE_CHECKING:
-    from .fronts import Front
     from .solver import solve_batch, solve_fronts, solve_gaps, solve_masked, solve_rules, solve_window
     from .state_map import differences, summed_values
 else:
     __getattr__, __dir__ = lazy_exports(__name__)
-
-__all__ = [
-    "Front",
-    "differences",
-    "solve_batch",
-    "solve_fronts",
-    "solve_gaps",
-    "solve_masked",
-    "solve_rules",
-    "solve_window",
-    "summed_values",
-]

@@ -1,6 +1,8 @@
 """Value iteration without arrivals, in the difference form, which never subtracts values of V.
 
-With μ2 = 1 and ρ = μ1/μ2, carry a = ρ·(T1 I − I) and b = T2 I − I, visiting x1 then x2 upward:
+It goes row by row, which is the quickest order on a CPU when many instances share a shape: see
+`python -m benchmarks orders`. With μ2 = 1, the paper's α and β are (1 − a)/m and (1 − b)/m, where we carry
+a = ρ·(T1 I − I) and b = T2 I − I, visiting x1 then x2 upward:
 
     S  = a(x1, x2 − 1) − ρ·T1 b           (has the gap's sign where there is a choice)
     g1 = the most Q1 can use if S ≤ 0, else the least

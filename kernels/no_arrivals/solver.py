@@ -17,27 +17,28 @@ from jax.typing import ArrayLike
 
 from ..common import (
     EPSILON,
-    Optimum,
+    Instances,
     Phase,
-    Rates,
     RuleGaps,
     Schedule,
     Scratch,
     Shape,
     Solution,
-    Tile,
     TileResult,
+    Wavefront,
     as_float64,
     assemble,
+    beside_starts,
     phase_of,
     put,
     reaches_deciding_state,
     real,
     row_length,
+    shared_shape,
     static_shape,
 )
 from .difference import fold_deciding_gaps, least_idle
-from .fronts import Front, deciding_gaps_by_fronts, idle_by_fronts
+from .fronts import deciding_gaps_by_fronts, idle_by_fronts
 from .masked import fold_masked_gaps, masked_idle
 from .priority import fill_q1_shares, idle_under_q1, idle_under_q2
 
@@ -49,9 +50,9 @@ class _Votes(NamedTuple):
     from_start: Array
 
 
-def _makespan(rates: Rates, shape: Shape, idle: Array) -> Array:
-    work = real(shape.n1) * (rates.mu2 / rates.mu1 + rates.p * real(shape.k)) + real(shape.n2)
-    return (work + idle) * (1 / (real(shape.m) * rates.mu2))  # one division serves every makespan
+def _makespan(tile: Instances, idle: Array) -> Array:
+    work = real(tile.n1) * (tile.mu2 / tile.mu1 + tile.p * real(tile.k)) + real(tile.n2)
+    return (work + idle) * (1 / (real(tile.m) * tile.mu2))  # one division serves every makespan
 
 
 def _vote(s: Array, bound: Array) -> Array:
@@ -67,12 +68,12 @@ def _count(shape: Shape, votes: _Votes, x1: Array, s: Array, bound: Array) -> _V
     return _Votes(votes.anywhere | cast, votes.from_start | jnp.where(in_window, cast, 0))
 
 
-def _from_the_rules(rates: Rates, shape: Shape, votes: _Votes, idle_q1: Array, idle_q2: Array) -> Solution:
-    k, m, n1, n2 = shape
-    q1, q2 = _makespan(rates, shape, idle_q1), _makespan(rates, shape, idle_q2)
+def _from_the_rules(tile: Instances, votes: _Votes, idle_q1: Array, idle_q2: Array) -> Solution:
+    k, m, n1, n2 = tile.shape
+    q1, q2 = _makespan(tile, idle_q1), _makespan(tile, idle_q2)
     # Each step of a path through the window rounds I a few times. The work is a closed form.
-    idle_share = jnp.maximum(idle_q1, idle_q2) / (real(m) * rates.mu2 * jnp.where(n1 + n2 > 0, q1, 1))
-    path_length = real(n1 + n2 + m + k) + rates.p * real(k * n1)
+    idle_share = jnp.maximum(idle_q1, idle_q2) / (real(m) * tile.mu2 * jnp.where(n1 + n2 > 0, q1, 1))
+    path_length = real(n1 + n2 + m + k) + tile.p * real(k * n1)
     error = EPSILON * (4 + 2 * path_length * idle_share)
     return assemble(phase_of(votes.anywhere), phase_of(votes.from_start), q1, q2, error)
 
@@ -82,75 +83,81 @@ def _with_optimum(rules: Solution, optimum: Array) -> Solution:
     return rules._replace(makespan=jnp.where(in_band & (optimum < rules.makespan), optimum, rules.makespan))
 
 
-def solve_rules(scratch: Scratch, rates: Rates, shape: Shape) -> tuple[Scratch, Solution]:
-    """Everything but the optimum inside the band."""
-    rho, p = rates.mu1 / rates.mu2, rates.p
-
+def _rules_by_rows(scratch: Scratch, tile: Instances) -> tuple[Scratch, Solution]:
+    rho, p, shape = tile.rho, tile.p, tile.shape
     (row, shares), votes = fold_deciding_gaps(scratch, rho, p, shape, partial(_count, shape), _no_votes(p))
     shares = fill_q1_shares(shares, rho, shape.m)
     row, idle_q1 = idle_under_q1(row, shares, rho, p, shape)
     # Parking the result in the row's spare last entry orders the two rules, so XLA copies nothing.
     row, idle_q2 = idle_under_q2(put(row, len(row) - 1, idle_q1), shares, rho, p, shape)
-    return (row, shares), _from_the_rules(rates, shape, votes, row[-1], idle_q2)
+    return (row, shares), _from_the_rules(tile, votes, row[-1], idle_q2)
 
 
-def solve_masked(tile: Tile, length: int) -> TileResult:
-    """The same for lanes that share only k, on scratch rows of some length."""
-    rates, shape = Rates(tile.mu1, tile.mu2, tile.p), Shape(tile.k[0], tile.m, tile.n1[0], tile.n2[0])
-    rho, blank = rates.mu1 / rates.mu2, jnp.zeros((length, tile.p.size))
-    votes = fold_masked_gaps((blank, blank), rho, rates.p, shape, partial(_count, shape), _no_votes(rates.p))
-    solution = _from_the_rules(rates, shape, votes, *masked_idle(blank, rho, rates.p, shape))
-    return TileResult({name: values[None] for name, values in solution._asdict().items()}, {})
+def _optimum_by_rows(scratch: Scratch, tile: Instances) -> tuple[Scratch, Array]:
+    scratch, idle = least_idle(scratch, tile.rho, tile.p, tile.shape)
+    return scratch, _makespan(tile, idle)
 
 
-def solve_fronts(tile: Tile, front: Front, schedule: Schedule) -> TileResult:
+def solve_rules(scratch: Scratch, tile: Instances) -> tuple[Scratch, TileResult]:
+    """Everything but the optimum inside the band, for lanes that share a shape."""
+    scratch, solution = _rules_by_rows(scratch, shared_shape(tile))
+    return scratch, TileResult.of_one_start(solution._asdict())
+
+
+def solve_window(scratch: Scratch, tile: Instances) -> tuple[Scratch, TileResult]:
+    """The least expected makespan, with no shortcut. The rules' bound on rounding covers it too."""
+    scratch, makespan = _optimum_by_rows(scratch, shared_shape(tile))
+    return scratch, TileResult.of_one_start({"makespan": makespan})
+
+
+def solve_masked(tile: Instances, length: int) -> TileResult:
+    """As `solve_rules`, for lanes that share only k, on scratch rows of some length."""
+    tile = tile._replace(k=tile.k[0], n1=tile.n1[0], n2=tile.n2[0])
+    rho, p, shape, blank = tile.rho, tile.p, tile.shape, jnp.zeros((length, tile.size))
+    votes = fold_masked_gaps((blank, blank), rho, p, shape, partial(_count, shape), _no_votes(p))
+    return TileResult.of_one_start(_from_the_rules(tile, votes, *masked_idle(blank, rho, p, shape))._asdict())
+
+
+def solve_fronts(tile: Instances, wave: Wavefront, schedule: Schedule) -> TileResult:
     """Every variable, for lanes that each have their own shape and any number of starts."""
-    rates = Rates(tile.mu1[None], tile.mu2[None], tile.p[None])
-    rho, shape = rates.mu1 / rates.mu2, Shape(tile.k[None], tile.m[None], tile.n1, tile.n2)
-    gaps, bounds = deciding_gaps_by_fronts(rho, rates.p, shape, front, schedule)
-    least, idle_q1, idle_q2 = idle_by_fronts(rho, rates.p, shape, front, schedule)
+    tile = beside_starts(tile)
+    rho, shape = tile.rho, tile.shape
+    gaps, bounds = deciding_gaps_by_fronts(rho, tile.p, shape, wave, schedule)
+    least, idle_q1, idle_q2 = idle_by_fronts(rho, tile.p, shape, wave, schedule)
 
     x1 = jnp.arange(1, len(gaps) + 1)[:, None, None]
     cast = _vote(gaps, bounds)[:, None]
     in_window = jnp.where(reaches_deciding_state(Shape(*(x[None] for x in shape)), x1), cast, 0)
     anywhere, from_start = (jnp.bitwise_or.reduce(x, axis=0) for x in (cast, in_window))
     votes = _Votes(jnp.broadcast_to(anywhere, from_start.shape), from_start)
-    rules = _from_the_rules(rates, shape, votes, idle_q1, idle_q2)
-    solution = _with_optimum(rules, _makespan(rates, shape, least))
+    rules = _from_the_rules(tile, votes, idle_q1, idle_q2)
+    solution = _with_optimum(rules, _makespan(tile, least))
     return TileResult(solution._asdict(), RuleGaps(gaps, bounds, gaps, bounds)._asdict())
 
 
-def solve_window(scratch: Scratch, rates: Rates, shape: Shape) -> tuple[Scratch, Optimum]:
-    """The least expected makespan, with no shortcut. The rules' bound on rounding covers it too."""
-    scratch, idle = least_idle(scratch, rates.mu1 / rates.mu2, rates.p, shape)
-    return scratch, Optimum(_makespan(rates, shape, idle), jnp.zeros_like(idle))
-
-
-def solve_gaps(scratch: Scratch, rates: Rates, shape: Shape, count: int) -> tuple[Scratch, RuleGaps]:
+def solve_gaps(scratch: Scratch, tile: Instances, count: int) -> tuple[Scratch, TileResult]:
     """S at the deciding states, as `count` rows. The optimal policy's gaps judge both rules."""
 
     def record(found: Scratch, x1: Array, s: Array, bound: Array) -> Scratch:
         gaps, bounds = found
         return put(gaps, x1 - 1, s), put(bounds, x1 - 1, bound)
 
-    rho, blank = rates.mu1 / rates.mu2, jnp.full((count, rates.p.size), jnp.nan)
-    scratch, (gaps, bounds) = fold_deciding_gaps(scratch, rho, rates.p, shape, record, (blank, blank))
-    return scratch, RuleGaps(gaps, bounds, gaps, bounds)
+    tile, blank = shared_shape(tile), jnp.full((count, tile.size), jnp.nan)
+    scratch, (gaps, bounds) = fold_deciding_gaps(
+        scratch, tile.rho, tile.p, tile.shape, record, (blank, blank)
+    )
+    return scratch, TileResult({}, RuleGaps(gaps, bounds, gaps, bounds)._asdict())
 
 
-@jax.jit(static_argnums=2)
-def _solve_flat(rates: Rates, shape: Shape, length: int) -> Solution:
-    row = jnp.zeros((length, rates.p.size))
-    scratch, rules = solve_rules((row, row), rates, shape)
-    in_band = rules.phase_from_start == int(Phase.STATE_DEPENDENT)
+@jax.jit(static_argnums=1)
+def _solve_flat(tile: Instances, length: int) -> Solution:
+    row = jnp.zeros((length, tile.size))
+    scratch, rules = _rules_by_rows((row, row), tile)
+    in_band = (rules.phase_from_start == int(Phase.STATE_DEPENDENT)).any()
+    optimum = lax.cond(in_band, lambda: _optimum_by_rows(scratch, tile)[1], lambda: rules.makespan)
+    solution = _with_optimum(rules, optimum)
 
-    def whole_window() -> Array:
-        _, found = solve_window(scratch, rates, shape)
-        return found.makespan
-
-    solution = _with_optimum(rules, lax.cond(in_band.any(), whole_window, lambda: rules.makespan))
-
-    mu1, mu2, p = rates
+    mu1, mu2, p = tile.mu1, tile.mu2, tile.p
     valid = (mu1 > 0) & (mu2 > 0) & jnp.isfinite(mu1 + mu2) & (p >= 0) & (p <= 1)
     return Solution(*(jnp.where(valid, x, 0 if x.dtype == jnp.int8 else jnp.nan) for x in solution))
 
@@ -175,5 +182,6 @@ def solve_batch(
     """
     shape = static_shape(k, m, n1, n2)
     inputs = as_float64(mu1=mu1, mu2=mu2, p=p)
-    flat = _solve_flat(Rates(*(x.ravel() for x in inputs)), shape, row_length(shape))
+    mu1, mu2, p = (x.ravel() for x in inputs)
+    flat = _solve_flat(Instances(mu1, mu2, p, load=0, need1=1, need2=1, **shape._asdict()), row_length(shape))
     return Solution(*(x.reshape(inputs[0].shape) for x in flat))

@@ -1,4 +1,7 @@
-"""One instance without arrivals, state by state: the difference form with every cell kept."""
+"""One instance without arrivals, state by state: the difference form with every cell kept.
+
+The batched traversals overwrite each row, and a wavefront would keep several times the cells of a map.
+"""
 
 from typing import NamedTuple
 
@@ -6,15 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..common import EPSILON, UNDERFLOW, edge_idle, real
+from ..common import EPSILON, UNDERFLOW, Instances, TileResult, edge_idle, real
 from .difference import choice_at, slope, slope_error, update_cell
-
-
-class Differences(NamedTuple):
-    """Over [x1, x2 − 1]. A gap that rounding or underflow could have produced is zero."""
-
-    b: Array
-    gap: Array
 
 
 class _Bounded(NamedTuple):
@@ -22,12 +18,12 @@ class _Bounded(NamedTuple):
     error: Array
 
 
-def differences(instance: Array, k: int, rows: int, width: int) -> Differences:
-    """b and the gap D for x1 < rows and 1 ≤ x2 ≤ width. `instance` holds ρ, p and m."""
-    rho, p, m = instance[0], instance[1], instance[2].astype(jnp.int64)
+def differences(tile: Instances, k: int, rows: int, width: int) -> TileResult:
+    """One lane's `b` and `gap` for x1 < rows and 1 ≤ x2 ≤ width. A gap that may be only rounding is 0."""
+    rho, p, m = tile.rho[0], tile.p[0], tile.m[0]
     x2 = jnp.arange(1, width + k * rows + 1)
 
-    def next_row(above: _Bounded, x1: Array) -> tuple[_Bounded, Differences]:
+    def next_row(above: _Bounded, x1: Array) -> tuple[_Bounded, tuple[Array, Array]]:
         def step(a: _Bounded, here: tuple[Array, _Bounded, _Bounded]) -> tuple[_Bounded, tuple]:
             x2, fed, unfed = here
             s = slope(rho, p, a.value, fed.value, unfed.value)
@@ -40,14 +36,16 @@ def differences(instance: Array, k: int, rows: int, width: int) -> Differences:
         edge = edge_idle(x1, m)
         fed = _Bounded(jnp.roll(above.value, -k), jnp.roll(above.error, -k))
         _, (b, gap) = lax.scan(step, _Bounded(-edge, 4 * EPSILON * edge), (x2, fed, above))
-        return b, Differences(b.value[:width], gap[:width] / real(m))
+        return b, (b.value[:width], gap[:width] / real(m))
 
     first = -edge_idle(x2, m)
     _, rest = lax.scan(next_row, _Bounded(first, -4 * EPSILON * first), jnp.arange(1, rows))
-    return Differences(
-        jnp.concatenate([first[None, :width], rest.b]),
-        jnp.concatenate([jnp.full((1, width), jnp.nan), rest.gap]),
+    b, gap = rest
+    b, gap = (
+        jnp.concatenate([first[None, :width], b]),
+        jnp.pad(gap, ((1, 0), (0, 0)), constant_values=jnp.nan),
     )
+    return TileResult({}, {"b": b[..., None], "gap": gap[..., None]})
 
 
 def summed_values(b: np.ndarray, rho: float, p: float, k: int, m: int) -> np.ndarray:

@@ -14,8 +14,8 @@ from scipy import sparse
 from scipy.integrate import DOP853
 from scipy.sparse.linalg import expm_multiply
 
-from ..common import Shape
-from .allocating import full_allocations
+from ..common import Instances
+from .scalar import full_allocations
 
 _MOST_WORK = 1e7  # states times events, for a few seconds
 _OVERHEAD_STATES = 1500  # what a step costs beside its states
@@ -45,19 +45,11 @@ def _by_ode(slope: Callable[[float, np.ndarray], np.ndarray], rtol: float, longe
     return advance
 
 
-def _late(
-    rates: tuple[float, float, float],
-    p: float,
-    shape: Shape,
-    needs: tuple[int, int],
-    size: tuple[int, int],
-    outside: float,
-    times: np.ndarray,
-) -> Lateness:
+def _late(one: Instances, size: tuple[int, int], outside: float, times: np.ndarray) -> Lateness:
     """On one box. The times rise."""
-    (mu1, mu2, lam), (k, m, n1, n2), (rows, width) = rates, shape, size
+    mu1, mu2, p, lam, k, (rows, width) = one.mu1, one.mu2, one.p, one.lam, one.k, size
     x1, x2 = (x.ravel() for x in np.indices(size))
-    count, start = x1.size, n1 * width + n2
+    count, start = x1.size, one.n1 * width + one.n2
 
     def change(by_x1: int, by_x2: int) -> sparse.sparray:
         """L after a move, less L. The last entry of L is its value outside."""
@@ -68,9 +60,7 @@ def _late(
 
     by_q1, by_q2 = mu1 * (p * change(-1, k) + (1 - p) * change(-1, 0)), mu2 * change(0, -1)
     by_arrival = sparse.diags_array(lam * (x1 + x2 > 0), dtype=float) @ change(1, 0)
-    # With equal needs the allocations lie on a line, so only its ends matter.
-    allowed = [full_allocations(*state, m, *needs) for state in zip(x1.tolist(), x2.tolist(), strict=True)]
-    allowed = [[some[0], some[-1]] for some in allowed] if needs == (1, 1) else allowed
+    allowed = [full_allocations(*state, one.machines) for state in zip(x1.tolist(), x2.tolist(), strict=True)]
     most = max(map(len, allowed))
     g1, g2 = np.array([some + some[-1:] * (most - len(some)) for some in allowed], float).T
 
@@ -101,30 +91,21 @@ def _late(
     return Lateness(late - error, late + error)
 
 
-def lateness(
-    mu1: float,
-    mu2: float,
-    p: float,
-    lam: float,
-    shape: Shape,
-    needs: tuple[int, int],
-    times: np.ndarray,
-    mean: float,
-) -> Lateness | None:
+def lateness(one: Instances, times: np.ndarray, mean: float) -> Lateness | None:
     """At some rising times, unless that would take too long. `mean` is roughly the mean makespan."""
-    shape = shape if needs[1] <= shape.m else shape._replace(k=0)  # then Q2 never holds a job
-    k, m, n1, n2 = shape
+    one = one if one.need2 <= one.m else one._replace(k=0)  # then Q2 never holds a job
+    (k, m, n1, n2), mu1, mu2, lam = one.shape, one.mu1, one.mu2, one.lam
     latest = 40 * (mean + 1 / min(mu1, mu2))  # the chance of being late can only fall after this
     is_cut, times = times > latest, np.minimum(times, latest)
     margin = 12 if lam else 0
     while True:
         size = n1 + margin + 1, n2 + k * (n1 + margin) + 1
         events = times[-1] * (lam + min(m, sum(size)) * max(mu1, mu2))
-        effort = 1 if needs == (1, 1) else 1 + m // max(needs) / 8
+        effort = 1 + one.is_unequal * (m // max(one.need1, one.need2)) / 8
         if (size[0] * size[1] * effort + _OVERHEAD_STATES) * events > _MOST_WORK / (2 if lam else 1):
             return None
-        low = _late((mu1, mu2, lam), p, shape, needs, size, 0, times)
-        high = _late((mu1, mu2, lam), p, shape, needs, size, 1, times) if lam else low
+        low = _late(one, size, 0, times)
+        high = _late(one, size, 1, times) if lam else low
         if (high.most - low.most)[1:].max() <= _BOX_ERROR:
             return Lateness(np.where(is_cut, 0, low.least), high.most)
         margin *= 2

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common import EPSILON, Phase, Shape, window_states
-from .scalar import scalar_gaps, scalar_phases, solve_scalar
+from ..common import EPSILON, Instances, Phase, window_states
+from .scalar import floats_of, in_decimals, scalar_gaps, scalar_phases, solve_scalar
 
 _MOST_DECIMAL_STATES = 30_000
 _MOST_SPARSE_STATES = 8_000
@@ -18,7 +18,7 @@ _NOISE = Decimal("1e-40")
 
 
 class QuickAnswer(NamedTuple):
-    """The least makespan and each rule's, their relative error, and the gap D over a corner's [x1, x2]."""
+    """The least makespan and each rule's, their relative error, and D over [x1, x2] near the origin."""
 
     phase: Phase
     phase_from_start: Phase
@@ -27,54 +27,48 @@ class QuickAnswer(NamedTuple):
     gap: np.ndarray
 
 
-def quick_without_arrivals(
-    mu1: float, mu2: float, p: float, shape: Shape, corner: tuple[int, int]
-) -> QuickAnswer | None:
-    rows, width = corner
-    corner_window = shape._replace(n1=rows - 1, n2=width - 1)
-    if window_states(shape) + window_states(corner_window) > _MOST_DECIMAL_STATES:
+def quick_without_arrivals(one: Instances, shown: tuple[int, int], tol: float) -> QuickAnswer | None:
+    """It is exact, so `tol` plays no part."""
+    (rows, width), shape = shown, one.shape
+    shown_window = shape._replace(n1=rows - 1, n2=width - 1)
+    if window_states(shape) + window_states(shown_window) > _MOST_DECIMAL_STATES:
         return None
     with localcontext(prec=90):
-        numbers = Decimal(mu1), Decimal(mu2), Decimal(p)
-        found = solve_scalar(*numbers, shape, _NOISE)
-        near_a_tie = Decimal(1e-9 * max(mu1 / mu2, mu2 / mu1))
-        if scalar_phases(*numbers, shape, near_a_tie) != (found.phase, found.phase_from_start):
+        numbers = in_decimals(one)
+        found = solve_scalar(numbers, _NOISE)
+        near_a_tie = Decimal(1e-9 * max(one.rho, 1 / one.rho))
+        if scalar_phases(numbers, near_a_tie) != (found.phase, found.phase_from_start):
             return None
-        gap = np.zeros(corner)
-        for (x1, x2), value in scalar_gaps(*numbers, corner_window).items():
+        gap = np.zeros(shown)
+        for (x1, x2), value in scalar_gaps(numbers, shown_window).items():
             if x2 < width and abs(value) > _NOISE**2:
                 gap[x1, x2] = value
-    makespans = [float(found.makespan), float(found.makespan_q1), float(found.makespan_q2)]
-    return QuickAnswer(found.phase, found.phase_from_start, makespans, EPSILON, gap)
+    return QuickAnswer(found.phase, found.phase_from_start, floats_of(found), EPSILON, gap)
 
 
-def quick_with_arrivals(
-    mu1: float, mu2: float, p: float, load: float, shape: Shape, corner: tuple[int, int], tol: float
-) -> QuickAnswer | None:
-    k, m, n1, n2 = shape
-    rows, width = max(n1 + 1, m + 1, corner[0]), max(n2 + 1, m + 1, corner[1])
-    rounding = 1e-12 / (1 - load)
+def quick_with_arrivals(one: Instances, shown: tuple[int, int], tol: float) -> QuickAnswer | None:
+    from .sparse import clear_phase, first_box_states, rounding_error, solve_states
+
+    _, m, n1, n2 = one.shape
+    rows, width, rounding = max(n1 + 1, m + 1, shown[0]), max(n2 + 1, m + 1, shown[1]), rounding_error(one)
     if (
-        (rows + 24) * (width + k + 48) > _MOST_SPARSE_STATES
+        first_box_states(one, rows, width) > _MOST_SPARSE_STATES
         or m > _MOST_SPARSE_MACHINES
         or rounding > tol / 2
     ):
         return None
-    from .sparse import Model, clear_phase, solve_states
-
-    model = Model(mu1 / mu2, p, load, k, m)
     q1, q2 = (
-        solve_states(model, rows, width, rule, tol / 2, most_states=4 * _MOST_SPARSE_STATES)
+        solve_states(one, rows, width, rule, tol / 2, most_states=4 * _MOST_SPARSE_STATES)
         for rule in (True, False)
     )
-    if clear_phase(model, q1) == Phase.Q1:
+    if clear_phase(one, q1) == Phase.Q1:
         best = q1
-    elif clear_phase(model, q2) == Phase.Q2:
+    elif clear_phase(one, q2) == Phase.Q2:
         best = q2
     else:
-        best = solve_states(model, rows, width, None, tol / 2, most_states=4 * _MOST_SPARSE_STATES)
-    phase, error = clear_phase(model, best), max(best.error, q1.error, q2.error) + rounding
+        best = solve_states(one, rows, width, None, tol / 2, most_states=4 * _MOST_SPARSE_STATES)
+    phase, error = clear_phase(one, best), max(best.error, q1.error, q2.error) + rounding
     if phase is None or error > tol:
         return None
-    least, *rules = (float(found.value[n1, n2] / mu2) for found in (best, q1, q2))
-    return QuickAnswer(phase, phase, [min(least, *rules), *rules], error, best.gap[: corner[0], : corner[1]])
+    least, *rules = (float(found.value[n1, n2] / one.mu2) for found in (best, q1, q2))
+    return QuickAnswer(phase, phase, [min(least, *rules), *rules], error, best.gap[: shown[0], : shown[1]])

@@ -2,19 +2,20 @@
 
     V = min over g of (1 + μ1·g1·T1 V + μ2·g2·T2 V) / (μ1·g1 + μ2·g2),    V(0, 0) = 0
 
-The ratio is monotone in g1, so the minimum is at one of the two priority allocations.
+It tries every allocation to which no job can be added. The instance's rates and `p` set the number type.
 """
 
 import itertools
 from collections.abc import Iterator
 from decimal import Decimal
 from fractions import Fraction
+from functools import cache
 from typing import Generic, NamedTuple, TypeVar
 
-from ..common import Phase, Shape, deciding_window, last_x2, reaches_deciding_state
+from ..common import Instances, Machines, Phase, Shape, deciding_window, last_x2, reaches_deciding_state
 
 Scalar = TypeVar("Scalar", Fraction, Decimal)
-_BOTH_RULES = (Phase.Q1, Phase.Q2)
+_TRIED = slice(None), slice(1), slice(-1, None)  # each policy's allocations
 
 
 class ScalarSolution(NamedTuple, Generic[Scalar]):
@@ -27,54 +28,75 @@ class ScalarSolution(NamedTuple, Generic[Scalar]):
     makespan_q2: Scalar
 
 
-def _rows(
-    mu1: Scalar, mu2: Scalar, p: Scalar, shape: Shape, rules: tuple[Phase, ...]
-) -> Iterator[list[Scalar]]:
-    """V(x1, ·) for each x1 of the window, choosing among `rules` in every state."""
-    zero = 0 * p
+def floats_of(found: ScalarSolution[Scalar]) -> list[float]:
+    return [float(found.makespan), float(found.makespan_q1), float(found.makespan_q2)]
+
+
+def full_allocations(x1: int, x2: int, machines: Machines) -> list[tuple[int, int]]:
+    """From Q1 priority's to Q2 priority's. With equal needs they lie on a line, so only its ends matter."""
+    m, need1, need2 = machines
+    if need1 == need2:
+        busy = min(x1 + x2, m // need1)
+        return [(g1, busy - g1) for g1 in dict.fromkeys((min(x1, busy), busy - min(x2, busy)))]
+    most_q2: dict[int, int] = {}
+    for g1 in reversed(range(min(x1, m // need1) + 1)):
+        most_q2.setdefault(min(x2, (m - need1 * g1) // need2), g1)
+    return [(g1, g2) for g2, g1 in most_q2.items()]
+
+
+def in_decimals(one: Instances) -> Instances:
+    return one._replace(mu1=Decimal(one.mu1), mu2=Decimal(one.mu2), p=Decimal(one.p))
+
+
+def _rows(one: Instances, window: Shape, tried: slice) -> Iterator[list[Scalar]]:
+    """V(x1, ·) for each x1 of the window."""
+    p, m, zero = one.p, one.m, 0 * one.p
+
+    @cache
+    def rates_at(x1: int, x2: int) -> list[tuple[Scalar, Scalar]]:
+        return [(one.mu1 * g1, one.mu2 * g2) for g1, g2 in full_allocations(x1, x2, one.machines)[tried]]
+
     row: list[Scalar] = []
-    for x1 in range(shape.n1 + 1):
+    for x1 in range(window.n1 + 1):
         above, row = row, []
-        for x2 in range(last_x2(shape, x1) + 1):
-            busy = min(x1 + x2, shape.m)
-            after_q1 = p * above[x2 + shape.k] + (1 - p) * above[x2] if x1 else zero
+        for x2 in range(last_x2(window, x1) + 1):
+            after_q1 = p * above[x2 + window.k] + (1 - p) * above[x2] if x1 else zero
             after_q2 = row[-1] if x2 else zero
-            options = {min(x1, busy) if rule == Phase.Q1 else busy - min(x2, busy) for rule in rules}
-            rates = [(mu1 * g1, mu2 * (busy - g1)) for g1 in options]
-            row.append(min((1 + a * after_q1 + b * after_q2) / (a + b) for a, b in rates) if busy else zero)
+            rates = rates_at(min(x1, m), min(x2, m))
+            row.append(
+                min((1 + a * after_q1 + b * after_q2) / (a + b) for a, b in rates) if x1 + x2 else zero
+            )
         yield row
 
 
-def scalar_gaps(mu1: Scalar, mu2: Scalar, p: Scalar, window: Shape) -> dict[tuple[int, int], Scalar]:
-    """D at each state of a window in which neither queue is empty."""
+def scalar_gaps(one: Instances, window: Shape) -> dict[tuple[int, int], Decimal]:
+    """With needs of 1, D at each state of a window in which neither queue is empty."""
     gaps = {}
-    for x1, (above, row) in enumerate(itertools.pairwise(_rows(mu1, mu2, p, window, _BOTH_RULES)), 1):
+    for x1, (above, row) in enumerate(itertools.pairwise(_rows(one, window, slice(None))), 1):
         for x2 in range(1, len(row)):
-            after_q1 = p * above[x2 + window.k] + (1 - p) * above[x2]
-            gaps[x1, x2] = mu1 * (after_q1 - row[x2]) - mu2 * (row[x2 - 1] - row[x2])
+            after_q1 = one.p * above[x2 + window.k] + (1 - one.p) * above[x2]
+            gaps[x1, x2] = one.mu1 * (after_q1 - row[x2]) - one.mu2 * (row[x2 - 1] - row[x2])
     return gaps
 
 
-def scalar_phases(mu1: Scalar, mu2: Scalar, p: Scalar, shape: Shape, noise: Scalar) -> tuple[Phase, Phase]:
+def scalar_phases(one: Instances, noise: Scalar) -> tuple[Phase, Phase]:
     """The phase over all states, and over the start's window. A gap no larger than `noise` casts no vote."""
-    gaps, votes, votes_from_start = scalar_gaps(mu1, mu2, p, deciding_window(shape)), 0, 0
-    for x1 in range(1, shape.m + 1):
-        gap = gaps[x1, shape.m + 1 - x1]
+    gaps, votes, votes_from_start = scalar_gaps(one, deciding_window(one.shape)), 0, 0
+    for x1 in range(1, one.m + 1):
+        gap = gaps[x1, one.m + 1 - x1]
         if abs(gap) > noise:
             vote = Phase.Q1 if gap < 0 else Phase.Q2
             votes |= vote
-            if reaches_deciding_state(shape, x1):
+            if reaches_deciding_state(one.shape, x1):
                 votes_from_start |= vote
     return Phase(votes or Phase.TIE), Phase(votes_from_start or Phase.TIE)
 
 
-def solve_scalar(mu1: Scalar, mu2: Scalar, p: Scalar, shape: Shape, noise: Scalar) -> ScalarSolution[Scalar]:
-    """One instance."""
-
-    def from_start(*rules: Phase) -> Scalar:
-        for row in _rows(mu1, mu2, p, shape, rules):
-            value = row[shape.n2]
-        return value
-
-    phases = scalar_phases(mu1, mu2, p, shape, noise)
-    return ScalarSolution(*phases, from_start(*_BOTH_RULES), from_start(Phase.Q1), from_start(Phase.Q2))
+def solve_scalar(one: Instances, noise: Scalar) -> ScalarSolution[Scalar]:
+    """With unequal needs, a rule is optimal if it nowhere loses more than the relative `noise`."""
+    window, votes = one.shape if one.need2 <= one.m else one.shape._replace(k=0), 0
+    for rows in zip(*(_rows(one, window, tried) for tried in _TRIED), strict=True):
+        for best, q1, q2 in zip(*rows, strict=True) if one.is_unequal else ():
+            votes |= Phase.Q2 * (q1 > best * (1 + noise)) | Phase.Q1 * (q2 > best * (1 + noise))
+    phases = (Phase(votes or Phase.TIE),) * 2 if one.is_unequal else scalar_phases(one, noise)
+    return ScalarSolution(*phases, *(row[one.n2] for row in rows))

@@ -7,36 +7,24 @@ Above the deciding states, gaps come from an identity whose weights are not nega
     (λ + ρ·g1 + g2)·D = λ·T+ D + ρ·T1 (g1·D) + T2 (g2·D)
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ..common import Phase
+from ..common import Instances, Phase, StateMap
 
 _MOST_STATES = 400_000
 _MOST_IMPROVEMENTS = 40
 _IDLE, _AT_HUB, _AT_EMPTY = range(3)
 
 
-class Model(NamedTuple):
-    """An instance in units of 1/μ2."""
-
-    rho: float
-    p: float
-    load: float
-    k: int
-    m: int
+def first_box_states(one: Instances, rows: int, width: int) -> int:
+    """About how many states it takes to show that a map of this size has settled."""
+    return (rows + 24) * (width + one.k + 48)
 
 
-class StateMap(NamedTuple):
-    """V and D over [x1, x2], and V's estimated relative error. `g1` is given if D does not settle it."""
-
-    value: np.ndarray
-    gap: np.ndarray
-    error: float
-    g1: np.ndarray | None = None
+def rounding_error(one: Instances) -> float:
+    return 1e-12 / (1 - one.load)
 
 
 def _solve(matrix: sparse.sparray, right: np.ndarray) -> np.ndarray:
@@ -44,19 +32,21 @@ def _solve(matrix: sparse.sparray, right: np.ndarray) -> np.ndarray:
     return splu(matrix.tocsc(), diag_pivot_thresh=0, options={"SymmetricMode": True}).solve(right)
 
 
-class _Box:
-    def __init__(self, model: Model, rows: int, width: int) -> None:
-        self.model, self.shape = model, (rows, width)
+class _ChainOnBox:
+    """In units of 1/μ2."""
+
+    def __init__(self, one: Instances, rows: int, width: int) -> None:
+        self.one, self.shape = one, (rows, width)
         self.x1, self.x2 = (x.ravel() for x in np.indices(self.shape))
-        self.q1_work = 1 / model.rho + model.p * model.k
-        self.lam = model.load * model.m / self.q1_work
-        self.busy = np.minimum(self.x1 + self.x2, model.m)
+        self.q1_work = 1 / one.rho + one.p * one.k
+        self.lam = one.load * one.m / self.q1_work
+        self.busy = np.minimum(self.x1 + self.x2, one.m)
         self.arrive, self.serve_q1, self.serve_q2 = self._steps(keep_inside=True)
 
     def _steps(self, keep_inside: bool) -> list[sparse.sparray]:
         """T+, T1 and T2. A step out of the box goes to the nearest state inside, or is dropped."""
         rows, width = self.shape
-        size, p, k = self.x1.size, self.model.p, self.model.k
+        size, p, k = self.x1.size, self.one.p, self.one.k
 
         def step(by_x1: int, by_x2: int) -> sparse.sparray:
             x1, x2 = self.x1 + by_x1, self.x2 + by_x2
@@ -68,7 +58,7 @@ class _Box:
 
     def evaluate(self, q1_first: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """V and D under a policy."""
-        rho, p, load, k, m = self.model
+        rho, p, load, k, m = self.one.rho, self.one.p, self.one.load, self.one.k, self.one.m
         x1, x2 = self.x1, self.x2
         g1 = np.where(q1_first, np.minimum(x1, self.busy), self.busy - np.minimum(x2, self.busy))
         q1_rate, q2_rate = (sparse.diags_array(x, dtype=float) for x in (rho * g1, self.busy - g1))
@@ -99,13 +89,13 @@ class _Box:
 
 
 def solve_states(
-    model: Model, rows: int, width: int, q1_first: bool | None, tol: float, most_states: int = _MOST_STATES
+    one: Instances, rows: int, width: int, q1_first: bool | None, tol: float, most_states: int = _MOST_STATES
 ) -> StateMap:
     """The map for x1 < rows and x2 < width under a priority rule, or under the optimum if that is None."""
     margin, before, error = 12, None, np.inf
     policy = np.full((1, 1), q1_first is not False)
     while True:
-        box = _Box(model, max(rows, model.m) + margin, max(width, model.m) + model.k + 2 * margin)
+        box = _ChainOnBox(one, max(rows, one.m) + margin, max(width, one.m) + one.k + 2 * margin)
         grown = [(0, new - old) for new, old in zip(box.shape, policy.shape, strict=True)]
         policy = np.pad(policy, grown, "edge")
         for _ in range(_MOST_IMPROVEMENTS):
@@ -125,10 +115,10 @@ def solve_states(
         margin, before = 2 * margin, value
 
 
-def clear_phase(model: Model, found: StateMap) -> Phase | None:
+def clear_phase(one: Instances, found: StateMap) -> Phase | None:
     """What a map's deciding gaps say, unless one is too small to be sure of."""
-    x1 = np.arange(1, model.m + 1)
-    gaps = found.gap[x1, model.m + 1 - x1]
-    if not np.abs(gaps).min() > (1e-6 + 1e3 * found.error) * max(1, model.rho) / (1 - model.load):
+    x1 = np.arange(1, one.m + 1)
+    gaps = found.gap[x1, one.m + 1 - x1]
+    if not np.abs(gaps).min() > (1e-6 + 1e3 * found.error) * max(1, one.rho) / (1 - one.load):
         return None
     return Phase(int(Phase.Q1 * (gaps < 0).any() + Phase.Q2 * (gaps > 0).any()))

@@ -5,8 +5,6 @@ from typing import TYPE_CHECKING
 from ..common import lazy_exports
 
 if TYPE_CHECKING:
-    from .sampling import System, Timetable, sample_makespans
+    from .sampling import PolicyTable, Timetable, sample_makespans
 else:
     __getattr__, __dir__ = lazy_exports(__name__)
-
-__all__ = ["System", "Timetable", "sample_makespans"]

@@ -8,14 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..common import Machines, Shape, filled_up, real
+from ..common import Instances, Machines, filled_up, real
 
 
 class Timetable(NamedTuple):
-    """A policy that changes with the time left until a `deadline`, which is cut into equal spells.
+    """A policy that changes with the time left until a `deadline`, which is cut into equal intervals.
 
-    `g1[spell, x1, x2]` starts with the last spell. It is negative where the system's own policy will do.
-    `left_at_change` is the number of spells that are left when that state's entry next changes.
+    `g1[interval, x1, x2]` starts with the last interval. It is negative where the policy for the mean will
+    do. `left_at_change` is the number of intervals that are left when that state's entry next changes.
     """
 
     deadline: float
@@ -25,33 +25,27 @@ class Timetable(NamedTuple):
     @classmethod
     def of(cls, deadline: float, g1: np.ndarray) -> "Timetable":
         changes = np.diff(g1, axis=0, prepend=g1[:1]) != 0
-        spells = np.arange(len(g1), dtype=np.int16)[:, None, None]
-        return cls(deadline, g1, np.maximum.accumulate(changes * spells, axis=0))
+        intervals = np.arange(len(g1), dtype=np.int16)[:, None, None]
+        return cls(deadline, g1, np.maximum.accumulate(changes * intervals, axis=0))
 
 
-class System(NamedTuple):
-    """One instance. Its policy serves up to `g1[x1, x2]` jobs of Q1, and then whatever else fits.
+class PolicyTable(NamedTuple):
+    """It serves up to `g1[x1, x2]` jobs of Q1, and then whatever else fits.
 
     So m is Q1 priority, and 0 is Q2 priority. A state beyond the table acts as the nearest inside.
     """
 
-    mu1: float
-    mu2: float
-    p: float
-    lam: float
-    shape: Shape
-    needs: tuple[int, int]
     g1: Array | np.ndarray
     timetable: Timetable | None = None
 
 
 class _Run(NamedTuple):
-    """Where a run stands. `spells` of the timetable are left, the present one included."""
+    """Where a run stands. `intervals` of the timetable are left, the present one included."""
 
     x1: Array
     x2: Array
     clock: Array
-    spells: Array
+    intervals: Array
 
 
 class _Lanes(NamedTuple):
@@ -69,51 +63,53 @@ def _nearest(table: Array | np.ndarray, *index: Array) -> Array:
     ]
 
 
-def _jobs_served(system: System, now: _Run) -> tuple[Array, Array]:
-    g1 = real(_nearest(system.g1, now.x1, now.x2))
-    if system.timetable:
-        timed = real(_nearest(system.timetable.g1, now.spells - 1, now.x1, now.x2))
-        g1 = jnp.where((now.spells > 0) & (timed >= 0), timed, g1)
-    return filled_up(g1, real(now.x1), real(now.x2), Machines(*map(real, (system.shape.m, *system.needs))))
+def _jobs_served(one: Instances, policy: PolicyTable, now: _Run) -> tuple[Array, Array]:
+    g1 = real(_nearest(policy.g1, now.x1, now.x2))
+    if policy.timetable:
+        timed = real(_nearest(policy.timetable.g1, now.intervals - 1, now.x1, now.x2))
+        g1 = jnp.where((now.intervals > 0) & (timed >= 0), timed, g1)
+    return filled_up(g1, real(now.x1), real(now.x2), Machines(*map(real, one.machines)))
 
 
-def _next_event(system: System, now: _Run, chance: Array) -> _Run:
+def _next_event(one: Instances, policy: PolicyTable, now: _Run, chance: Array) -> _Run:
     """From two uniform numbers. Waits have no memory, so one that outlasts its allocation is drawn again."""
-    (which, when), (g1, g2) = chance, _jobs_served(system, now)
-    q1_rate, q2_rate = system.mu1 * g1, system.mu2 * g2
-    total = q1_rate + q2_rate + system.lam
+    (which, when), (g1, g2) = chance, _jobs_served(one, policy, now)
+    q1_rate, q2_rate = one.mu1 * g1, one.mu2 * g2
+    total = q1_rate + q2_rate + one.lam
     draw = which * total
     q1_done = draw < q1_rate
     q2_done = ~q1_done & (draw < q1_rate + q2_rate)
     x1 = now.x1 + jnp.where(q1_done, -1, jnp.where(q2_done, 0, 1))
-    x2 = now.x2 + jnp.where(draw < system.p * q1_rate, system.shape.k, jnp.where(q2_done, -1, 0))
-    after = _Run(x1, x2, now.clock - jnp.log1p(-when) / total, now.spells)
-    if not (timetable := system.timetable):
+    x2 = now.x2 + jnp.where(draw < one.p * q1_rate, one.k, jnp.where(q2_done, -1, 0))
+    after = _Run(x1, x2, now.clock - jnp.log1p(-when) / total, now.intervals)
+    if not (timetable := policy.timetable):
         return after
-    spell = timetable.deadline / len(timetable.g1)
-    left = _nearest(timetable.left_at_change, now.spells - 1, now.x1, now.x2).astype(now.spells.dtype)
-    switched = now._replace(clock=timetable.deadline - spell * real(left), spells=left)
-    spells = jnp.clip(jnp.ceil((timetable.deadline - after.clock) / spell), 0, real(now.spells))
-    after = after._replace(spells=spells.astype(left.dtype))
+    interval = timetable.deadline / len(timetable.g1)
+    left = _nearest(timetable.left_at_change, now.intervals - 1, now.x1, now.x2).astype(now.intervals.dtype)
+    switched = now._replace(clock=timetable.deadline - interval * real(left), intervals=left)
+    intervals = jnp.clip(jnp.ceil((timetable.deadline - after.clock) / interval), 0, real(now.intervals))
+    after = after._replace(intervals=intervals.astype(left.dtype))
     return jax.tree.map(
-        partial(jnp.where, (now.spells > 0) & (after.clock > switched.clock)), switched, after
+        partial(jnp.where, (now.intervals > 0) & (after.clock > switched.clock)), switched, after
     )
 
 
-@partial(jax.jit, static_argnums=(2, 3))
-def sample_makespans(key: Array, system: System, lanes: int, runs_per_lane: int) -> Array:
+@partial(jax.jit, static_argnums=(3, 4))
+def sample_makespans(
+    key: Array, one: Instances, policy: PolicyTable, lanes: int, runs_per_lane: int
+) -> Array:
     """Makespans from a start that is not empty, as [run, lane].
 
     A lane starts its next run as soon as it empties, so that one long run does not hold up the others.
     """
     zeros = jnp.zeros(lanes, jnp.int64)
-    spells = len(system.timetable.g1) if system.timetable else 0
-    start = _Run(zeros + system.shape.n1, zeros + system.shape.n2, jnp.zeros(lanes), zeros + spells)
+    intervals = len(policy.timetable.g1) if policy.timetable else 0
+    start = _Run(zeros + one.n1, zeros + one.n2, jnp.zeros(lanes), zeros + intervals)
 
     def step(last: _Lanes) -> _Lanes:
         key, fresh = jax.random.split(last.key)
         chance = jax.random.uniform(fresh, (lanes, 2), jnp.float64)
-        now = jax.vmap(_next_event, (None, 0, 0))(system, last.now, chance)
+        now = jax.vmap(_next_event, (None, None, 0, 0))(one, policy, last.now, chance)
         empty = now.x1 + now.x2 == 0
         return _Lanes(
             key,

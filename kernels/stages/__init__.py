@@ -8,5 +8,3 @@ if TYPE_CHECKING:
     from .iteration import Stage, solve_stages, stage_box
 else:
     __getattr__, __dir__ = lazy_exports(__name__)
-
-__all__ = ["Stage", "solve_stages", "stage_box"]

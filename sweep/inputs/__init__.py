@@ -12,14 +12,3 @@ if TYPE_CHECKING:
     from .workbooks import unescaped
 else:
     __getattr__, __dir__ = lazy_exports(__name__)
-
-__all__ = [
-    "build_spec",
-    "grid_spec",
-    "guard_cell",
-    "parse_axis",
-    "parse_number",
-    "parse_whole",
-    "single_spec",
-    "unescaped",
-]

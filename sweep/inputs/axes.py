@@ -113,16 +113,16 @@ def _parse_text(text: str, parameter: Parameter) -> np.ndarray:
             f"{parameter.name} = {shown(text)} is ambiguous: a comma separates values, "
             "so write 1000 for a thousand and 1.05 for a decimal"
         )
-    pieces, room = [], LONGEST_AXIS
+    sections, room = [], LONGEST_AXIS
     for item in text.split(","):
         if not item.strip():
             raise InputError(f"{parameter.name} = {shown(text)} has an empty value: {_FORMS}")
         if ":" in item or ".." in item:
-            pieces.append(_parse_range(item, parameter, room))
+            sections.append(_parse_range(item, parameter, room))
         else:
-            pieces.append(np.array(nearest_float(parse_number(item, parameter))))
-        room -= pieces[-1].size
-    return pieces[0] if len(pieces) == 1 else np.hstack(pieces)
+            sections.append(np.array(nearest_float(parse_number(item, parameter))))
+        room -= sections[-1].size
+    return sections[0] if len(sections) == 1 else np.hstack(sections)
 
 
 def _one_number(value: object, parameter: Parameter) -> float:

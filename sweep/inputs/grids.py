@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..engine import first_past_limit
 from ..schema import ARRIVALS, PARAMETERS, TOL, InputError, Spec, Values, by_plain_name
-from ..solving import first_past_limit
 from .axes import parse_axis, parse_single
 
 _MOST_INSTANCES = 10**11

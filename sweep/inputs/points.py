@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ..engine import first_past_limit
 from ..schema import (
     ARRIVALS,
     NEEDS,
@@ -19,18 +20,10 @@ from ..schema import (
     load_of,
     plain_name,
 )
-from ..solving import first_past_limit
 from .axes import parse_single
 from .cells import Table
 from .grids import split_settings, with_defaults
-from .headers import (
-    extra_headers,
-    note_label,
-    note_near_misses,
-    sort_columns,
-    texts_of,
-    without_old_results,
-)
+from .headers import extra_headers, note_label, note_near_misses, sort_columns, texts_of, without_old_results
 from .numbers import read_extra_numbers, read_numbers
 from .tables import read_table
 from .text_files import unguard_cell

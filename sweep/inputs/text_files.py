@@ -15,25 +15,25 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_PIECE = 2**24
+_READ_BYTES = 2**24
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
 def read_bytes(path: Location, most: int) -> bytes:
-    pieces, size = [], 0
+    sections, size = [], 0
     try:
         with Path(path).expanduser().open("rb") as file:
             too_large = os.fstat(file.fileno()).st_size > most
             # A pipe has no size, and one read of `most` bytes would reserve that much memory.
-            while not too_large and (piece := file.read(_PIECE)):
-                pieces.append(piece)
-                size += len(piece)
+            while not too_large and (section := file.read(_READ_BYTES)):
+                sections.append(section)
+                size += len(section)
                 too_large = size > most
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     if too_large:
         raise InputError(f"{path} is past the limit of {most // 10**6:,} MB: split it")
-    return b"".join(pieces)
+    return b"".join(sections)
 
 
 def plain_newlines(text: str) -> str:

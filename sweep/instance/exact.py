@@ -6,11 +6,20 @@ from contextlib import suppress
 from fractions import Fraction
 from math import log10
 
-from ...kernels.common import states_from_start, window_states
-from ...kernels.reference import ScalarSolution, solve_scalar, solve_with_needs
+from ...kernels.common import Instances, states_from_start, window_states
+from ...kernels.reference import ScalarSolution, solve_scalar
 from ..inputs import parse_number, single_spec
-from ..schema import PARAMETERS, TIMED, InputError, Number, Spec, any_spelling, has_arrivals, parameters_among
-from ..solving import OneInstance
+from ..schema import (
+    PARAMETERS,
+    TIMED,
+    InputError,
+    Number,
+    Spec,
+    any_spelling,
+    has_arrivals,
+    instance_of,
+    parameters_among,
+)
 from .refusals import check_jobs_fit
 
 _MOST_WORK = 1e11
@@ -30,12 +39,12 @@ def _digits(fraction: Fraction) -> float:
     return log10(max(fraction.numerator, fraction.denominator))
 
 
-def _check_work(rho: Fraction, p: Fraction, one: OneInstance) -> None:
+def _check_work(rho: Fraction, p: Fraction, one: Instances) -> None:
     """Fractions gain digits along every path through the window, and reducing them takes quadratic time."""
     k, m, n1, n2 = one.shape
     rows, states, tried = max(n1, m), window_states(one.shape), 1
     if one.is_unequal:
-        rows, states, tried = n1, states_from_start(one.shape), 1 + m // max(one.needs)
+        rows, states, tried = n1, states_from_start(one.shape), 1 + m // max(one.need1, one.need2)
     digits_per_rate = _digits(rho) + log10(m + 1)
     digits = (n2 + k * rows) * min(rows, m) * digits_per_rate / 2 + rows * _digits(p)
     if states * tried * (digits + 500) ** 2 > _MOST_WORK:
@@ -84,8 +93,6 @@ def solve_exact(
         raise InputError("exact answers need a finite window, so no arrivals: leave out lam and load")
     mu1, mu2, p = _as_fraction(mu1, "mu1", spec), _as_fraction(mu2, "mu2", spec), _as_fraction(p, "p", spec)
     check_jobs_fit(spec.values)
-    one = OneInstance.of(spec.values)
+    one = instance_of(spec.values)
     _check_work(mu1 / mu2, p, one)
-    if one.is_unequal:
-        return solve_with_needs(mu1, mu2, p, one.shape, one.needs, noise=Fraction(0))
-    return solve_scalar(mu1, mu2, p, one.shape, noise=Fraction(0))
+    return solve_scalar(one._replace(mu1=mu1, mu2=mu2, p=p), noise=Fraction(0))

@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...kernels.common import Machines, Phase, filled_up
+from ...kernels.common import UNRESOLVED, Machines, Phase, filled_up
 from ..schema import NEEDS, TIMED, needs_of
-from ..solving import UNRESOLVED
 
 if TYPE_CHECKING:
     import pandas as pd

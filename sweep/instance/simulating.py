@@ -10,22 +10,29 @@ import jax
 import numpy as np
 import xarray as xr
 
-from ...kernels.common import Phase, last_x2
-from ...kernels.simulation import System, Timetable, sample_makespans
+from ...kernels.common import Instances, Phase, last_x2
+from ...kernels.simulation import PolicyTable, Timetable, sample_makespans
+from ..batching import Overview
+from ..devices import explaining_memory, local_devices, note_gpu, progress_line
 from ..inputs import parse_whole, single_spec
-from ..schema import InputError, Number, Spec, any_spelling, lam_of, parameters_among, shown
-from ..solving import (
-    Mix,
-    OneInstance,
+from ..problems.deadlines import (
     best_by_time_left,
     choice_can_matter,
-    explaining_memory,
-    local_devices,
-    note_gpu,
-    progress_line,
     states_needed,
     time_that_matters,
     with_deadline,
+)
+from ..schema import (
+    TIMED,
+    InputError,
+    Number,
+    Spec,
+    any_spelling,
+    instance_of,
+    is_timed,
+    lam_of,
+    parameters_among,
+    shown,
 )
 from .refusals import check_jobs_fit
 from .solving import solve_variables, state_map_of
@@ -37,7 +44,7 @@ _MOST_RUNS = 10**7
 _MOST_EVENTS = 2 * 10**9
 _EVENTS_PER_CALL = 2 * 10**7  # so that an interrupt is noticed
 _LANES = 256
-_MOST_SPELLS, _FEWEST_SPELLS = 256, 8
+_MOST_INTERVALS, _FEWEST_INTERVALS = 256, 8
 _TIMETABLE_ENTRIES = 2**25
 
 
@@ -58,15 +65,15 @@ class Sample(TypedDict):
 
 
 def _policy_table(spec: Spec, policy: str, phase: Phase) -> np.ndarray:
-    one = OneInstance.of(spec.values)
+    one = instance_of(spec.values)
     if policy != "optimal" or phase != Phase.STATE_DEPENDENT:
         q1_first = policy == "q1" or (policy == "optimal" and phase != Phase.Q2)
-        return np.full((1, 1), one.shape.m * q1_first, np.int16)
+        return np.full((1, 1), one.m * q1_first, np.int16)
     with progress_line("solving"):
         found = state_map_of(spec, phase)
     if found.g1 is None:
-        return np.where(found.gap > 0, 0, one.shape.m).astype(np.int16)
-    if found.g1.shape != (one.shape.n1 + 1, last_x2(one.shape, 0) + 1):
+        return np.where(found.gap > 0, 0, one.m).astype(np.int16)
+    if found.g1.shape != (one.n1 + 1, last_x2(one.shape, 0) + 1):
         raise InputError(
             "with unequal needs the optimal policy must be known at every state, and this window is past "
             f"the limit of about {found.g1.size:,}: lower n1, n2 or k, or choose a rule"
@@ -82,9 +89,9 @@ def _timetable(spec: Spec, solved: xr.Dataset) -> Timetable | None:
     if not choice_can_matter(spec) or not 0 < due <= time_that_matters(spec, due):
         return None
     spec = with_deadline(spec, due)
-    spells = int(np.clip(_TIMETABLE_ENTRIES / states_needed(spec), _FEWEST_SPELLS, _MOST_SPELLS))
-    with progress_line("solving"):  # each spell acts as is best in its middle
-        g1 = list(islice(best_by_time_left(spec, 2 * spells), 0, None, 2))
+    intervals = int(np.clip(_TIMETABLE_ENTRIES / states_needed(spec), _FEWEST_INTERVALS, _MOST_INTERVALS))
+    with progress_line("solving"):  # each interval acts as is best in its middle
+        g1 = list(islice(best_by_time_left(spec, 2 * intervals), 0, None, 2))
     if not g1:
         raise InputError("the best policy for that deadline is past the limits: lower it, or choose a rule")
     return Timetable.of(due, np.array(g1))
@@ -108,7 +115,9 @@ def _add_timed(sample: Sample, makespans: np.ndarray, spec: Spec) -> None:
     sample["makespans"] = makespans
 
 
-def _sample(system: System, runs: int, seed: int, events: float, device: jax.Device) -> np.ndarray:
+def _sample(
+    one: Instances, policy: PolicyTable, runs: int, seed: int, events: float, device: jax.Device
+) -> np.ndarray:
     """The makespans of some runs that take about `events` events each."""
     runs_per_lane = runs / _LANES
     calls = ceil(runs_per_lane / max(_EVENTS_PER_CALL // (events * _LANES), 1))
@@ -120,7 +129,7 @@ def _sample(system: System, runs: int, seed: int, events: float, device: jax.Dev
         progress_line("simulating", runs) as advance,
     ):
         for key in jax.random.split(jax.random.key(seed), calls):
-            samples.append(np.array(sample_makespans(key, system, _LANES, per_lane)))
+            samples.append(np.array(sample_makespans(key, one, policy, _LANES, per_lane)))
             advance(runs // calls)
     return np.ravel(samples)[:runs]
 
@@ -177,7 +186,7 @@ def simulate(
     if policy not in _POLICIES:
         raise InputError(f"policy must be optimal, q1 or q2, not {shown(policy)}")
     runs, seed = parse_whole("runs", runs, 2, _MOST_RUNS), parse_whole("seed", seed, 0, 2**53)
-    one, lam = OneInstance.of(spec.values), float(lam_of(spec.values))
+    one, lam = instance_of(spec.values), float(lam_of(spec.values))
     check_jobs_fit(spec.values)
     if one.load >= 1:
         raise InputError(
@@ -185,14 +194,14 @@ def simulate(
         )
 
     # The solver only picks the policy and sizes the work. Rules need it for neither without arrivals.
-    phase, arrivals, mix = Phase.UNDEFINED, 0.0, Mix(spec)
+    phase, arrivals, untimed = Phase.UNDEFINED, 0.0, Overview(spec).without(frozenset(TIMED)).spec
     if policy == "optimal" or lam:
         needs_due_time = policy == "optimal" and "deadline" not in spec.values
         with progress_line("solving"):
-            solved = solve_variables(spec if needs_due_time else mix.untimed.spec, device)
+            solved = solve_variables(spec if needs_due_time else untimed, device)
         phase = Phase(int(solved["phase"]))
         arrivals = lam * float(solved["makespan" if policy == "optimal" else f"makespan_{policy}"])
-    events = (one.shape.n1 + arrivals) * (1 + one.p * one.shape.k) + arrivals + one.shape.n2
+    events = (one.n1 + arrivals) * (1 + one.p * one.k) + arrivals + one.n2
     if events * max(runs, _LANES) > _MOST_EVENTS:
         raise InputError(
             f"{runs:,} runs of about {events:.3g} events each is past the limit of {_MOST_EVENTS:,} events: "
@@ -202,10 +211,9 @@ def simulate(
     makespans = np.zeros(runs)
     if events:
         note_gpu(chosen_device)
-        timetable = _timetable(spec, solved) if policy == "optimal" and mix.is_timed else None
-        g1 = _policy_table(mix.untimed.spec, policy, phase)
-        system = System(one.mu1, one.mu2, one.p, lam, one.shape, one.needs, g1, timetable)
-        makespans = _sample(system, runs, seed, events, chosen_device)
+        timetable = _timetable(spec, solved) if policy == "optimal" and is_timed(spec.values) else None
+        g1 = _policy_table(untimed, policy, phase)
+        makespans = _sample(one, PolicyTable(g1, timetable), runs, seed, events, chosen_device)
     sample = Sample(
         policy=policy,
         runs=runs,
@@ -214,6 +222,6 @@ def simulate(
         stderr=float(makespans.std(ddof=1) / np.sqrt(runs)),
         quantiles=dict(zip(_QUANTILES, np.quantile(makespans, _QUANTILES).tolist(), strict=True)),
     )
-    if mix.is_timed:
+    if is_timed(spec.values):
         _add_timed(sample, makespans, spec)
     return sample

@@ -2,21 +2,27 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import xarray as xr
 
-from ...kernels.common import Phase, Status
+from ...kernels.common import Phase, StateMap, Status
+from ..batching import Overview, Solver
+from ..devices import local_devices, meanwhile, note_gpu, progress_line
+from ..engine import problems_of
 from ..inputs import single_spec
 from ..running import Options, execute
-from ..schema import Number, Spec, any_spelling, has_needs, parameters_among
-from ..solving import Mix, OneInstance, local_devices, meanwhile, methods_for, note_gpu, progress_line
+from ..schema import (
+    Number,
+    Spec,
+    any_spelling,
+    has_needs,
+    instance_of,
+    instances_of,
+    is_timed,
+    parameters_among,
+)
 from .policies import best_allocation, served_in_q2
 from .timing import distribution_functions, due_time, policy_by_time_left
-
-if TYPE_CHECKING:
-    from ...kernels.reference import StateMap
 
 STATE = ("x1", "x2")
 
@@ -30,18 +36,19 @@ def solve_variables(spec: Spec, device: str) -> xr.Dataset:
 
 def state_map_of(spec: Spec, phase: Phase) -> StateMap:
     """The maps of an instance whose phase is known."""
-    state_map = next(method.state_map for method in methods_for(spec.values) if method.state_map)
+    instances, solver = instances_of(spec.values), Solver(local_devices("auto")[0], Overview(spec))
+    state_map = next(problem.state_map for problem in problems_of(instances) if problem.state_map)
     with meanwhile("mapping the policy"):
-        return state_map(spec, phase)
+        return state_map(instances, phase, solver)
 
 
 def _with_maps(found: xr.Dataset, spec: Spec) -> xr.Dataset:
-    one, phase = OneInstance.of(spec.values), Phase(int(found["phase"]))
+    one, phase = instance_of(spec.values), Phase(int(found["phase"]))
     value, gap, error, g1 = state_map_of(spec, phase)
     if np.isnan(error):
         error = float(found["error"])
     if g1 is None:
-        g1 = best_allocation(gap, one.shape.m, phase)
+        g1 = best_allocation(gap, one.m, phase)
     served = "jobs of Q1 served" if has_needs(spec.values) else "machines on Q1"
     maps = {
         "value": (STATE, value / one.mu2, {"long_name": "least expected makespan", "error": error}),
@@ -68,7 +75,7 @@ def solve_spec(spec: Spec, device: str = "auto", maps: bool = True) -> xr.Datase
         if maps:
             found = _with_maps(found, spec)
         if (
-            Mix(spec).is_timed
+            is_timed(spec.values)
             and found["status"] != Status.UNSTABLE
             and np.isfinite(due := due_time(spec, found))
         ):
@@ -99,9 +106,9 @@ def solve(
 ) -> xr.Dataset:
     """One instance: the dataset's variables, and `value`, `gap` and `g1` over `(x1, x2)`.
 
-    The maps cover the start's window, or its corner if it is very large. A gap too small to resolve is
-    0. Inside the state-dependent band, `g1` is −1 there. With a need, `g1` and `g2` count the jobs in
-    service in each queue.
+    The maps cover the start's window, or the part near the origin if it is very large. A gap too small to
+    resolve is 0. Inside the state-dependent band, `g1` is −1 there. With a need, `g1` and `g2` count the jobs
+    in service in each queue.
 
     With a `deadline` or a `confidence`, a stable instance also gets the distribution functions `cdf`,
     `cdf_q1` and `cdf_q2` over `time`, and the policy with the best chance, `g1_by_time`, over

@@ -9,9 +9,18 @@ import numpy as np
 import xarray as xr
 
 from ...kernels.stages import solve_stages, stage_box
+from ..devices import explaining_memory, local_devices
 from ..inputs import parse_whole, single_spec
-from ..schema import TIMED, InputError, Number, any_spelling, has_unequal_needs, lam_of, parameters_among
-from ..solving import OneInstance, explaining_memory, local_devices
+from ..schema import (
+    TIMED,
+    InputError,
+    Number,
+    any_spelling,
+    has_unequal_needs,
+    instance_of,
+    lam_of,
+    parameters_among,
+)
 from .refusals import check_jobs_fit
 from .solving import STATE
 
@@ -64,14 +73,14 @@ def solve_stage(
             "unequal needs: make need1 and need2 equal"
         )
     check_jobs_fit(spec.values)
-    one, lam = OneInstance.of(spec.values), float(lam_of(spec.values))
+    one, lam = instance_of(spec.values), float(lam_of(spec.values))
     cells = prod(stage_box(one.shape, stages, lam > 0))
     if cells > _MOST_CELLS or cells * stages > _MOST_UPDATES:
         raise InputError(
             f"{stages:,} stages on {cells:,} states is past the limit of {_MOST_CELLS:,} states and "
             f"{_MOST_UPDATES:,} updates: lower stages, n1, n2 or k"
         )
-    rate = lam + one.shape.m * max(one.mu1, one.mu2)
+    rate = lam + one.m * max(one.mu1, one.mu2)
     with jax.enable_x64(True), jax.default_device(local_devices(device)[0]), explaining_memory():
         stage = solve_stages(one.mu1, one.mu2, one.p, lam or None, stages=stages, **one.shape._asdict())
         maps = {name: (STATE, np.array(values)) for name, values in stage._asdict().items()}

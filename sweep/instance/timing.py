@@ -3,16 +3,16 @@
 import numpy as np
 import xarray as xr
 
-from ..running import Options, execute
-from ..schema import CDFS, ON_TIME, Spec
-from ..solving import (
-    UNRESOLVED,
+from ...kernels.common import UNRESOLVED
+from ..problems.deadlines import (
     best_by_time_left,
     choice_can_matter,
     time_that_matters,
     time_to_show,
     with_deadline,
 )
+from ..running import Options, execute
+from ..schema import CDFS, ON_TIME, Spec
 
 _MEANINGS = ("at best", "under Q1 priority", "under Q2 priority")
 _TIMES, _TIMES_LEFT = 201, 64
@@ -38,12 +38,12 @@ def policy_by_time_left(spec: Spec, due: float, for_the_mean: np.ndarray) -> xr.
     rows, width = for_the_mean.shape
     longest = time_that_matters(spec, due)
     count = _TIMES_LEFT if longest else 0
-    from_corner = with_deadline(spec, longest, n1=rows - 1, n2=width - 1)
+    from_farthest = with_deadline(spec, longest, n1=rows - 1, n2=width - 1)
     g1 = np.full((count, rows, width), UNRESOLVED, np.int16)
-    if not choice_can_matter(from_corner):
+    if not choice_can_matter(from_farthest):
         g1[:] = for_the_mean
     elif count:
-        for layer, found in zip(g1, best_by_time_left(from_corner, count), strict=False):
+        for layer, found in zip(g1, best_by_time_left(from_farthest, count), strict=False):
             layer[:] = found[:rows, :width]
     meaning = {"long_name": "jobs of Q1 served for the best chance, or -1 if unresolved"}
     times_left = longest * np.arange(1, count + 1) / _TIMES_LEFT

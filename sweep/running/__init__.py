@@ -1,4 +1,4 @@
-"""`run`: plans, executors and estimates."""
+"""`run`: partitions, executors and estimates."""
 
 from typing import TYPE_CHECKING
 
@@ -13,15 +13,3 @@ if TYPE_CHECKING:
     from .work import Job
 else:
     __getattr__, __dir__ = lazy_exports(__name__)
-
-__all__ = [
-    "Estimate",
-    "Job",
-    "Options",
-    "coarse_to_fine",
-    "connect",
-    "dry_run",
-    "execute",
-    "run",
-    "run_pieces",
-]

@@ -3,7 +3,6 @@
 import threading
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from functools import partial
 from itertools import islice
 from math import ceil
@@ -11,8 +10,10 @@ from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, NamedTuple
 from uuid import uuid4
 
+from ..batching import CPU, GPU, Overview, Solver
+from ..devices import local_devices, uses_gpu_schedule
+from ..engine import seconds_each
 from ..schema import InputError, notice
-from ..solving import Mix, Solver, local_devices, on_device, seconds_each, uses_gpu_schedule
 from ..store import OldResults, Store, open_folder
 from .local import TASKS_PER_THREAD
 from .work import Job, Tally, tasks_of
@@ -28,7 +29,7 @@ _jobs: dict[str, tuple[Job, list[Solver]]] = {}
 _opening = threading.Lock()
 
 
-class _Order(NamedTuple):
+class _Assignment(NamedTuple):
     """All that a worker needs beside its pieces' numbers. `token` is new for each run."""
 
     token: str
@@ -40,41 +41,41 @@ class _Order(NamedTuple):
     cpu_seconds: float
 
 
-def _open_job(order: _Order) -> Job:
+def _open_job(assignment: _Assignment) -> Job:
     with suppress(InputError):
-        store = Store(open_folder(order.address, order.storage_options))
-        if store.record.identity == order.identity:
+        store = Store(open_folder(assignment.address, assignment.storage_options))
+        if store.record.identity == assignment.identity:
             old = (
-                OldResults(open_folder(order.old_address, order.storage_options))
-                if order.old_address
+                OldResults(open_folder(assignment.old_address, assignment.storage_options))
+                if assignment.old_address
                 else None
             )
-            return Job(store.spec, store.plan, store, old)
-    paths = " and ".join(filter(None, (order.address, order.old_address)))
+            return Job(store.spec, store.partition, store, old)
+    paths = " and ".join(filter(None, (assignment.address, assignment.old_address)))
     raise InputError(f"a worker does not see the same store at {paths}: use a place that every worker shares")
 
 
-def _solvers(order: _Order, job: Job) -> list[Solver]:
+def _solvers(assignment: _Assignment, job: Job) -> list[Solver]:
     from distributed import get_worker
 
-    devices = local_devices(order.device, order.cpu_seconds)
-    mix, threads = on_device(Mix(job.spec), devices[0]), ceil(get_worker().state.nthreads / len(devices))
-    return [Solver(device, mix, threads=threads) for device in devices]
+    devices = local_devices(assignment.device, assignment.cpu_seconds)
+    overview, threads = Overview(job.spec), ceil(get_worker().state.nthreads / len(devices))
+    return [Solver.on(device, overview, threads=threads) for device in devices]
 
 
-def _run_on_worker(pieces: Sequence[int], order: _Order) -> Tally:
+def _run_on_worker(pieces: Sequence[int], assignment: _Assignment) -> Tally:
     with _opening:
-        if order.token not in _jobs:
-            job = _open_job(order)
-            _jobs[order.token] = job, _solvers(order, job)
+        if assignment.token not in _jobs:
+            job = _open_job(assignment)
+            _jobs[assignment.token] = job, _solvers(assignment, job)
             for token in list(_jobs)[:-_JOBS_KEPT]:
                 del _jobs[token]
-        job, solvers = _jobs[order.token]
+        job, solvers = _jobs[assignment.token]
     return job.run_task(pieces, solvers[hash(str(pieces)) % len(solvers)])
 
 
-def _would_use_gpu(order: _Order) -> bool:
-    return uses_gpu_schedule(local_devices(order.device, order.cpu_seconds)[0])
+def _would_use_gpu(assignment: _Assignment) -> bool:
+    return uses_gpu_schedule(local_devices(assignment.device, assignment.cpu_seconds)[0])
 
 
 def _next_ended(ended: "SimpleQueue[Future]", client: "Client") -> "Future":
@@ -88,10 +89,10 @@ def _next_ended(ended: "SimpleQueue[Future]", client: "Client") -> "Future":
             said = True
 
 
-def _any_uses_gpu(order: _Order, client: "Client") -> bool:
+def _any_uses_gpu(assignment: _Assignment, client: "Client") -> bool:
     """Tasks are cut here, and only the workers know which devices they have."""
     ended: SimpleQueue[Future] = SimpleQueue()
-    ask = partial(client.submit, _would_use_gpu, order, pure=False, retries=_RETRIES)
+    ask = partial(client.submit, _would_use_gpu, assignment, pure=False, retries=_RETRIES)
     asked = [ask(workers=[worker], allow_other_workers=True) for worker in client.nthreads()] or [ask()]
     for future in asked:
         future.add_done_callback(ended.put)
@@ -99,14 +100,16 @@ def _any_uses_gpu(order: _Order, client: "Client") -> bool:
     return any(answers)
 
 
-def _tallies(order: _Order, tasks: Iterator[Sequence[int]], client: "Client") -> Generator[Tally, None, None]:
+def _tallies(
+    assignment: _Assignment, tasks: Iterator[Sequence[int]], client: "Client"
+) -> Generator[Tally, None, None]:
     running: set[Future] = set()
     ended: SimpleQueue[Future] = SimpleQueue()
     try:
         while True:
             room = TASKS_PER_THREAD * max(sum(client.nthreads().values()), 1) - len(running)
             for task in islice(tasks, max(room, 0)):
-                future = client.submit(_run_on_worker, task, order, pure=False, retries=_RETRIES)
+                future = client.submit(_run_on_worker, task, assignment, pure=False, retries=_RETRIES)
                 future.add_done_callback(ended.put)
                 running.add(future)
             if not running:
@@ -120,13 +123,13 @@ def _tallies(order: _Order, tasks: Iterator[Sequence[int]], client: "Client") ->
 
 
 def run_on_cluster(
-    job: Job, pieces: Sequence[int], mix: Mix, client: "Client", device: str
+    job: Job, pieces: Sequence[int], overview: Overview, client: "Client", device: str
 ) -> Generator[Tally, None, None]:
     assert isinstance(job.target, Store)
     folder, old = job.target.folder, job.old.store.folder if job.old else None
     options = folder.options or (old.options if old else {})
-    cpu_seconds = seconds_each(mix) * job.spec.count
-    order = _Order(
+    cpu_seconds = seconds_each(overview) * job.spec.count
+    assignment = _Assignment(
         uuid4().hex,
         folder.address,
         job.target.record.identity,
@@ -136,10 +139,10 @@ def run_on_cluster(
         cpu_seconds,
     )
     try:
-        on_gpu = _any_uses_gpu(order, client)
+        on_gpu = _any_uses_gpu(assignment, client)
         # A GPU that joins later would get tasks that are cut for a CPU, and are mostly padding for it.
-        order = order if on_gpu else order._replace(device="cpu")
-        yield from _tallies(order, tasks_of(pieces, job.plan, replace(mix, on_gpu=on_gpu)), client)
+        assignment = assignment if on_gpu else assignment._replace(device="cpu")
+        yield from _tallies(assignment, tasks_of(pieces, job.partition, GPU if on_gpu else CPU), client)
     except InputError:
         raise
     except Exception as error:  # whatever a worker or the connection raised

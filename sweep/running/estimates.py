@@ -8,21 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..schema import bytes_per_instance, empty_results
-from ..solving import (
-    Instances,
-    Mix,
-    Solver,
-    StoppedError,
-    device_name,
-    free_memory,
-    memory_taken,
-    progress_line,
-    seconds_each,
-    solve_into,
-    spread_out,
-)
-from ..store import LARGEST_BLOCK, Plan
+from ..batching import Overview, Solver, StoppedError, spread_out
+from ..devices import device_name, free_memory, memory_taken, progress_line
+from ..engine import seconds_each, solve_into
+from ..schema import bytes_per_instance, empty_results, instances_of
+from ..store import LARGEST_BLOCK, Partition
 
 _SAMPLE_SECONDS = 1
 _SLOWEST_SAMPLE_SECONDS = 10
@@ -44,16 +34,16 @@ class Estimate(NamedTuple):
     device: str
 
 
-def affordable_threads(plan: Plan, wanted: int) -> int:
+def affordable_threads(partition: Partition, wanted: int) -> int:
     """As many as there are pieces for, and memory."""
-    bytes_each = plan.piece_size * _WORKING_BYTES_PER_INSTANCE
-    return max(min(wanted, len(plan.all_pieces), free_memory() // bytes_each), 1)
+    bytes_each = partition.piece_size * _WORKING_BYTES_PER_INSTANCE
+    return max(min(wanted, len(partition.all_pieces), free_memory() // bytes_each), 1)
 
 
-def _sample(mix: Mix, wanted: int) -> np.ndarray:
+def _sample(overview: Overview, wanted: int) -> np.ndarray:
     """Stretches of neighbours from all over the sweep, so that they batch as the whole will."""
-    count = mix.spec.count
-    length = max(ceil(wanted / _STRETCHES), mix.together)
+    count = overview.spec.count
+    length = max(ceil(wanted / _STRETCHES), overview.together)
     stretches = ceil(wanted / length)
     if 2 * stretches * length > count:
         return np.arange(count)
@@ -63,9 +53,9 @@ def _sample(mix: Mix, wanted: int) -> np.ndarray:
 
 def _solve_at(positions: np.ndarray, solver: Solver) -> float:
     """The seconds that it takes."""
-    spec, started = solver.mix.spec, time.perf_counter()
-    instances = Instances.of(spec.at(positions), positions.shape)
-    solve_into(empty_results(spec.variables, instances.size), instances, spec.tol, solver)
+    spec, started = solver.overview.spec, time.perf_counter()
+    instances = instances_of(spec.at(positions))
+    solve_into(empty_results(spec.variables, instances.size), instances, solver)
     return time.perf_counter() - started
 
 
@@ -75,19 +65,19 @@ def _begin_one(solver: Solver) -> None:
     timer.start()
     try:
         with suppress(StoppedError):
-            _solve_at(np.array([solver.mix.spec.count - 1]), solver)
+            _solve_at(np.array([solver.overview.spec.count - 1]), solver)
     finally:
         timer.cancel()
 
 
 def _seconds(solver: Solver, threads: int, started_at: float) -> float:
     """For a whole command: this one has imported and compiled what that one would, and solved a sample."""
-    count, modelled = solver.mix.spec.count, seconds_each(solver.mix)
+    count, modelled = solver.overview.spec.count, seconds_each(Overview(solver.overview.spec))
     if modelled > _SLOWEST_SAMPLE_SECONDS:
         _begin_one(solver)
         return count * modelled / threads
     wanted = min(ceil(_SAMPLE_SECONDS / modelled), LARGEST_BLOCK)
-    positions = _sample(solver.mix, wanted)
+    positions = _sample(solver.overview, wanted)
     if positions.size < count:  # a few stretches can miss whole kinds of instance, and so their programs
         _solve_at(np.unique(spread_out(min(wanted // 4 + 1, _SCATTERED), count)), solver)
     _solve_at(positions, solver)
@@ -98,25 +88,25 @@ def _seconds(solver: Solver, threads: int, started_at: float) -> float:
     return so_far - warm + warm * count / positions.size / threads
 
 
-def _memory(plan: Plan, threads: int) -> float:
+def _memory(partition: Partition, threads: int) -> float:
     """From what the sample took. The programs that it left are shared, and the rest is for each thread."""
     kept, peak = memory_taken()
-    for_each = peak - kept + _THREAD_BYTES + plan.piece_size * _WORKING_BYTES_PER_INSTANCE
+    for_each = peak - kept + _THREAD_BYTES + partition.piece_size * _WORKING_BYTES_PER_INSTANCE
     return _MEMORY_MARGIN * kept + threads * for_each
 
 
-def estimate(solver: Solver, plan: Plan, threads: int, started_at: float) -> Estimate:
+def estimate(solver: Solver, partition: Partition, threads: int, started_at: float) -> Estimate:
     """`started_at` is when the command began, by `time.perf_counter`."""
-    spec, threads = solver.mix.spec, affordable_threads(plan, threads)
+    spec, threads = solver.overview.spec, affordable_threads(partition, threads)
     floats = {name: x for name, x in spec.variables.items() if not x.codes}  # the codes compress to nothing
     with progress_line("timing a sample"):
         seconds = _seconds(solver, threads if solver.device.platform == "cpu" else 1, started_at)
     return Estimate(
         instances=spec.count,
-        blocks=len(plan),
-        files=len(plan) * (len(spec.variables) + 1) + 4 * len(spec.coordinates()) + len(spec.variables),
-        disk_bytes=len(plan) * prod(plan.chunks) * bytes_per_instance(floats),
-        memory_bytes=_memory(plan, threads),
+        blocks=len(partition),
+        files=len(partition) * (len(spec.variables) + 1) + 4 * len(spec.coordinates()) + len(spec.variables),
+        disk_bytes=len(partition) * prod(partition.chunks) * bytes_per_instance(floats),
+        memory_bytes=_memory(partition, threads),
         seconds=seconds,
         device=device_name([solver.device]),
     )

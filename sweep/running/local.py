@@ -7,7 +7,7 @@ from itertools import cycle, islice
 from math import ceil
 from typing import TYPE_CHECKING
 
-from ..solving import Mix, Solver, on_device
+from ..batching import Overview, Solver
 from .work import Job, Tally, tasks_of
 
 if TYPE_CHECKING:
@@ -17,15 +17,21 @@ TASKS_PER_THREAD = 2
 
 
 def run_locally(
-    job: Job, pieces: Sequence[int], mix: Mix, devices: list["Device"], threads: int, stop: threading.Event
+    job: Job,
+    pieces: Sequence[int],
+    overview: Overview,
+    devices: list["Device"],
+    threads: int,
+    stop: threading.Event,
 ) -> Generator[Tally, None, None]:
     """Each thread keeps to one device. JAX, numpy and the writes all release the interpreter's lock.
 
     Setting `stop` abandons the work, and a failure sets it.
     """
     own = threading.local()
-    mix = on_device(mix, devices[0])
-    turns = cycle([Solver(device, mix, stop, ceil(threads / len(devices))) for device in devices])
+    sharing = ceil(threads / len(devices))
+    solvers = [Solver.on(device, overview, stop=stop, threads=sharing) for device in devices]
+    turns = cycle(solvers)
 
     def take_device() -> None:
         own.solver = next(turns)
@@ -33,7 +39,7 @@ def run_locally(
     def run_task(task: Sequence[int]) -> Tally:
         return job.run_task(task, own.solver)
 
-    waiting = tasks_of(pieces, job.plan, mix)
+    waiting = tasks_of(pieces, job.partition, solvers[0].overview.tuning)
     with ThreadPoolExecutor(threads, "makespan", take_device) as pool:
         running: set[Future[Tally]] = set()
         try:

@@ -6,18 +6,20 @@ from dataclasses import dataclass
 from math import ceil
 from typing import Any
 
+from ..batching import Overview
+from ..devices import check_device_kind, free_memory
+from ..engine import seconds_each
 from ..inputs import parse_whole
 from ..schema import InputError, Location, Spec, bytes_per_instance, shown
-from ..solving import Mix, check_device_kind, free_memory, seconds_each
 from ..store import (
     LARGEST_BLOCK,
     Folder,
     OldResults,
-    Plan,
-    default_plan,
+    Partition,
+    default_partition,
     open_folder,
+    partition_into,
     piece_size,
-    plan_blocks,
 )
 
 _MOST_BLOCKS = 10**6
@@ -52,22 +54,26 @@ class Options:
         raise InputError(f"part must be I/N with I from 1 to N, such as 3/8, not {shown(self.part)}")
 
 
-def plan_for(mix: Mix, options: Options, threads: int | None = None) -> Plan:
-    """`threads` is for results in memory. A store's plan does not depend on the machine."""
-    spec = mix.spec
+def partition_for(overview: Overview, options: Options, threads: int | None = None) -> Partition:
+    """`threads` is for results in memory. A store's partition does not depend on the machine."""
+    spec = overview.spec
     if options.block_size is not None:
-        plan = plan_blocks(spec.shape, parse_whole("block_size", options.block_size, 1, 8 * LARGEST_BLOCK))
-    elif threads:  # with no files to pay for, finer blocks keep every thread busy to the end
-        size = piece_size(spec.count, seconds_each(mix), mix.together)
-        even_share = spec.count if threads == 1 else ceil(spec.count / (2 * threads))
-        plan = plan_blocks(spec.shape, min(size, max(size // 8, even_share, mix.together)))
-    else:
-        plan = default_plan(spec.shape, piece_size(spec.count, seconds_each(mix), mix.together))
-    if len(plan) > _MOST_BLOCKS:
-        raise InputError(
-            f"that makes {len(plan):,} blocks, past the limit of {_MOST_BLOCKS:,}: raise block_size"
+        partition = partition_into(
+            spec.shape, parse_whole("block_size", options.block_size, 1, 8 * LARGEST_BLOCK)
         )
-    return plan
+    elif threads:  # with no files to pay for, finer blocks keep every thread busy to the end
+        size = piece_size(spec.count, seconds_each(overview), overview.together)
+        even_share = spec.count if threads == 1 else ceil(spec.count / (2 * threads))
+        partition = partition_into(spec.shape, min(size, max(size // 8, even_share, overview.together)))
+    else:
+        partition = default_partition(
+            spec.shape, piece_size(spec.count, seconds_each(overview), overview.together)
+        )
+    if len(partition) > _MOST_BLOCKS:
+        raise InputError(
+            f"that makes {len(partition):,} blocks, past the limit of {_MOST_BLOCKS:,}: raise block_size"
+        )
+    return partition
 
 
 def open_folders(options: Options) -> tuple[Folder | None, OldResults | None]:

@@ -9,11 +9,13 @@ from math import ceil
 import numpy as np
 import xarray as xr
 
+from ..batching import Overview
+from ..devices import local_devices, thread_count
+from ..engine import seconds_each
 from ..schema import Spec, empty_results
-from ..solving import Mix, local_devices, seconds_each, thread_count
 from ..store import as_dataset
 from .local import run_locally
-from .options import Options, plan_for
+from .options import Options, partition_for
 from .work import Job
 
 _FIRST_PASS_SECONDS = 0.1
@@ -47,13 +49,18 @@ def coarse_to_fine(
 
     Raises `StoppedError` soon after `stop` is set.
     """
-    mix = Mix(spec)  # every pass uses the whole grid's programs, so that nothing more is compiled
-    devices = local_devices(device, seconds_each(mix) * spec.count)
-    threads, passes = thread_count(devices), _passes(spec, seconds_each(mix))
+    overview = Overview(spec)  # every pass uses the whole grid's programs, so that nothing more is compiled
+    devices = local_devices(device, seconds_each(overview) * spec.count)
+    threads, passes = thread_count(devices), _passes(spec, seconds_each(overview))
     done, total = 0, sum(part.count for part in passes)
     for part in passes:
-        plan, results = plan_for(Mix(part), Options(), threads), empty_results(spec.variables, part.count)
-        tallies = run_locally(Job(part, plan, results), range(len(plan)), mix, devices, threads, stop)
+        partition, results = (
+            partition_for(Overview(part), Options(), threads),
+            empty_results(spec.variables, part.count),
+        )
+        tallies = run_locally(
+            Job(part, partition, results), range(len(partition)), overview, devices, threads, stop
+        )
         with closing(tallies):
             for tally in tallies:
                 done += tally.solved

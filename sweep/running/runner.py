@@ -10,14 +10,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import pandas as pd
 import xarray as xr
 
+from ..batching import Overview, Solver
+from ..devices import device_name, local_devices, progress_line, thread_count
+from ..engine import seconds_each
 from ..inputs import build_spec
 from ..schema import Axis, Location, Number, Spec, any_spelling, empty_results, notice, parameters_among
-from ..solving import Mix, device_name, local_devices, progress_line, seconds_each, solver_for, thread_count
 from ..store import OldResults, Record, as_dataset, attributes_of, lazy_dataset, prepare_store
 from .cluster import run_on_cluster
 from .estimates import Estimate, affordable_threads, estimate
 from .local import run_locally
-from .options import Options, check_in_memory, open_folders, plan_for
+from .options import Options, check_in_memory, open_folders, partition_for
 from .resuming import store_to_use
 from .work import Job, Tally
 
@@ -31,30 +33,30 @@ class Outcome(NamedTuple):
     device: str
 
 
-def _devices(mix: Mix, options: Options) -> list[Device]:
-    return local_devices(options.device, seconds_each(mix) * mix.spec.count)
+def _devices(overview: Overview, options: Options) -> list[Device]:
+    return local_devices(options.device, seconds_each(overview) * overview.spec.count)
 
 
 def dry_run(spec: Spec, options: Options, started_at: float) -> Estimate:
     folder, _ = open_folders(options)
     store, _ = store_to_use(folder, spec, options.overwrite) if folder else (None, spec)
-    mix = Mix(spec)
-    plan = store.plan if store and not options.overwrite else plan_for(mix, options)
-    devices = _devices(mix, options)
+    overview = Overview(spec)
+    partition = store.partition if store and not options.overwrite else partition_for(overview, options)
+    devices = _devices(overview, options)
     threads = thread_count(devices, options.most_threads())
-    return estimate(solver_for(mix, devices[0]), plan, threads, started_at)
+    return estimate(Solver.on(devices[0], overview), partition, threads, started_at)
 
 
-def run_pieces(job: Job, pieces: Sequence[int], mix: Mix, options: Options) -> Tally:
+def run_pieces(job: Job, pieces: Sequence[int], overview: Overview, options: Options) -> Tally:
     if options.client is None:
-        devices = _devices(mix, options)
-        threads = affordable_threads(job.plan, thread_count(devices, options.most_threads()))
-        tallies = run_locally(job, pieces, mix, devices, threads, threading.Event())
+        devices = _devices(overview, options)
+        threads = affordable_threads(job.partition, thread_count(devices, options.most_threads()))
+        tallies = run_locally(job, pieces, overview, devices, threads, threading.Event())
     else:
-        tallies = run_on_cluster(job, pieces, mix, options.client, options.device)
+        tallies = run_on_cluster(job, pieces, overview, options.client, options.device)
     count = job.spec.count
-    if len(pieces) < len(job.plan.all_pieces):
-        count = sum(map(job.plan.instances_in, pieces))
+    if len(pieces) < len(job.partition.all_pieces):
+        count = sum(map(job.partition.instances_in, pieces))
     total = Tally()
     with closing(tallies), progress_line("solving", count, options.progress) as advance:
         for tally in tallies:
@@ -65,11 +67,11 @@ def run_pieces(job: Job, pieces: Sequence[int], mix: Mix, options: Options) -> T
 
 def _in_memory(spec: Spec, options: Options, old: OldResults | None) -> Outcome:
     check_in_memory(spec, options)
-    mix = Mix(spec)
-    devices = _devices(mix, options)
-    plan = plan_for(mix, options, thread_count(devices, options.most_threads()))
+    overview = Overview(spec)
+    devices = _devices(overview, options)
+    partition = partition_for(overview, options, thread_count(devices, options.most_threads()))
     results = empty_results(spec.variables, spec.count)
-    tally = run_pieces(Job(spec, plan, results, old), range(len(plan)), mix, options)
+    tally = run_pieces(Job(spec, partition, results, old), range(len(partition)), overview, options)
     arrays = {name: values.reshape(spec.shape) for name, values in results.items()}
     device = device_name(devices)
     return Outcome(as_dataset(spec, arrays, attributes_of(spec, device)), tally, device)
@@ -83,16 +85,16 @@ def execute(spec: Spec, options: Options) -> Outcome:
         old = None
     if folder is None:
         return _in_memory(spec, options, old)
-    mix = Mix(spec)
+    overview = Overview(spec)
     if options.client is None:
-        device = device_name(_devices(mix, options))
+        device = device_name(_devices(overview, options))
     else:
         device = f"dask workers ({options.device})"
-    plan = plan_for(mix, options)
-    record = Record(attributes_of(spec, device), plan.chunks, plan.pieces)
+    partition = partition_for(overview, options)
+    record = Record(attributes_of(spec, device), partition.chunks, partition.pieces)
     store = prepare_store(folder, existing, spec, record, options.overwrite)
-    pieces = store.plan.all_pieces[options.share()]
-    tally = run_pieces(Job(spec, store.plan, store, old), pieces, mix, options)
+    pieces = store.partition.all_pieces[options.share()]
+    tally = run_pieces(Job(spec, store.partition, store, old), pieces, overview, options)
     store.mark_if_complete()
     return Outcome(lazy_dataset(store), tally, device)
 

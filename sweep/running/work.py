@@ -3,14 +3,15 @@
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from math import ceil
+from math import ceil, prod
 from typing import NamedTuple
 
 import numpy as np
 
-from ..schema import Results, Spec, Values, empty_results
-from ..solving import Instances, Mix, Solver, solve_into
-from ..store import OldResults, Plan, Store
+from ..batching import Solver, Tuning
+from ..engine import solve_into
+from ..schema import Results, Spec, Values, empty_results, instances_of
+from ..store import OldResults, Partition, Store
 
 
 class Tally(NamedTuple):
@@ -29,13 +30,13 @@ class Job:
     """`target` is a store, or flat arrays for the whole sweep."""
 
     spec: Spec
-    plan: Plan
+    partition: Partition
     target: Store | Results
     old: OldResults | None = None
     _sound_blocks: set[int] = field(default_factory=set)
 
     def _is_done(self, piece: int) -> bool:
-        block, store = piece // self.plan.pieces, self.target
+        block, store = piece // self.partition.pieces, self.target
         if not isinstance(store, Store):
             return False
         if block in self._sound_blocks:
@@ -53,9 +54,9 @@ class Job:
 
     def _columns(self, piece: int) -> tuple[Values, tuple[int, ...]]:
         """A piece's parameters, and the shape that they broadcast to."""
-        if self.plan.pieces == 1:
-            return self.spec.columns(self.plan.region(piece)), self.plan.block_shape(piece)
-        span = self.plan.piece_span(piece)
+        if self.partition.pieces == 1:
+            return self.spec.columns(self.partition.region(piece)), self.partition.block_shape(piece)
+        span = self.partition.piece_span(piece)
         positions = np.arange(span.start, span.stop)
         return self.spec.at(positions), positions.shape
 
@@ -64,17 +65,17 @@ class Job:
         parts, reused = [], []
         for piece, share in zip(pieces, shares, strict=True):
             columns, shape = self._columns(piece)
-            parts.append(Instances.of(columns, shape))
+            parts.append(instances_of(columns, shape))
             if self.old:
                 reused.append(self.old.copy_into(share, columns, shape, self.spec.tol))
-        instances, wanted = Instances.joined(parts), ~np.concatenate(reused) if reused else None
-        solve_into(results, instances, self.spec.tol, solver, wanted)
+        instances, wanted = parts[0].followed_by(*parts[1:]), ~np.concatenate(reused) if reused else None
+        solve_into(results, instances, solver, wanted)
         solved = instances.size if wanted is None else int(wanted.sum())
         return Tally(solved, instances.size - solved)
 
     def run_task(self, pieces: Sequence[int], solver: Solver) -> Tally:
         """In memory, the pieces must be consecutive."""
-        sizes = {piece: self.plan.instances_in(piece) for piece in pieces}
+        sizes = {piece: self.partition.instances_in(piece) for piece in pieces}
         undone = [piece for piece in pieces if not self._is_done(piece)]
         edges = np.cumsum([0, *(sizes[piece] for piece in undone)]).tolist()
         kept = Tally(kept=sum(sizes.values()) - edges[-1])
@@ -83,7 +84,7 @@ class Job:
         if isinstance(self.target, Store):
             results = empty_results(self.spec.variables, edges[-1])
         else:
-            first = self.plan.piece_span(undone[0]).start
+            first = self.partition.piece_span(undone[0]).start
             results = {name: values[first : first + edges[-1]] for name, values in self.target.items()}
         shares = [
             {name: x[start:stop] for name, x in results.items()} for start, stop in itertools.pairwise(edges)
@@ -95,10 +96,8 @@ class Job:
         return tally.plus(kept)
 
 
-def tasks_of(pieces: Sequence[int], plan: Plan, mix: Mix) -> Iterator[Sequence[int]]:
-    """A CPU thread takes one piece at a time, and a GPU's enough for batches of its own size."""
-    each = 1
-    if mix.on_gpu and pieces:
-        tasks = max(round(len(pieces) * plan.piece_size / mix.task), 1)
-        each = ceil(len(pieces) / tasks)
+def tasks_of(pieces: Sequence[int], partition: Partition, tuning: Tuning) -> Iterator[Sequence[int]]:
+    """A thread takes one piece at a time, or as many as its device needs to fill its batches."""
+    tasks = max(round(len(pieces) * partition.piece_size / tuning.task_size(prod(partition.shape))), 1)
+    each = max(ceil(len(pieces) / tasks), 1)
     return (pieces[first : first + each] for first in range(0, len(pieces), each))

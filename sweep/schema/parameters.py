@@ -14,7 +14,10 @@ Values = Mapping[str, np.ndarray]  # columns by name, as arrays that broadcast t
 
 @dataclass(frozen=True)
 class Parameter:
-    """An `optional` one appears in a dataset only if it was given, and then hides the one it `replaces`."""
+    """An `optional` one appears in a dataset only if it was given, and then hides the one it `replaces`.
+
+    A `question` asks something more about a system, and does not change it.
+    """
 
     name: str
     meaning: str
@@ -27,6 +30,7 @@ class Parameter:
     percent: bool = False
     is_time: bool = False
     optional: bool = False
+    question: bool = False
     replaces: str | None = None
 
     @property
@@ -93,23 +97,23 @@ PARAMETERS = {
         Parameter("p", "chance that a Q1 job feeds Q2", "p", 0, 1, percent=True),
         Parameter(
             "deadline", "time by which to be empty", r"\mathrm{deadline}", 0, 1e300,
-            unit="the rates' unit of time", is_time=True, optional=True,
+            unit="the rates' unit of time", is_time=True, optional=True, question=True,
         ),
         Parameter(
             "confidence", "chance of being empty in time", r"\mathrm{confidence}",
-            0.001, 0.999999, percent=True, optional=True,
+            0.001, 0.999999, percent=True, optional=True, question=True,
         ),
     )
 }  # fmt: skip
 TOL = Parameter("tol", "relative error to reach with arrivals", r"\mathrm{tol}", 1e-16, 0.1, default=1e-8)
 ARRIVALS = ("lam", "load")
 NEEDS = ("need1", "need2")
-TIMED = ("deadline", "confidence")  # they ask about the makespan's distribution, and do not change the system
+TIMED = ("deadline", "confidence")
 
 
 def as_written() -> list[Parameter]:
     """The parameters with the rates first, as people write them."""
-    return sorted(PARAMETERS.values(), key=lambda parameter: (parameter.name in TIMED, parameter.whole))
+    return sorted(PARAMETERS.values(), key=lambda parameter: (parameter.question, parameter.whole))
 
 
 def plain_name(text: str) -> str:

@@ -1,9 +1,11 @@
 """What follows from an instance's parameters: its load, its needs, and whether it can empty."""
 
+from math import prod
+
 import numpy as np
 
-from ...kernels.common import Shape
-from .parameters import NEEDS, Values
+from ...kernels.common import Instances, Shape
+from .parameters import NEEDS, PARAMETERS, TIMED, Values
 
 
 def shape_of(values: Values) -> Shape:
@@ -13,6 +15,10 @@ def shape_of(values: Values) -> Shape:
 def has_arrivals(values: Values) -> np.ndarray:
     """Whether jobs arrive, whichever of `load` and `lam` the values hold."""
     return np.asarray(values["load" if "load" in values else "lam"] > 0)
+
+
+def is_timed(values: Values) -> bool:
+    return any(name in values for name in TIMED)
 
 
 def _need(values: Values, name: str) -> np.ndarray | None:
@@ -77,3 +83,29 @@ def load_of(values: Values) -> np.ndarray:
 
 def lam_of(values: Values) -> np.ndarray:
     return np.asarray(values["lam"] if "lam" in values else values["load"] / _work_per_machine(values))
+
+
+def instances_of(values: Values, shape: tuple[int, ...] | None = None) -> Instances:
+    """Flat columns from parameters that broadcast to `shape`, or together. A constant takes no memory."""
+    shape = np.broadcast_shapes(*map(np.shape, values.values())) if shape is None else shape
+    columns = {**in_lowest_terms(values), "load": load_of(values)}
+    columns |= dict(zip(NEEDS, needs_of(columns), strict=True))
+    if has_needs(values):
+        # With no job at all there may be no whole group of machines, and then one makes no difference.
+        columns["m"] = np.maximum(columns["m"], 1)
+        if (misfit := np.logical_or(*misfits(values))).any():
+            columns["load"] = np.where(misfit, np.inf, columns["load"])
+
+    def flat(column: np.ndarray) -> np.ndarray:
+        if np.size(column) == 1:
+            return np.broadcast_to(np.ravel(column)[0], prod(shape))
+        return np.broadcast_to(column, shape).reshape(-1)
+
+    fields = [flat(columns[name]) for name in Instances._fields[:-1]]
+    extras = {name: flat(x) for name, x in values.items() if PARAMETERS[name].extra and name not in NEEDS}
+    return Instances._make([*fields, extras])
+
+
+def instance_of(values: Values) -> Instances:
+    """One instance, in plain numbers."""
+    return instances_of(values).one()

@@ -1,4 +1,4 @@
-"""The block plan that every executor shares. A block is one chunk of each variable.
+"""The partition into blocks that every executor shares. A block is one chunk of each variable.
 
 Blocks are slabs in C order, so each is also one run of flat positions. A block of costly instances is solved
 in several *pieces*, which are numbered through the whole sweep.
@@ -20,7 +20,7 @@ _QUICK_SECONDS, _SLOW_SECONDS = 0.5, 10  # of work in a piece
 
 
 @dataclass(frozen=True)
-class Plan:
+class Partition:
     shape: tuple[int, ...]
     chunks: tuple[int, ...]
     pieces: int = 1  # in each block
@@ -39,15 +39,15 @@ class Plan:
         return int(np.ravel_multi_index(index, self.grid)) if self.shape else 0
 
     def region(self, block: int) -> Region:
-        corners = zip(self.index(block), self.chunks, self.shape, strict=True)
-        return tuple(slice(i * chunk, min((i + 1) * chunk, size)) for i, chunk, size in corners)
+        places = zip(self.index(block), self.chunks, self.shape, strict=True)
+        return tuple(slice(i * chunk, min((i + 1) * chunk, size)) for i, chunk, size in places)
 
     def block_shape(self, block: int) -> tuple[int, ...]:
         return tuple(part.stop - part.start for part in self.region(block))
 
     def span(self, block: int) -> slice:
-        corner = [part.start for part in self.region(block)]
-        start = int(np.ravel_multi_index(corner, self.shape)) if self.shape else 0
+        first = [part.start for part in self.region(block)]
+        start = int(np.ravel_multi_index(first, self.shape)) if self.shape else 0
         return slice(start, start + prod(self.block_shape(block)))
 
     @property
@@ -82,15 +82,15 @@ class Plan:
         )
 
 
-def plan_blocks(shape: tuple[int, ...], size: int) -> Plan:
+def partition_into(shape: tuple[int, ...], size: int) -> Partition:
     """Even slabs of at most `size` instances."""
     chunks: list[int] = []
     for length in reversed(shape):
-        pieces = ceil(length / max(size // prod(chunks), 1))
-        chunks.insert(0, ceil(length / pieces))
-        if pieces > 1:
+        count = ceil(length / max(size // prod(chunks), 1))
+        chunks.insert(0, ceil(length / count))
+        if count > 1:
             size = 1
-    return Plan(shape, tuple(chunks))
+    return Partition(shape, tuple(chunks))
 
 
 def piece_size(count: int, seconds_each: float, together: int) -> int:
@@ -102,9 +102,9 @@ def piece_size(count: int, seconds_each: float, together: int) -> int:
     return min(together if size < 4 * together and together > 1 else size, LARGEST_BLOCK)
 
 
-def default_plan(shape: tuple[int, ...], piece: int) -> Plan:
+def default_partition(shape: tuple[int, ...], piece: int) -> Partition:
     """Blocks of several pieces, if a block for each would make many small files."""
     count = prod(shape)
     size = max(min(ceil(count / _FEW_BLOCKS), LARGEST_BLOCK // 2), ceil(count / _MOST_BLOCKS), piece)
-    chunks = plan_blocks(shape, min(size, LARGEST_BLOCK)).chunks
-    return Plan(shape, chunks, int(np.clip(prod(chunks) // piece, 1, _MOST_PIECES)))
+    chunks = partition_into(shape, min(size, LARGEST_BLOCK)).chunks
+    return Partition(shape, chunks, int(np.clip(prod(chunks) // piece, 1, _MOST_PIECES)))

@@ -10,8 +10,9 @@ from ..schema import InputError, Spec, shown
 from .folder import Folder
 from .layout import ROOT, read_nodes
 from .locations import writable
+from .methods import UNNAMED_METHODS
 from .recognition import LostRecordError, check_not_reshaped, chunks_by_vote
-from .record import FORMAT_VERSION, Json, Record, disagreements
+from .record import Json, Record, disagreements
 from .store import Store
 from .upkeep import added_nodes, delete_contents, mend_layout, root_file
 
@@ -29,8 +30,18 @@ def _restored(folder: Folder, attributes: Json) -> Store:
     """A store that has lost its record, if it holds the sweep that these attributes describe."""
     root = read_nodes(folder, [""])[""] or {}
     chunks = chunks_by_vote(folder, root)
-    for version in range(1, FORMAT_VERSION + 1) if chunks is not None else ():
-        forgotten = {"format_version": version, "library_versions": "{}", "device": "unknown"}
+    makers = [
+        (1, UNNAMED_METHODS),
+        (2, UNNAMED_METHODS),
+        (attributes["format_version"], attributes["method"]),
+    ]
+    for version, method in makers if chunks is not None else ():
+        forgotten = {
+            "format_version": version,
+            "method": method,
+            "library_versions": "{}",
+            "device": "unknown",
+        }
         record = Record(attributes | forgotten, chunks or ())
         if len(record.sizes) == len(record.chunks) and _is_proved_by_its_files(Store(folder, record)):
             check_not_reshaped(folder, root, record)

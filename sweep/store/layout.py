@@ -30,7 +30,7 @@ def is_compressed(variable: Variable) -> bool:
 
 
 def piece_bytes(record: Record) -> int:
-    return record.plan.piece_size * bytes_per_instance(record.variables) + 4
+    return record.partition.piece_size * bytes_per_instance(record.variables) + 4
 
 
 def group_node(attributes: Json) -> Json:
@@ -78,13 +78,13 @@ def nodes_of(record: Record) -> dict[str, Json]:
         nodes[array] = _array_node(sizes, sizes.values(), record.dtype_of(name), True, {"long_name": meaning})
 
     nodes[INTEGRITY] = group_node(record.sealed() if record.version > 1 else {})
-    seals = dict(zip(SEAL_DIMS, (len(record.plan), len(record.variables)), strict=True))
+    seals = dict(zip(SEAL_DIMS, (len(record.partition), len(record.variables)), strict=True))
     nodes[CHECKSUMS] = _array_node(seals, (1, len(record.variables)), np.uint32, False, {})
     nodes[COMPLETE] = _array_node({}, (), np.uint8, False, {})
     if record.pieces > 1:
         size = piece_bytes(record)
         nodes[PIECES] = _array_node(
-            {"byte": size * record.pieces * len(record.plan)}, (size,), np.uint8, False, {}
+            {"byte": size * record.pieces * len(record.partition)}, (size,), np.uint8, False, {}
         )
     for array in record.arrays.values():  # a second copy, from which a damaged coordinate is repaired
         nodes[f"{INTEGRITY}/{array}"] = nodes[array]

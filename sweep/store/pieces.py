@@ -22,7 +22,7 @@ def _row_type(record: Record) -> np.dtype:
 
 
 def encode_piece(record: Record, piece: int, results: Results) -> np.ndarray:
-    rows = np.zeros(record.plan.piece_size, _row_type(record))
+    rows = np.zeros(record.partition.piece_size, _row_type(record))
     for name, values in results.items():
         rows[name][: values.size] = values
     body = rows.view(np.uint8)
@@ -34,5 +34,5 @@ def decode_piece(record: Record, piece: int, chunk: bytes | None) -> Results | N
     data = chunks.decode(chunk, np.uint8, (piece_bytes(record),), compressed=False)
     if data is None or (data[-4:] != _seal(record, piece, data[:-4])).any():
         return None
-    rows = data[:-4].view(_row_type(record))[: record.plan.instances_in(piece)]
+    rows = data[:-4].view(_row_type(record))[: record.partition.instances_in(piece)]
     return {name: rows[name] for name in record.variables}

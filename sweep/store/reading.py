@@ -18,7 +18,7 @@ from .recognition import ForeignError
 from .store import Store
 
 
-class _Piece(NamedTuple):
+class _Overlap(NamedTuple):
     """Along one axis: a chunk's number, its run in the result, and the wanted positions inside it."""
 
     chunk: int
@@ -26,23 +26,23 @@ class _Piece(NamedTuple):
     inside: slice | np.ndarray
 
 
-def _pieces(positions: np.ndarray, chunk_size: int) -> Iterator[_Piece]:
+def _overlaps(positions: np.ndarray, chunk_size: int) -> Iterator[_Overlap]:
     """Positions arrive sorted, so each chunk fills one run of the result."""
     chunks, firsts = np.unique(positions // chunk_size, return_index=True)
     for chunk, (first, stop) in zip(chunks, pairwise([*firsts, positions.size]), strict=True):
-        yield _Piece(chunk, slice(first, stop), as_run(positions[first:stop] - chunk * chunk_size))
+        yield _Overlap(chunk, slice(first, stop), as_run(positions[first:stop] - chunk * chunk_size))
 
 
 def _read(store: Store, name: str, wanted: list[np.ndarray]) -> np.ndarray:
     variable = store.variables[name]
     result: np.ndarray = np.full([positions.size for positions in wanted], variable.fill, variable.dtype)
-    for pieces in product(*map(_pieces, wanted, store.plan.chunks)):
-        block = store.plan.block_at([piece.chunk for piece in pieces])
+    for overlaps in product(*map(_overlaps, wanted, store.partition.chunks)):
+        block = store.partition.block_at([overlap.chunk for overlap in overlaps])
         if found := store.read_block(block, [name]):
             values = found[name]
-            for axis, piece in enumerate(pieces):
-                values = values[(slice(None),) * axis + (piece.inside,)]
-            result[tuple(piece.run for piece in pieces)] = values
+            for axis, overlap in enumerate(overlaps):
+                values = values[(slice(None),) * axis + (overlap.inside,)]
+            result[tuple(overlap.run for overlap in overlaps)] = values
     return result
 
 
@@ -60,9 +60,9 @@ def lazy_dataset(store: Store) -> xr.Dataset:
     dims, arrays = store.spec.dims, {}
     for name, variable in store.variables.items():
         arrays[name] = lazy_variable(
-            dict(zip(dims, store.plan.shape, strict=True)), variable.dtype, partial(_read, store, name)
+            dict(zip(dims, store.partition.shape, strict=True)), variable.dtype, partial(_read, store, name)
         )
-        arrays[name].encoding["preferred_chunks"] = dict(zip(dims, store.plan.chunks, strict=True))
+        arrays[name].encoding["preferred_chunks"] = dict(zip(dims, store.partition.chunks, strict=True))
     return as_dataset(store.spec, arrays, store.attributes)
 
 

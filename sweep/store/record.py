@@ -12,15 +12,14 @@ from typing import Any
 import numpy as np
 
 from ..schema import PARAMETERS, POINT, Spec, Variable, variables_for
-from .blocks import Plan
+from .blocks import Partition
 from .chunks import content_digest, crc32c
+from .methods import is_current, methods_of
 
 Json = dict[str, Any]
 FORMAT_VERSION = 2
 INTEGRITY = "integrity"
 ATTRIBUTES = ("format", "format_version", "specification", "method", "library_versions", "device")
-# Change this only when results change by more than their error: stores of another method do not resume.
-METHOD = "idle time by the difference form and first-passage matrices, revision 1"
 _WINDOWS_DEVICES = re.compile(r"con|prn|aux|nul|(com|lpt)[0-9]")
 
 
@@ -70,7 +69,7 @@ def attributes_of(spec: Spec, device: str) -> Json:
         "format": "makespan",
         "format_version": FORMAT_VERSION,
         "specification": json.dumps(_describe(spec)),
-        "method": METHOD,
+        "method": methods_of(spec),
         "library_versions": _library_versions(),
         "device": device,
     }
@@ -120,8 +119,8 @@ class Record:
         return {name: entry["shape"][0] for name, entry in self.coordinates.items() if entry["shape"]}
 
     @cached_property
-    def plan(self) -> Plan:
-        return Plan(tuple(self.sizes.values()), self.chunks, self.pieces)
+    def partition(self) -> Partition:
+        return Partition(tuple(self.sizes.values()), self.chunks, self.pieces)
 
     @cached_property
     def variables(self) -> dict[str, Variable]:
@@ -179,6 +178,6 @@ def disagreements(stored: Json, wanted: Json) -> list[str]:
             found.append(f"{name} has other values" if there == here else f"{name} is {there}, not {here}")
     if old["tol"] != new["tol"]:
         found.append(f"tol is {old['tol']!r}, not {new['tol']!r}")
-    if stored["method"] != wanted["method"]:
+    if not is_current(stored["method"]):
         found.append(f"the method is {stored['method']!r}, not {wanted['method']!r}")
     return found

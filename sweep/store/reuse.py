@@ -19,14 +19,14 @@ from ..schema import (
     needs_of,
 )
 from .folder import Folder
-from .record import METHOD
+from .methods import is_current
 from .store import Store
 
 
 class OldResults:
     def __init__(self, folder: Folder) -> None:
         self.store = Store(folder)
-        if self.store.attributes["method"] != METHOD:
+        if not is_current(self.store.attributes["method"]):
             raise InputError(f"{folder.name} was solved by another method, so it cannot be reused")
         self.spec = self.store.spec
         self._rows_by: dict[tuple[str, ...], pd.Series] = {}
@@ -71,7 +71,7 @@ class OldResults:
         for name in set(NEEDS) & columns.keys() - self.spec.values.keys():  # it was 1 there
             positions = np.where(np.broadcast_to(columns[name] == 1, shape).ravel(), positions, -1)
         matches = np.flatnonzero(positions >= 0)
-        blocks = self.store.plan.block_of(positions[matches])
+        blocks = self.store.partition.block_of(positions[matches])
         results["status"][:], results["error"][:] = Status.NOT_RUN, np.nan
         for block in np.unique(blocks).tolist():
             try:
@@ -79,7 +79,7 @@ class OldResults:
             except DamagedStoreError:
                 continue  # solved afresh instead
             members = matches[blocks == block]
-            inside = positions[members] - self.store.plan.span(block).start
+            inside = positions[members] - self.store.partition.span(block).start
             for name, values in (old or {}).items():
                 results[name][members] = values.ravel()[inside]
         closed = np.broadcast_to(~has_arrivals(columns), shape).ravel()

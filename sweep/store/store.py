@@ -54,7 +54,7 @@ class Store:
     def __init__(self, folder: Folder, record: Record | None = None) -> None:
         self._marks = self._read_marks(folder)
         self.folder, self.record = folder, record or recognise(folder)
-        self.attributes, self.plan = self.record.attributes, self.record.plan
+        self.attributes, self.partition = self.record.attributes, self.record.partition
         self.variables = self.record.variables
 
     @staticmethod
@@ -111,18 +111,20 @@ class Store:
     # Blocks
 
     def _key(self, name: str, block: int) -> str:
-        return chunk_key(name, self.plan.index(block))
+        return chunk_key(name, self.partition.index(block))
 
     def _seal(self, key: str, chunk: Data) -> int:
         owner = self.attributes["specification"] if self.record.version == 1 else self.record.identity
         return chunks.crc32c(f"{owner} {key}".encode() + bytes(chunk[-4:]))
 
     def write_block(self, block: int, results: Results) -> None:
-        shape, files = self.plan.block_shape(block), {}
+        shape, files = self.partition.block_shape(block), {}
         for name, variable in self.variables.items():
             values = results[name].reshape(shape)
-            if shape != self.plan.chunks:
-                padding = [(0, whole - size) for whole, size in zip(self.plan.chunks, shape, strict=True)]
+            if shape != self.partition.chunks:
+                padding = [
+                    (0, whole - size) for whole, size in zip(self.partition.chunks, shape, strict=True)
+                ]
                 values = np.pad(values, padding, constant_values=variable.fill)
             files[self._key(name, block)] = chunks.encode(values, is_compressed(variable))
         seals = np.array([self._seal(key, chunk) for key, chunk in files.items()], np.uint32)
@@ -151,7 +153,7 @@ class Store:
         fetched, seal_of = _Fetched({}, []), dict(zip(self.variables, seals, strict=True))
         for name, chunk in zip([*keys, "status"], [*others, status], strict=True):
             key, variable = self._key(name, block), self.variables[name]
-            values = chunks.decode(chunk, variable.dtype, self.plan.chunks, is_compressed(variable))
+            values = chunks.decode(chunk, variable.dtype, self.partition.chunks, is_compressed(variable))
             if chunk is None or values is None or self._seal(key, chunk) != seal_of[name]:
                 fetched.faults.append(Fault.at(key, chunk))
             else:
@@ -165,8 +167,8 @@ class Store:
 
     def read_block(self, block: int, names: Sequence[str]) -> Results | None:
         """Some variables over a block, or None if none of it has run. Damage raises."""
-        fetched, shape = self._fetch(block, names), self.plan.block_shape(block)
-        if fetched is None and self.plan.pieces > 1:
+        fetched, shape = self._fetch(block, names), self.partition.block_shape(block)
+        if fetched is None and self.partition.pieces > 1:
             pending = self.pending(block)
             fetched = self._fetch(block, names)  # pieces are deleted once their block is written
             if fetched is None and (pending.done or pending.damaged):
@@ -194,8 +196,8 @@ class Store:
 
     def blocks_written(self) -> Iterator[bool]:
         """Whether each block has its `status` chunk."""
-        for first in range(0, len(self.plan), _KEYS_AT_ONCE):
-            blocks = range(first, min(first + _KEYS_AT_ONCE, len(self.plan)))
+        for first in range(0, len(self.partition), _KEYS_AT_ONCE):
+            blocks = range(first, min(first + _KEYS_AT_ONCE, len(self.partition)))
             for chunk in self.folder.read(*(self._key("status", block) for block in blocks)):
                 yield chunk is not None
 
@@ -210,13 +212,13 @@ class Store:
 
     def pending(self, block: int) -> Pending:
         """What the pieces of a block hold so far."""
-        span, pieces = self.plan.span(block), self.plan.pieces_of(block)
+        span, pieces = self.partition.span(block), self.partition.pieces_of(block)
         blank = {name: np.full(span.stop - span.start, x.fill, x.dtype) for name, x in self.variables.items()}
         pending = Pending(blank, [], {})
         for piece, chunk in zip(pieces, self.folder.read(*map(piece_key, pieces)), strict=True):
             if results := decode_piece(self.record, piece, chunk):
                 pending.done.append(piece)
-                first = self.plan.piece_span(piece).start - span.start
+                first = self.partition.piece_span(piece).start - span.start
                 for name, values in results.items():
                     pending.results[name][first : first + values.size] = values
             elif chunk is not None:
@@ -224,13 +226,13 @@ class Store:
         return pending
 
     def has_piece(self, piece: int) -> bool:
-        if self.plan.pieces == 1:
+        if self.partition.pieces == 1:
             return False
         return decode_piece(self.record, piece, *self.folder.read(piece_key(piece))) is not None
 
     def write_piece(self, piece: int, results: Results) -> None:
-        block = piece // self.plan.pieces
-        if self.plan.pieces == 1:
+        block = piece // self.partition.pieces
+        if self.partition.pieces == 1:
             self.write_block(block, results)
             return
         self.check_still_there()
@@ -239,7 +241,7 @@ class Store:
 
     def join_pieces(self, block: int) -> None:
         """Write a block if it has all its pieces. Each writer looks afterwards, so the last sees all."""
-        pieces = self.plan.pieces_of(block)
+        pieces = self.partition.pieces_of(block)
         if all(self.folder.read(piece_key(piece)) != [None] for piece in reversed(pieces)):
             pending = self.pending(block)
             if len(pending.done) == len(pieces):

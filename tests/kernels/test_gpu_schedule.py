@@ -15,7 +15,7 @@ from helpers import (
 )
 from makespan import analysis, sweep
 from makespan.sweep import open_sweep
-from makespan.sweep.solving import Solver
+from makespan.sweep.batching import Solver
 from oracles import mmm_emptying_time, truncated_values
 
 
@@ -75,7 +75,7 @@ GRID = {"mu1": "1:8:30", "p": "0:1:40", "k": 3, "m": 4, "n1": 6, "n2": 6}
 
 def test_a_batch_spans_blocks_and_parts_change_no_bit(run, calls, tmp_path):
     whole = run(**GRID, store=tmp_path / "a", block_size=40)
-    assert [(call.filled, call.places < 1.1 * 1200) for call in calls] == [(1200, True)]
+    assert [(batch.filled, batch.places < 1.1 * 1200) for batch in calls] == [(1200, True)]
     for part in ("1/3", "2/3", "3/3"):
         run(**GRID, store=tmp_path / "b", block_size=40, part=part)
     assert_same_bits(open_sweep(tmp_path / "b"), whole)
@@ -84,11 +84,11 @@ def test_a_batch_spans_blocks_and_parts_change_no_bit(run, calls, tmp_path):
 def test_a_batch_that_runs_out_of_memory_is_split(run, monkeypatch):
     expected, start, widths = run(**GRID), Solver._start, []
 
-    def small_device(solver, program, call):
-        widths.append(call.places)
-        if call.places > room:
+    def small_device(solver, kernel, batch):
+        widths.append(batch.places)
+        if batch.places > room:
             raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory while trying to allocate")
-        return start(solver, program, call)
+        return start(solver, kernel, batch)
 
     monkeypatch.setattr(Solver, "_start", small_device)
     room = 400

@@ -9,7 +9,7 @@ from helpers import EXAMPLE
 from kernels_to_compile import KERNELS
 from makespan.kernels import Status, solve_batch
 from makespan.sweep import run, solve
-from makespan.sweep.solving import solver
+from makespan.sweep.batching import solver
 from oracles import Rational
 
 example = partial(solve_batch, k=2, m=3, n1=2, n2=2)

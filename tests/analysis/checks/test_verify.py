@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from helpers import one_of
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from makespan.analysis import verify
@@ -22,7 +23,7 @@ from timed_oracles import Clock
 def test_verify_finds_wrong_results_with_sound_checksums(store, name, spoil, finding):
     assert verify(store, sample=3, seed=0).ok
     opened = Store(open_folder(store))
-    for block in range(len(opened.plan)):
+    for block in range(len(opened.partition)):
         results = opened.read_block(block, list(open_sweep(store).data_vars))
         opened.write_block(block, results | {name: spoil(results[name])})
     report = verify(store, sample=3, seed=0)
@@ -33,7 +34,7 @@ def test_verify_finds_wrong_results_with_sound_checksums(store, name, spoil, fin
 def test_right_chances_raise_no_alarm(tmp_path):
     grid = {"mu1": [2, 6], "p": "0:1:9", "k": 2, "m": 3, "n1": 4, "n2": 3}
     found = run(**grid, deadline=[2, 5], confidence=0.9, store=tmp_path / "s")
-    assert found["on_time"].sel(mu1=6, p=0.5, deadline=5).item() == pytest.approx(0.86229752204, abs=1e-7)
+    assert found["on_time_q1"].sel(mu1=6, p=0.5, deadline=5).item() == pytest.approx(0.86229752204, abs=1e-7)
     report = verify(tmp_path / "s", sample=400, seed=0)
     assert (report.wrong, report.solved_again) == ([], 36)
 
@@ -47,12 +48,14 @@ def test_right_chances_raise_no_alarm(tmp_path):
 )
 @example(mu1=6, p=0.5, shape=Shape(2, 3, 4, 3), time=5)
 def test_the_second_methods_bounds_hold_and_are_tight(mu1, p, shape, time):
-    least, most = (x[:, 0] for x in lateness(mu1, 1, p, 0, shape, (1, 1), np.array([time]), mean=9))
+    least, most = (
+        x[:, 0] for x in lateness(one_of(mu1=mu1, p=p, **shape._asdict()), np.array([time]), mean=9)
+    )
     late, oracle_error = 1 - np.array(Clock(mu1, 1, p, *shape).chances(time)), np.array([3e-8, 0, 0])
     assert (least - oracle_error <= late).all() and (late <= most + oracle_error).all()
     assert (most - least < 1e-6).all()
 
 
 def test_a_slow_tail_is_not_taken_for_its_value_at_an_earlier_time():
-    least, most = lateness(1, 1, 0, 0.6, Shape(1, 1, 1, 0), (1, 1), np.array([600.0]), mean=2.5)
+    least, most = lateness(one_of(mu1=1, p=0, lam=0.6, k=1, m=1, n1=1, n2=0), np.array([600.0]), mean=2.5)
     assert (least == 0).all() and (most > 1e-7).all()

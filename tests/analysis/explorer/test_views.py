@@ -20,9 +20,9 @@ from makespan.analysis.explorer.views import changed, first_view, opening_view
 from makespan.analysis.plots import result_map
 from makespan.kernels import Phase
 from makespan.sweep import InputError, open_sweep, run
+from makespan.sweep.batching import StoppedError
 from makespan.sweep.inputs import parse_axis
 from makespan.sweep.schema import PARAMETERS
-from makespan.sweep.solving import StoppedError
 
 CLEAR = "#00000000"
 SOLVED = Solved("cpu")
@@ -34,7 +34,7 @@ def view_of(source=SOLVED, **typed):
 
 
 def scenes_of(view, source=SOLVED, stop=None, report=lambda share: None):
-    return scenes(source.plan(view), "cpu", Watcher(stop or threading.Event(), report))
+    return scenes(source.prepare(view), "cpu", Watcher(stop or threading.Event(), report))
 
 
 def colours_of(scene):
@@ -93,7 +93,7 @@ def test_any_parameter_can_be_an_axis(name):
 )
 def test_a_bad_view_is_refused_before_any_work(typed, message):
     with pytest.raises(InputError, match=message):
-        SOLVED.plan(view_of(**typed))
+        SOLVED.prepare(view_of(**typed))
 
 
 @given(
@@ -125,7 +125,7 @@ def test_every_pixel_is_runs_and_the_lines_part_the_phases(typed):
     assert first.frame.is_coarse and last.is_finished
     assert shares == sorted(shares) and shares[-1] == 1
     expected = run(**grid_request(view)).transpose(view.y, view.x)
-    assert_same_bits(last.frame.layout.dataset.transpose(view.y, view.x), expected)
+    assert_same_bits(last.frame.pixel_map.dataset.transpose(view.y, view.x), expected)
     assert (colours_of(last) == np.vectorize(COLOURS.get)(expected[view.variable].values)).all()
 
     line = last.lines[0]  # the lower edge
@@ -164,7 +164,7 @@ def test_the_sweep_command_gives_the_view(command):
     program, *arguments = shlex.split(details.sweep_command(view))
     assert (program, command("", *arguments)[0]) == ("makespan", 0)
     *_, scene = scenes_of(view)
-    assert_same_bits(open_sweep("view.zarr"), scene.frame.layout.dataset)
+    assert_same_bits(open_sweep("view.zarr"), scene.frame.pixel_map.dataset)
 
 
 def test_a_store_is_followed_while_it_fills_and_never_written(tmp_path):
@@ -191,7 +191,7 @@ def test_a_store_offers_only_what_it_holds(store):
         ({"variable": "on_time"}, "no variable"),
     ):
         with pytest.raises(InputError, match=message):
-            source.plan(view_of(source, **typed))
+            source.prepare(view_of(source, **typed))
     *_, outside = scenes_of(view_of(source, mu1="20:30"), source)
     assert set(colours_of(outside).flat) == {CLEAR}
 
@@ -202,7 +202,7 @@ def test_masked_instances_are_left_out_and_the_status_can_be_mapped():
     *_, scene = scenes_of(view_of(source, y="need2", variable="status"), source)
     assert colours_of(scene)[[0, -1]][:, [0, -1]].tolist() == [["#9CCFF0", CLEAR], ["#D9D9D9", CLEAR]]
     assert "Not run" not in scene.caption and scene.frame.instance_at(0.7, 1) is None
-    assert legend_of(result_map(scene.frame.layout.dataset, "status")) == ["ok", "unstable"]
+    assert legend_of(result_map(scene.frame.pixel_map.dataset, "status")) == ["ok", "unstable"]
 
 
 def test_slow_boundaries_wait_for_the_picture():

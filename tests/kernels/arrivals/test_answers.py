@@ -1,12 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import EXAMPLE, MAKESPANS, assert_same_bits, makespans
+from helpers import EXAMPLE, MAKESPANS, assert_same_bits, makespans, one_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from makespan.analysis import boundaries, verify
 from makespan.kernels import Phase, Status
-from makespan.kernels.reference import Model, solve_states
+from makespan.kernels.reference import solve_states
 from makespan.sweep import run, solve
 from oracles import mmm_emptying_time, truncated_values
 
@@ -145,13 +145,13 @@ def test_policy_maps_are_right_and_quiet_far_away():
 
 def test_a_policy_that_switches_at_the_edge_of_the_box_is_solvable():
     mu1, p = 18.10443570224335, 0.8839528704065734
-    states = solve_states(Model(mu1, p, 0.9, 2, 3), 71, 91, None, 1e-11)
+    states = solve_states(one_of(mu1=mu1, p=p, load=0.9, k=2, m=3), 71, 91, None, 1e-11)
     expected = run(mu1=mu1, p=p, load=0.9, k=2, m=3, n1=70, n2=90)["makespan"].item()
     assert states.value[70, 90] == pytest.approx(expected, rel=1e-9)
 
 
 def test_policy_iteration_does_not_stop_short_near_saturation():
     found = run(mu1="47/11", p="11/31", k=6, m=16, load=0.99)
-    states = solve_states(Model(47 / 11, 11 / 31, 0.99, 6, 16), 21, 21, None, 1e-10)
+    states = solve_states(one_of(mu1=47 / 11, p=11 / 31, load=0.99, k=6, m=16), 21, 21, None, 1e-10)
     assert states.value[20, 20] == pytest.approx(7305.7024789, rel=1e-10)
     assert found["makespan"].item() == pytest.approx(states.value[20, 20], rel=found["error"].item() + 1e-10)

@@ -1,10 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import FINISH_BY, MAKESPANS, ON_TIME, assert_chances_right, assert_same_bits
+from helpers import FINISH_BY, MAKESPANS, ON_TIME, assert_chances_right, assert_same_bits, columns_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from makespan.kernels.deadlines import Chain, extents
+from makespan.kernels.deadlines import box_sizes
 from makespan.sweep import InputError, run
 from scipy import integrate, sparse, stats
 from scipy.sparse.linalg import expm_multiply
@@ -111,7 +111,7 @@ def test_both_at_once_and_the_means_are_unchanged():
 
 @pytest.mark.parametrize("change", [{}, {"load": 0.99}, {"mu1": 1e9}, {"n1": 3000}])
 def test_a_far_deadline_needs_no_integration(change, monkeypatch):
-    monkeypatch.setattr("makespan.sweep.solving.deadline_answers.Integration", None)
+    monkeypatch.setattr("makespan.kernels.deadlines.answers.Integration", None)
     found = run(**SYSTEM | change, deadline=[1e13, 1e300])
     assert (found["on_time_q1"] == 1).all() and (found["status"] == 1).all()
 
@@ -160,7 +160,7 @@ def test_what_is_past_a_limit_inside_a_grid_is_not_converged():
 
 
 def test_a_missed_accuracy_is_not_converged(monkeypatch):
-    monkeypatch.setattr("makespan.sweep.solving.deadline_answers._MOST_HALVINGS", 2)
+    monkeypatch.setattr("makespan.kernels.deadlines.answers._MOST_HALVINGS", 2)
     found = run(mu1=2, p=0.5, k=2, m=3, n1=2, n2=2, deadline=1)
     assert found["status"] == 3
     assert 1e-6 < abs(found["on_time"] - 0.0962468718) + 1e-6 < found["on_time_error"]
@@ -169,8 +169,8 @@ def test_a_missed_accuracy_is_not_converged(monkeypatch):
 def test_unlikely_states_are_left_out_within_the_error():
     found = run(mu1=5, p=0.02, k=9, m=6, n1=40, n2=0, deadline=3)
     clock = Clock(5, 1, 0.02, 9, 6, 40, 0)
-    chain = Chain(*np.array([[5, 1, 0.02, 0, 9, 6, 40, 0, 1, 1]]).T)
-    assert extents(chain, np.array([3.0]), 1e-9)[1] < 9 * 40 / 2
+    chain = columns_of(mu1=5, p=0.02, k=9, m=6, n1=40, n2=0)
+    assert box_sizes(chain, np.array([3.0]), 1e-9)[1] < 9 * 40 / 2
     for rule in ("q1", "q2"):
         assert abs(found[f"on_time_{rule}"] - clock.under(rule, 3)) <= found["on_time_error"]
 
@@ -182,8 +182,8 @@ def test_unlikely_states_are_left_out_within_the_error():
 )  # fmt: skip
 def test_a_box_is_left_no_more_often_than_it_claims(mu1, p, load, k, m, time, rule):
     lam = load * m / (1 / mu1 + p * k)
-    (rows,), (width,) = extents(
-        Chain(*np.array([[mu1, 1, p, lam, k, m, 2, 1, 1, 1]]).T), np.array([time]), 0.05
+    (rows,), (width,) = box_sizes(
+        columns_of(mu1=mu1, p=p, lam=lam, k=k, m=m, n1=2, n2=1), np.array([time]), 0.05
     )
     clock = Clock(mu1, 1, p, k, m, 2, 1, lam, margin=int(min(rows + width / k, 60)))
     outside = np.array([x1 >= rows or x2 >= width for x1, x2 in clock.states], float)

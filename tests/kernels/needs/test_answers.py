@@ -6,8 +6,8 @@ import pytest
 from helpers import MAKESPANS, assert_all_exact, assert_chances_right, assert_same_bits, random_needs
 from hypothesis import given
 from hypothesis import strategies as st
-from makespan.kernels.common import Machines, Shape, option_count, options
-from makespan.kernels.reference import solve_with_needs
+from makespan.kernels.common import Instances, Machines, candidate_count, candidates
+from makespan.kernels.reference import solve_scalar
 from makespan.sweep import InputError, run
 from oracles import every_allocation, rule_allocation
 
@@ -43,9 +43,9 @@ def test_many_machines():
     st.integers(0, 50),
     st.floats(0.01, 0.99),
 )
-def test_the_options_hold_the_best_in_every_direction(need1, need2, spare, x1, x2, share):
+def test_the_candidates_hold_the_best_in_every_direction(need1, need2, spare, x1, x2, share):
     machines = Machines(*np.array([max(need1, need2) + spare, need1, need2]))
-    tried = np.array(options(x1, x2, machines, option_count(machines)))
+    tried = np.array(candidates(x1, x2, machines, candidate_count(machines)))
     feasible = every_allocation(x1, x2, *machines)
     assert set(map(tuple, tried)) <= set(feasible)
     assert (tried @ [share, 1 - share]).max() == pytest.approx(
@@ -61,7 +61,7 @@ def test_deep_windows_keep_their_digits(n1, n2):
     found = run(**SYSTEM | {"mu1": 0.7, "mu2": 0.9, "p": 0.3, "m": 10, "n1": n1, "n2": n2})
     with localcontext(prec=40):
         rates = map(Decimal, (0.7, 0.9, 0.3))
-        exact = solve_with_needs(*rates, Shape(2, 10, n1, n2), (2, 3), Decimal("1e-13"))
+        exact = solve_scalar(Instances(*rates, 0, 2, 10, 2, 3, n1, n2), Decimal("1e-13"))
     assert found["phase"] == exact.phase
     for name in MAKESPANS:
         assert abs(Decimal(found[name].item()) / getattr(exact, name) - 1) <= found["error"].item() <= 1e-12
@@ -70,8 +70,8 @@ def test_deep_windows_keep_their_digits(n1, n2):
 @pytest.mark.parametrize("mu1", [1e-30, 1e-7, 1e9, 1e30])
 def test_rates_far_apart(mu1):
     found = run(**SYSTEM | {"mu1": mu1})
-    exact = solve_with_needs(
-        Fraction(mu1), Fraction(1), Fraction(1, 2), Shape(2, 7, 4, 3), (2, 3), Fraction(0)
+    exact = solve_scalar(
+        Instances(Fraction(mu1), Fraction(1), Fraction(1, 2), 0, 2, 7, 2, 3, 4, 3), Fraction(0)
     )
     assert [found[name].item() for name in MAKESPANS] == pytest.approx(exact[2:], rel=found["error"].item())
 

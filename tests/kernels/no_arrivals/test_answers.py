@@ -9,9 +9,11 @@ from hypothesis import strategies as st
 from makespan.analysis import boundaries
 from makespan.kernels import Phase
 from makespan.sweep import run, solve
+from makespan.sweep.batching import Overview, Solver
+from makespan.sweep.devices import local_devices
 from makespan.sweep.inputs import grid_spec
-from makespan.sweep.solving import Instances, Mix, Solver, local_devices
-from makespan.sweep.solving.methods import METHODS
+from makespan.sweep.problems.no_arrivals.orders import WINDOW
+from makespan.sweep.schema import instances_of
 from oracles import Rational
 
 rates = st.sampled_from([1e-6, 1e9, 1.0, 2.0]) | st.integers(1, 400).map(lambda n: n / 16)
@@ -85,9 +87,11 @@ def test_the_unit_of_time_changes_nothing(mu1, p, k, m, unit):
 def test_shortcuts_equal_the_full_recursion(k, m, n1):
     found = run(mu1="0.5:8:8", p="0:1:16", k=k, m=m, n1=n1)
     columns = {name: found[name].broadcast_like(found["phase"]).values for name in found.coords}
-    mix = Mix(grid_spec({"mu1": "0.5:8:8", "p": "0:1:16", "k": k, "m": m, "n1": n1}))
-    batches = METHODS[0].band(Instances.of(columns, (8, 16)), 0, Solver(local_devices("cpu")[0], mix))
-    full = np.concatenate([batch.results["makespan"] for batch in batches])
+    overview, full = (
+        Overview(grid_spec({"mu1": "0.5:8:8", "p": "0:1:16", "k": k, "m": m, "n1": n1})),
+        np.empty(128),
+    )
+    WINDOW.solve({"makespan": full}, instances_of(columns), Solver(local_devices("cpu")[0], overview))
     np.testing.assert_allclose(found["makespan"].values.ravel(), full, rtol=1e-13)
 
 

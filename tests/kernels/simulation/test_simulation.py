@@ -29,13 +29,13 @@ def test_simulation_tells_the_policies_apart(instance, different):
 
 def test_in_the_band_it_follows_the_optimal_policy(monkeypatch):
     """No sample could show this, so the policy that reaches the kernel is evaluated exactly."""
-    systems, sample = [], simulating.sample_makespans
-    monkeypatch.setattr(simulating, "sample_makespans", lambda *x: systems.append(x[1]) or sample(*x))
+    policies, sample = [], simulating.sample_makespans
+    monkeypatch.setattr(simulating, "sample_makespans", lambda *x: policies.append(x[2]) or sample(*x))
     simulate(**FAST_Q1 | {"p": 0.79})
 
     @cache
     def value(x1, x2):
-        g1, g2 = rule_allocation(x1, x2, 3, 1, 1, "q1" if systems[0].g1[x1, x2] else "q2")
+        g1, g2 = rule_allocation(x1, x2, 3, 1, 1, "q1" if policies[0].g1[x1, x2] else "q2")
         after_q1 = 0.79 * value(x1 - 1, x2 + 3) + 0.21 * value(x1 - 1, x2) if g1 else 0
         return (1 + 8 * g1 * after_q1 + (g2 and g2 * value(x1, x2 - 1))) / (8 * g1 + g2) if g1 + g2 else 0
 

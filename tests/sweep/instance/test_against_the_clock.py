@@ -3,10 +3,9 @@ import json
 import jax
 import numpy as np
 import pytest
-from helpers import colours_at, legend_of
+from helpers import colours_at, legend_of, one_of
 from makespan.analysis import deadline_plot
-from makespan.kernels.common import Shape
-from makespan.kernels.simulation import System, Timetable
+from makespan.kernels.simulation import PolicyTable, Timetable
 from makespan.kernels.simulation.sampling import _next_event, _Run
 from makespan.sweep import InputError, run, simulate, solve, solve_exact, solve_stage
 from timed_oracles import Clock
@@ -98,11 +97,14 @@ def test_simulation_agrees(policy, suffix, lam):
 def test_the_simulated_policy_switches_between_events(x64):
     """One machine. Q1's job is served from time 1 to 2, and after the deadline. Q2's job never ends."""
     timetable = Timetable.of(3.0, np.array([0, 1, 0], np.int16).reshape(3, 1, 1))
-    system = System(0.7, 1e-9, 0.0, 0.0, Shape(1, 1, 1, 1), (1, 1), np.ones((1, 1), int), timetable)
+    one, policy = (
+        one_of(mu1=0.7, mu2=1e-9, p=0, k=1, m=1, n1=1, n2=1),
+        PolicyTable(np.ones((1, 1), int), timetable),
+    )
     now, random = _Run(*(np.full(20_000, x) for x in (1, 1, 0.0, 3))), np.random.default_rng(0)
     clocks = np.full(20_000, np.nan)
     for _ in range(4):
-        now = jax.vmap(_next_event, (None, 0, 0))(system, now, random.random((20_000, 2)))
+        now = jax.vmap(_next_event, (None, None, 0, 0))(one, policy, now, random.random((20_000, 2)))
         clocks = np.where(np.isnan(clocks) & (np.asarray(now.x1) == 0), now.clock, clocks)
     shares = np.histogram(clocks, [0, 1, 2, 3, 1e3])[0] / clocks.size
     assert shares == pytest.approx([0, 1 - np.exp(-0.7), 0, np.exp(-0.7)], abs=0.012)

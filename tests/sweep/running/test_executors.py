@@ -15,8 +15,8 @@ from distributed import Client
 from helpers import INTERRUPTIBLE, assert_same_bits, files_of, local_cluster
 from makespan.analysis import verify
 from makespan.sweep import InputError, open_sweep, run
+from makespan.sweep.batching import Solver
 from makespan.sweep.running import Job
-from makespan.sweep.solving import Mix, Solver
 
 GRID = {"mu1": "1:8:200", "p": "0:1:300", "k": [2, 3], "m": 4}
 FLAGS = [f"--{name}={str(value).strip('[]')}" for name, value in GRID.items()]
@@ -72,7 +72,7 @@ def test_two_processes_on_one_store(tmp_path):
 def test_every_device_takes_a_share(tmp_path):
     script = f"""
 from makespan.sweep import run
-from makespan.sweep.solving import solver
+from makespan.sweep.batching import solver
 run(**{GRID}, store={str(tmp_path / "s")!r}, block_size=3000)
 print(len({{device for device, _ in solver._programs}}))
 """
@@ -180,14 +180,14 @@ for _ in range(2):
 @pytest.mark.filterwarnings("ignore::UserWarning", "ignore::DeprecationWarning")
 def test_tasks_are_cut_for_the_workers_device_which_remembers_running_out(cluster, tmp_path, monkeypatch):
     monkeypatch.setenv("MAKESPAN_SCHEDULE", "gpu")
-    monkeypatch.setattr(Mix, "task", 600)
+    monkeypatch.setattr("makespan.sweep.batching.tuning._LARGEST_GPU_TASK", 600)
     start, calls = Solver._start, []
 
-    def small_device(solver, program, call):
-        calls.append((call.filled, call.places))
-        if call.places > 400:
+    def small_device(solver, kernel, batch):
+        calls.append((batch.filled, batch.places))
+        if batch.places > 50:
             raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory while trying to allocate")
-        return start(solver, program, call)
+        return start(solver, kernel, batch)
 
     monkeypatch.setattr(Solver, "_start", small_device)
     cluster.new_spec["options"]["nthreads"] = 1
@@ -196,5 +196,5 @@ def test_tasks_are_cut_for_the_workers_device_which_remembers_running_out(cluste
         run(
             mu1="1:8:30", p="0:1:40", k=3, m=4, n1=6, n2=6, store=tmp_path / "s", block_size=40, client=client
         )
-    filled, places = np.sum([call for call in calls if call[1] <= 400], axis=0)
-    assert (filled, places < 1.25 * filled, sum(places > 400 for _, places in calls)) == (1200, True, 1)
+    filled, places = np.sum([call for call in calls if call[1] <= 50], axis=0)
+    assert (filled, places < 1.25 * filled, sum(places > 50 for _, places in calls)) == (1200, True, 1)

@@ -14,7 +14,7 @@ import zarr
 from helpers import assert_same_bits, contents_of, files_of
 from makespan.analysis import count, query, verify
 from makespan.sweep import DamagedStoreError, InputError, open_sweep, run
-from makespan.sweep.store import record
+from makespan.sweep.store import methods, record
 
 pytestmark = pytest.mark.filterwarnings("ignore:::zarr", "ignore::zarr.errors.ZarrUserWarning")
 GRID = {"mu1": "1:9:8", "p": "0:1:10", "k": 2, "m": 3, "n2": 0}
@@ -29,6 +29,7 @@ def make(request, monkeypatch, tmp_path):
     def make_store(name="a.zarr", **change):
         with monkeypatch.context() as patched:
             patched.setattr(record, "FORMAT_VERSION", request.param, raising=False)
+            patched.setattr(record, "methods_of", lambda spec: methods.UNNAMED_METHODS)
             return run(**GRID | {"block_size": 20} | change, store=name)
 
     make_store.version = request.param

@@ -8,7 +8,7 @@ import xarray as xr
 from helpers import FLAGS, GRID, assert_same_bits, contents_of
 from makespan.analysis import count, verify
 from makespan.sweep import DamagedStoreError, open_sweep, run
-from makespan.sweep.store import Store, default_plan, piece_size
+from makespan.sweep.store import Store, default_partition, piece_size
 
 
 @pytest.fixture(autouse=True)
@@ -67,10 +67,10 @@ def test_damage_to_a_piece_or_a_joined_block_is_repaired(tmp_path, harm):
 
 @pytest.mark.parametrize("seconds", [1e-4, 0.02, 1])
 def test_a_few_megabytes_make_few_files_and_short_pieces(seconds):
-    plan = default_plan((300, 400), piece_size(120_000, seconds, 1))
-    assert len(plan) <= 20
-    assert plan.piece_size * seconds <= 30
-    spans = [plan.piece_span(piece) for piece in range(len(plan) * plan.pieces)]
+    partition = default_partition((300, 400), piece_size(120_000, seconds, 1))
+    assert len(partition) <= 20
+    assert partition.piece_size * seconds <= 30
+    spans = [partition.piece_span(piece) for piece in range(len(partition) * partition.pieces)]
     assert np.hstack([np.arange(span.start, span.stop) for span in spans]).tolist() == list(range(120_000))
 
 

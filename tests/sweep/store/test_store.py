@@ -1,6 +1,7 @@
 import errno
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ import zarr
 from helpers import EXAMPLE, FLAGS, GRID, assert_all_exact, assert_chances_right, assert_same_bits, files_of
 from makespan.analysis import phase_diagram, query, verify
 from makespan.sweep import DamagedStoreError, InputError, open_sweep, run
-from makespan.sweep.store import record
+from makespan.sweep.store import methods
 from makespan.sweep.store.local_folder import LocalFolder
 
 
@@ -113,7 +114,9 @@ def test_the_same_specification_rewrites_nothing(store):
 def test_another_specification_is_refused(store, change, named, monkeypatch):
     before = files_of(store)
     if not change:
-        monkeypatch.setattr(record, "METHOD", "another")
+        monkeypatch.setattr(
+            methods, "PROBLEMS", [replace(x, revision=x.revision + 1) for x in methods.PROBLEMS]
+        )
     with pytest.raises(InputError, match=named):
         run(**GRID | change, store=store)
     assert files_of(store) == before
@@ -237,3 +240,17 @@ def test_a_version_2_store_opens_whole_and_resumes(tmp_path):
     shutil.unpack_archive(packed, tmp_path)
     table = pd.DataFrame({"my name": ["a", "b", "=é", "d"], "p": [0.1, 0.427, 0.5, 1]})
     assert (run(points=table, **EXAMPLE, store=tmp_path)["status"] == 1).all()
+
+
+@pytest.mark.parametrize(
+    ("change", "problems"),
+    [
+        ({}, ["no arrivals"]),
+        ({"load": [0, 0.5, 1]}, ["no arrivals", "arrivals", "unstable"]),
+        ({"need2": [1, 2], "deadline": 2}, ["no arrivals", "unequal needs", "deadlines"]),
+    ],
+)
+def test_a_dataset_names_the_methods_that_it_used(change, problems):
+    named = run(mu1=2, p=0.25, k=2, m=3, n1=2, n2=2, **change).attrs["method"].split("; ")
+    assert [entry.partition(":")[0] for entry in named] == problems
+    assert all(", revision " in entry for entry in named)

@@ -1,0 +1,58 @@
+"""The optimum in the band, on boxes that grow until the answer settles."""
+
+from collections.abc import Callable, Iterator, Mapping
+from math import ceil
+from typing import NamedTuple
+
+import numpy as np
+
+from ..common import Refinement
+
+_WIDEST = 330
+_CHANGES_TO_COME = 3
+
+
+class Box(NamedTuple):
+    """What is static: the rows and width, the largest k, and whether every k is that one."""
+
+    rows: int
+    width: int
+    most_k: int
+    exact_k: bool
+
+    @classmethod
+    def for_rules(cls, most_m: int, most_k: int, exact_k: bool) -> "Box":
+        return cls(most_m + 1, most_m + 1 + most_k, most_k, exact_k)
+
+
+def _larger_boxes(inner: Box) -> Iterator[Box]:
+    """A box's error falls geometrically with its margin round the deciding states."""
+    margin = 3 + (inner.rows - 1) * 4 // 5
+    while inner.width + margin <= _WIDEST:
+        yield inner._replace(rows=inner.rows + margin, width=inner.width + margin)
+        margin = ceil(1.5 * margin)
+
+
+def optimum_by_growing(
+    solve_box: Callable[[Box, np.ndarray, np.ndarray], Mapping[str, np.ndarray]],
+    inner: Box,
+    starts: np.ndarray,
+    tol: float,
+) -> Refinement:
+    """The least makespans. `starts` numbers them over [system, start], and `inner` is the rules' box.
+
+    `solve_box(box, systems, q1_first)` runs that kernel on some of the systems.
+    """
+    found = Refinement(np.full(starts.max() + 1, np.nan), tol, changes_to_come=_CHANGES_TO_COME)
+    systems, q1_first = np.arange(len(starts)), np.ones((len(starts), 1, 1), bool)
+    for box in _larger_boxes(inner):  # each begins from the last one's policy
+        _, rows, width = q1_first.shape
+        solved = solve_box(
+            box, systems, np.pad(q1_first, ((0, 0), (0, box.rows - rows), (0, box.width - width)), "edge")
+        )
+        found.offer(starts[systems], solved["makespan"], own_error=solved["error"])
+        growing = found.is_open[starts[systems]].any(axis=1)
+        if not growing.any():
+            break
+        systems, q1_first = systems[growing], solved["q1_first"][growing]
+    return found

@@ -1,0 +1,54 @@
+"""Bring together the positions at which some columns are all equal."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from .instances import compact
+
+
+def _sort_keys(columns: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """The columns that vary. Small whole numbers become one narrow key, which sorts far sooner."""
+    varying = [column for column in map(compact, columns) if (column != column[:1]).any()]
+    if not varying or any(column.dtype.kind == "f" for column in varying):
+        return varying
+    key, room = np.zeros((), np.int64), 1
+    for column in reversed(varying):
+        least = int(column.min())
+        span = int(column.max()) - least + 1
+        if (room := room * span) >= 2**63:
+            return varying
+        key = key * span + (column.astype(np.int64, copy=False) - least)
+    return [key.astype(np.min_scalar_type(room - 1))]
+
+
+def sorted_runs(columns: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """An order that brings equal entries together, and where each run of them begins in it."""
+    keys = _sort_keys(columns)
+    order = np.lexsort(keys) if keys else np.arange(columns[0].size)
+    return order, run_firsts([key[order] for key in keys], order.size)
+
+
+def run_firsts(columns: Sequence[np.ndarray], size: int) -> np.ndarray:
+    """Where each run of equal entries begins, in the order that they have."""
+    varying = [column for column in columns if compact(column).size > 1]
+    is_first = np.zeros(size if varying else min(size, 1), bool)
+    is_first[:1] = True
+    for column in varying:
+        is_first[1:] |= column[1:] != column[:-1]
+    return np.flatnonzero(is_first)
+
+
+def distinct(columns: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """A position for each distinct entry, in sorted order, and which of those each entry is."""
+    order, firsts = sorted_runs(columns)
+    which = np.empty(order.size, int)
+    which[order] = np.repeat(np.arange(firsts.size), np.diff(firsts, append=order.size))
+    return order[firsts], which
+
+
+def groups(columns: Sequence[np.ndarray]) -> Iterator[tuple[tuple[int, ...], np.ndarray]]:
+    """Each distinct entry of some whole-number columns, and its positions."""
+    order, firsts = sorted_runs(columns)
+    for members in np.split(order, firsts[1:]) if order.size else ():
+        yield tuple(int(column[members[0]]) for column in columns), members

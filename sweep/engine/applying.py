@@ -1,0 +1,81 @@
+"""Put the table of problems to work on any instances."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...kernels import common
+from ...kernels.common import Instances, Positions, distinct
+from ..batching import Overview, Solver, once_per_sweep, positions_of
+from ..problems import PROBLEMS
+from ..problems.common import Problem
+from ..schema import Results, variables_for
+
+if TYPE_CHECKING:
+    from ...kernels.common import RuleGaps
+
+
+def _served(instances: Instances, wanted: np.ndarray | None = None) -> Iterator[tuple[Problem, Positions]]:
+    """Each problem that has work among the wanted instances, and where."""
+    for problem in PROBLEMS:
+        serves = problem.serves(instances)
+        if (members := positions_of(serves if wanted is None else serves & wanted)) is not None:
+            yield problem, members
+
+
+def problems_of(instances: Instances) -> list[Problem]:
+    return [problem for problem, _ in _served(instances)]
+
+
+@once_per_sweep
+def seconds_each(overview: Overview) -> float:
+    """The mean time for an instance on one core, roughly. The same sweep always gives the same figure."""
+    total = 0.0
+    for problem, members in _served(overview.sample):
+        ignored, sample = overview.questions - problem.questions, overview.sample.take(members)
+        seconds = problem.seconds(sample, overview.without(ignored) if ignored else overview)
+        total += float(seconds.sum()) / overview.repeats(ignored)
+    return total / overview.sample.size
+
+
+def _apply(problem: Problem, results: Results, instances: Instances, solver: Solver) -> None:
+    """It solves once for all the instances that differ only in questions that it does not answer."""
+    if not (ignored := solver.overview.questions - problem.questions):
+        problem.solve(results, instances, solver)
+        return
+    instances, overview = instances.without(ignored), solver.overview.without(ignored)
+    firsts, which = distinct(instances.columns)
+    shared = {name: results[name][firsts] for name in variables_for(overview.spec.values)}
+    problem.solve(shared, instances.take(firsts), replace(solver, overview=overview))
+    for name, values in shared.items():
+        results[name][:] = values[which]
+
+
+def _parts(
+    results: Results, instances: Instances, wanted: np.ndarray | None
+) -> Iterator[tuple[Problem, Results, Instances]]:
+    """Each problem's share of the results, which is put back once it has been filled."""
+    for problem, members in _served(instances, wanted):
+        part = {name: values[members] for name, values in results.items()}  # a slice gives views
+        yield problem, part, instances.take(members)
+        for name, values in () if isinstance(members, slice) else part.items():
+            results[name][members] = values
+
+
+def solve_into(
+    results: Results, instances: Instances, solver: Solver, wanted: np.ndarray | None = None
+) -> None:
+    """Fill `results`, or only its `wanted` entries."""
+    for problem, part, some in _parts(results, instances, wanted):
+        _apply(problem, part, some, solver)
+
+
+def deciding_gaps(instances: Instances, solver: Solver) -> "RuleGaps":
+    """For stable instances, multiples of the gaps that judge each rule, over [instance, x1 − 1]."""
+    gaps = {name: np.full((instances.size, instances.m.max()), np.nan) for name in common.RuleGaps._fields}
+    for problem, part, some in _parts(gaps, instances.starting_at(0, 0), None):
+        assert problem.gaps, f"{problem.name} has no boundaries"
+        problem.gaps(part, some, solver)
+    return common.RuleGaps._make(gaps.values())

@@ -1,0 +1,6 @@
+"""One folder for each problem: whom it serves, its limits, cost, batches, maps and second method."""
+
+from . import arrivals, deadlines, needs, no_arrivals, unstable
+
+# In the order in which they are solved.
+PROBLEMS = [no_arrivals.PROBLEM, needs.PROBLEM, arrivals.PROBLEM, unstable.PROBLEM, deadlines.PROBLEM]

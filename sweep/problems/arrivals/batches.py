@@ -1,0 +1,139 @@
+"""Batches for the kernels with arrivals. A tile's lanes share k, and may differ in m."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from ....kernels import arrivals
+from ....kernels.arrivals import Box, optimum_by_growing
+from ....kernels.common import Instances, Numbers, Positions, Status, compact, groups
+from ...batching import (
+    BatchShape,
+    Kernel,
+    Overview,
+    Share,
+    Solver,
+    by_kind,
+    fill,
+    on_ladder,
+    once_per_sweep,
+    rounded_down,
+    rounded_up,
+    sample_of,
+    solve_systems,
+    systems_among,
+)
+from ...schema import MAKESPANS, Results
+from ..common import in_band
+
+MOST = {"m": 64, "k": 50}
+_COMPILE_SECONDS = 5
+_NOTICEABLE_SECONDS = 0.01
+_BATCH_SECONDS = 0.1
+_CPU_LANES = 32
+_WIDEST_IN_LANES = 23  # larger matrices are quicker one at a time
+_WIDEST_BOX_IN_LANES = 16  # the band has few instances to fill them
+_MOST_STARTS = 1024
+_BAND_PART = 1 / 32
+
+
+def serves(instances: Instances) -> np.ndarray:
+    return (compact(instances.load) > 0) & (compact(instances.load) < 1)
+
+
+def _rule_seconds(m: Numbers, k: Numbers) -> Numbers:
+    """For one system on one core."""
+    return 1e-5 + 7e-8 * (m + 1) * (m + 1 + k) ** 2 + 4e-8 * (m + 1 + k) ** 3 * (m + k < _WIDEST_IN_LANES)
+
+
+def _rounded(instances: Instances) -> tuple[np.ndarray, np.ndarray]:
+    m, k = np.maximum(instances.m, 3), on_ladder(instances.k, 3, 3, least=3)
+    return rounded_up(m, steps=2), np.minimum(k, MOST["k"])
+
+
+@once_per_sweep
+def _exact_pairs(overview: Overview) -> list[tuple[int, ...]]:
+    """The (m, k) that repay a program of their own size."""
+    sample, systems_each = sample_of(overview, serves), overview.weight / overview.starts
+    pairs = list(groups([sample.m, sample.k]))
+    saved = (_rule_seconds(*_rounded(sample)) - _rule_seconds(sample.m, sample.k)) * systems_each
+    # A sweep of one pair compiles once either way, but a run of small ones is better off sharing a program.
+    is_one_grid = len(pairs) == 1 and sample.size * systems_each >= _CPU_LANES
+    worth = _NOTICEABLE_SECONDS if is_one_grid else _COMPILE_SECONDS
+    return [pair for pair, members in pairs if saved[members].sum() > worth]
+
+
+def _kind(instances: Instances, overview: Overview) -> list[np.ndarray]:
+    """The largest m and k that the program serves, whether it serves only that k, and k."""
+    is_exact = np.zeros(1, bool)
+    for exact_m, exact_k in _exact_pairs(overview):
+        is_exact = is_exact | ((instances.m == exact_m) & (instances.k == exact_k))
+    m, k = _rounded(instances)
+    return [np.where(is_exact, instances.m, m), np.where(is_exact, instances.k, k), is_exact, instances.k]
+
+
+def _by_box(instances: Instances, solver: Solver) -> Iterator[tuple[Box, Positions, Share]]:
+    for (m, k, is_exact, _), members, share in by_kind(instances, solver.overview, serves, _kind):
+        yield Box.for_rules(m, k, bool(is_exact)), members, share
+
+
+def seconds(instances: Instances, overview: Overview) -> np.ndarray:
+    m, k, *_ = _kind(instances, overview)
+    rules = _rule_seconds(m, k) / overview.starts_per_lane(_MOST_STARTS)
+    return 1.4 * rules + 1e-8 * (2 * m + k) ** 2  # the band adds 40%
+
+
+def _kernel(function: Callable, box: Box, share: Share, solver: Solver, widest_in_lanes: int) -> Kernel:
+    starts = solver.overview.starts_per_lane(_MOST_STARTS)
+    lanes = _CPU_LANES if box.width <= widest_in_lanes and starts <= 16 else 1
+    tile_seconds = lanes * (1e-5 + 1e-8 * box.rows * box.width**3 + 1e-6 * starts)
+    return Kernel(
+        function,
+        (box, solver.schedule),
+        on_cpu=BatchShape(rounded_down(_BATCH_SECONDS / tile_seconds), lanes),
+        lane_bytes=8 * box.width * (4 * (box.rows + 24) * box.width + 16 * starts),
+        share=share,
+        most_lanes=2**15,
+        small_steps=False,
+    )
+
+
+def solve_rules(results: Results, instances: Instances, solver: Solver) -> None:
+    """What the two priority rules give: the dataset's variables, and the deciding gaps."""
+    for box, members, share in _by_box(instances, solver):
+        kernel = _kernel(arrivals.solve_rules, box, share, solver, _WIDEST_IN_LANES)
+        fill(results, kernel, instances, members, solver, solver.overview.starts_per_lane(_MOST_STARTS))
+
+
+def _add_band(results: Results, instances: Instances, band: np.ndarray, solver: Solver) -> None:
+    tol = solver.overview.spec.tol / 2  # the rules' error is added to it
+
+    def solve_box(
+        some: Instances,
+        members: np.ndarray,
+        share: Share,
+        box: Box,
+        systems: np.ndarray,
+        q1_first: np.ndarray,
+    ) -> Results:
+        kernel = _kernel(
+            arrivals.solve_box, box, Share(share.part * _BAND_PART), solver, _WIDEST_BOX_IN_LANES
+        )
+        return solve_systems(kernel, some, members[systems], solver, q1_first, np.full(systems.size, tol))
+
+    for inner, chosen, share in _by_box(instances.take(band), solver):
+        places = band[chosen]
+        some = instances.take(places)
+        members = systems_among(some, solver.overview.starts_per_lane(_MOST_STARTS))
+        found = optimum_by_growing(partial(solve_box, some, members, share), inner, members, tol)
+        results["makespan"][places] = np.minimum(results["makespan"][places], found.values)
+        results["error"][places] += found.errors
+
+
+def solve(results: Results, instances: Instances, solver: Solver) -> None:
+    solve_rules(results, instances, solver)
+    _add_band(results, instances, in_band(results), solver)
+    is_finite = np.isfinite(sum(results[name] for name in MAKESPANS))
+    is_accurate = results["error"].astype(float) <= solver.overview.spec.tol
+    results["status"][~(is_finite & is_accurate)] = Status.NOT_CONVERGED

@@ -1,0 +1,40 @@
+"""The problem with arrivals: its limits, its map, and its entry in the table."""
+
+import numpy as np
+
+from ....kernels import reference
+from ....kernels.common import UNDERFLOW, Instances, Phase, StateMap, has_choice
+from ...batching import Solver
+from ...schema import Values, has_arrivals, in_lowest_terms
+from ..common import Limit, Problem, map_size
+from .batches import MOST, seconds, serves, solve, solve_rules
+
+
+def _limit(name: str) -> Limit:
+    def size(values: Values) -> np.ndarray:
+        return in_lowest_terms(values)[name] * has_arrivals(values)
+
+    return Limit(size, MOST[name], f"{name} is {{:,}} with arrivals", f"lower {name}")
+
+
+def _state_map(instances: Instances, phase: Phase, solver: Solver) -> StateMap:
+    one, q1_first = instances.one(), None if phase == Phase.STATE_DEPENDENT else phase != Phase.Q2
+    found = reference.solve_states(one, *map_size(one), q1_first, solver.overview.spec.tol)
+    x1, x2 = np.indices(found.gap.shape)
+    tied = has_choice(x1, x2, one.m) & (phase == Phase.TIE)
+    return found._replace(gap=np.where(tied | (np.abs(found.gap) < UNDERFLOW), 0, found.gap))
+
+
+PROBLEM: Problem = Problem(
+    "arrivals",
+    method="first-passage matrices, and policy iteration in the band",
+    revision=2,
+    serves=serves,
+    seconds=seconds,
+    solve=solve,
+    gaps=solve_rules,
+    limits=(_limit("m"), _limit("k")),
+    state_map=_state_map,
+    quick=lambda one, shown, tol: reference.quick_with_arrivals(one, shown, tol),
+    reference=lambda one: reference.sparse_reference(one),
+)

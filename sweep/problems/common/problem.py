@@ -1,0 +1,66 @@
+"""What the engine knows of a problem.
+
+Its kernels are named only inside functions, which keeps JAX unloaded.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ....kernels.common import Instances, Phase, StateMap
+from ...batching import Overview, Serves, Solver
+from ...schema import Results, Values
+
+if TYPE_CHECKING:
+    from ....kernels.reference import QuickAnswer, Reference
+
+Fill = Callable[[Results, Instances, Solver], None]
+
+
+class Limit(NamedTuple):
+    """A grid is checked at its corners alone, so `size` should be largest at one of them. `most` may be 0."""
+
+    size: Callable[[Values], np.ndarray]
+    most: int
+    cause: str
+    fix: str
+
+
+@dataclass(frozen=True)
+class Problem:
+    """An instance gets its variables from every problem that serves it, in the order of their table.
+
+    Attributes:
+        method: how it is solved, in a few words for a store's `method` attribute.
+        revision: raise it when results change by more than their error. Stores of another do not resume.
+        serves: which of some instances it is for, as one entry if that is the same for all.
+        seconds: the time for each, roughly, on one core. Pieces and blocks are sized by it.
+        solve: writes its variables. Those of earlier problems are there to be read.
+        limits: the sizes that are refused.
+        questions: the parameters that it answers. It solves once for instances that differ only in others.
+        gaps: writes the fields of `RuleGaps`, from which boundaries are found.
+        state_map: gives the maps of `solve`, for one instance whose phase is known.
+        quick: answers a small instance without JAX, with its gaps over so many rows and columns.
+        reference: solves an instance again for `verify`.
+    """
+
+    name: str
+    method: str
+    revision: int
+    serves: Serves
+    seconds: Callable[[Instances, Overview], np.ndarray]
+    solve: Fill
+    limits: tuple[Limit, ...] = ()
+    questions: frozenset[str] = frozenset()
+    gaps: Fill | None = None
+    state_map: Callable[[Instances, Phase, Solver], StateMap] | None = None
+    quick: Callable[[Instances, tuple[int, int], float], "QuickAnswer | None"] | None = None
+    reference: Callable[[Instances], "Reference | None"] | None = None
+
+
+def in_band(results: Results) -> np.ndarray:
+    """The positions at which neither rule is optimal, so that the optimum takes more work."""
+    band = np.flatnonzero(results["phase_from_start"] == Phase.STATE_DEPENDENT.value)
+    return band[results["makespan"][band] > 0]

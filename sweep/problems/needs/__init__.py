@@ -1,0 +1,3 @@
+"""Jobs that hold unequal numbers of machines, without arrivals."""
+
+from .problem import PROBLEM

@@ -1,0 +1,121 @@
+"""Unequal needs go by rows on a CPU, and by fronts on a GPU or for deep windows or many starts."""
+
+import numpy as np
+
+from ....kernels import common, needs, reference
+from ....kernels.common import (
+    Instances,
+    Machines,
+    Phase,
+    StateMap,
+    candidate_count,
+    compact,
+    last_x2,
+    states_from_start,
+)
+from ...batching import BatchShape, Kernel, Overview, Solver, by_kind, fill, positions_of, solve_systems
+from ...schema import (
+    PHASES,
+    Results,
+    Values,
+    has_arrivals,
+    has_unequal_needs,
+    in_lowest_terms,
+    needs_of,
+    shape_of,
+)
+from ..common import ByFronts, Limit, Problem, candidates_to_try, cell_seconds, map_size, padded_length
+
+_DEEPEST_BY_ROWS = 4000  # each cell on the way can add a rounding, and 1e-12 is promised
+_MOST_STARTS_BY_ROWS = 8
+_ROW_SECONDS = {128: 60e-9, 16: 16e-9, 1: 3e-9}  # for a cell and a candidate, by the lanes in a tile
+
+
+def _serves(instances: Instances) -> np.ndarray:
+    return (compact(instances.load) == 0) & instances.is_unequal
+
+
+def _counts(instances: Instances) -> list[np.ndarray]:
+    return [candidates_to_try(instances.with_needs_that_fit())]
+
+
+_FRONTS = ByFronts(lambda: needs.solve_fronts, _serves, numbers=8, cell_seconds=24e-9, more=_counts, effort=3)
+
+
+def _goes_by_rows(instances: Instances, overview: Overview) -> np.ndarray:
+    is_shallow = last_x2(instances.shape, 0) + instances.n1 <= _DEEPEST_BY_ROWS
+    return is_shallow & (overview.tuning.has_short_loops and overview.starts <= _MOST_STARTS_BY_ROWS)
+
+
+def _row_kind(instances: Instances, overview: Overview) -> list[np.ndarray]:
+    length = padded_length(last_x2(instances.shape, 0) + instances.k + 1)
+    return [length * _goes_by_rows(instances, overview), *_counts(instances)]
+
+
+def _seconds(instances: Instances, overview: Overview) -> np.ndarray:
+    effort, each = _counts(instances)[0] + 2, min(cell_seconds(_ROW_SECONDS, overview.per_shape).values())
+    by_rows = 1e-7 + effort * each * states_from_start(instances.shape)
+    return np.where(
+        _goes_by_rows(instances, overview), by_rows, effort / 6 * _FRONTS.seconds(instances, overview)
+    )
+
+
+def _solve(results: Results, instances: Instances, solver: Solver) -> None:
+    # If one queue's jobs would not fit, it never holds any, so there is nothing to choose.
+    never_chooses = positions_of(
+        np.maximum(compact(instances.need1), compact(instances.need2)) > compact(instances.m)
+    )
+    instances = instances if never_chooses is None else instances.with_needs_that_fit()
+    seconds = cell_seconds(_ROW_SECONDS, solver.overview.per_shape)
+    for (length, count), members, _ in by_kind(instances, solver.overview, _serves, _row_kind):
+        if length:
+            shape = BatchShape(max(2**22 // length**2, 1), min(seconds, key=seconds.__getitem__))
+            kernel = Kernel(needs.solve_rows, (length, count), shape, same_shape=True, effort=3)
+            fill(results, kernel, instances, members, solver)
+        else:
+            _FRONTS.solve(results, instances, solver, members)
+    for name in () if never_chooses is None else PHASES:
+        results[name][never_chooses] = Phase.TIE
+
+
+def _state_map(instances: Instances, phase: Phase, solver: Solver) -> StateMap:
+    one = instances.one()
+    rows, width = map_size(one)
+    width = 1 if one.need2 > one.m else width  # no state with a job that does not fit has a value
+    wave = common.Wavefront(
+        one.shape._replace(n1=rows - 1, n2=width + one.k - 1), exact_k=True, keeps_fronts=True
+    )
+    kernel = Kernel(needs.every_value, (wave, solver.schedule, _counts(instances)[0].item()))
+    values = solve_systems(kernel, instances.with_needs_that_fit(), None, solver)["value"][0]
+    return needs.map_from_values(values, one, width, phase)
+
+
+def _trials(values: Values) -> np.ndarray:
+    """States times the allocations that are tried in each."""
+    values = in_lowest_terms(values)
+    tried = candidate_count(Machines(values["m"], *needs_of(values)))
+    return has_unequal_needs(values) * states_from_start(shape_of(values)) * tried
+
+
+PROBLEM: Problem = Problem(
+    "unequal needs",
+    method="the makespan's increments over every allocation that matters",
+    revision=1,
+    serves=_serves,
+    seconds=_seconds,
+    solve=_solve,
+    limits=(
+        Limit(
+            lambda values: has_unequal_needs(values) & has_arrivals(values),
+            0,
+            "unequal needs cannot have arrivals, since whether the system is stable would depend on "
+            "the policy",
+            "make need1 and need2 equal, or leave out lam and load",
+        ),
+        Limit(
+            _trials, 4 * 10**9, "the window's states times their allocations are {:,}", "lower n1, n2 or k"
+        ),
+    ),
+    state_map=_state_map,
+    reference=lambda one: reference.needs_reference(one),
+)

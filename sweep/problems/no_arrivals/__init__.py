@@ -1,0 +1,3 @@
+"""The paper's problem without arrivals."""
+
+from .problem import PROBLEM

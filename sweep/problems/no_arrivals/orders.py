@@ -1,0 +1,167 @@
+"""Three orders of work give the same answers. The quickest is chosen for the whole sweep."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ....kernels import no_arrivals
+from ....kernels.common import Instances, Shape, compact, row_length, window_states
+from ...batching import (
+    BatchShape,
+    Kernel,
+    Overview,
+    Solver,
+    by_kind,
+    fill,
+    on_ladder,
+    once_per_sweep,
+    sample_of,
+)
+from ...schema import Results
+from ..common import ByFronts, cell_seconds, in_band, padded_length
+
+_BATCH = 2**17
+# For one cell of a priority rule, by the lanes in a tile. Rows of the widest stay in the first-level cache.
+_CELL_SECONDS = {128: 32e-9, 16: 11e-9, 1: 5e-9}
+_MASKED_LANES, _MASKED_TILES, _MASKED_CELL_SECONDS = 32, 64, 25e-9
+
+
+def serves(instances: Instances) -> np.ndarray:
+    return (compact(instances.load) == 0) & ~instances.is_unequal
+
+
+def _worth_a_program(overview: Overview) -> float:
+    """The seconds that another program must save, since it has to be compiled."""
+    return 0.005 + 1e-7 * overview.spec.count
+
+
+def _deciding_cells(shape: Shape) -> np.ndarray:
+    return 4 * window_states(shape._replace(n1=0, n2=0))  # each carries an error bound too
+
+
+def _rule_cells(shape: Shape) -> np.ndarray:
+    """The cost of everything but the band, in cells of a priority rule."""
+    under_q1 = np.minimum(shape.n1 + 1, shape.m) * row_length(shape)
+    return under_q1 + shape.n1 * shape.m + _deciding_cells(shape)
+
+
+def _by_length(instances: Instances, overview: Overview) -> list[np.ndarray]:
+    return [padded_length(row_length(instances.shape))]
+
+
+class _ByRows(NamedTuple):
+    """A kernel whose lanes share a shape.
+
+    It costs so many `cells`, and usually serves this `part` of a sweep.
+    """
+
+    kernel: Callable[[], Callable]
+    cells: Callable[[Shape], np.ndarray]
+    part: float = 1
+
+    def best_tiles(self, overview: Overview) -> tuple[int, float]:
+        """The lanes, and a cell's time. They are the most, unless fewer save real time."""
+        seconds = cell_seconds(_CELL_SECONDS, max(overview.per_shape * self.part, 1))
+        widest, best = max(seconds), min(seconds, key=seconds.__getitem__)
+        cells = self.part * self.cells(overview.sample.shape).sum(dtype=float) * overview.weight
+        lanes = best if cells * (seconds[widest] - seconds[best]) > _worth_a_program(overview) else widest
+        return lanes, seconds[lanes]
+
+    def seconds(self, instances: Instances, overview: Overview) -> np.ndarray:
+        return self.part * self.cells(instances.shape) * _tiles_for(overview, self)[1]
+
+    def solve(self, results: Results, instances: Instances, solver: Solver, *gaps: int) -> None:
+        lanes, _ = _tiles_for(solver.overview, self)
+        tiles = max(int(_BATCH * self.part) // max(lanes, 16) // max(gaps, default=1), 1)
+        for (length,), members, _ in by_kind(instances, solver.overview, serves, _by_length):
+            largest = Shape(*(compact(column).max() for column in instances.take(members).shape))
+            kernel = Kernel(
+                self.kernel(),
+                gaps,
+                on_cpu=BatchShape(tiles, lanes),
+                tile_seconds=float(self.cells(largest)) * _CELL_SECONDS[lanes],
+                lane_bytes=4 * 8 * min(length, 2**20),
+                same_shape=True,
+                scratch=length,
+                effort=3,
+            )
+            fill(results, kernel, instances, members, solver)
+
+
+@once_per_sweep
+def _tiles_for(overview: Overview, rows: _ByRows) -> tuple[int, float]:
+    return rows.best_tiles(overview)
+
+
+_RULES = _ByRows(lambda: no_arrivals.solve_rules, _rule_cells)
+WINDOW = _ByRows(lambda: no_arrivals.solve_window, lambda shape: 3 * window_states(shape), part=1 / 16)
+_GAPS = _ByRows(lambda: no_arrivals.solve_gaps, _deciding_cells)
+_FRONTS = ByFronts(lambda: no_arrivals.solve_fronts, serves, numbers=3, cell_seconds=12e-9)
+
+
+def _add_band(results: Results, instances: Instances, solver: Solver) -> None:
+    if (band := in_band(results)).size:
+        optimum = {"makespan": np.empty(band.size)}
+        WINDOW.solve(optimum, instances.take(band), solver)
+        results["makespan"][band] = np.minimum(results["makespan"][band], optimum["makespan"])
+
+
+def _row_seconds(instances: Instances, overview: Overview) -> np.ndarray:
+    return 6e-8 + _RULES.seconds(instances, overview) + WINDOW.seconds(instances, overview) / 3
+
+
+def _by_rows(results: Results, instances: Instances, solver: Solver) -> None:
+    _RULES.solve(results, instances, solver)
+    _add_band(results, instances, solver)
+
+
+def _masked_seconds(instances: Instances, overview: Overview) -> np.ndarray:
+    alike = overview.spec.count / np.unique(overview.sample.k).size
+    each = cell_seconds({_MASKED_LANES: _MASKED_CELL_SECONDS}, alike)[_MASKED_LANES]
+    return 3e-7 + _rule_cells(instances.shape) * each + WINDOW.seconds(instances, overview) / 3
+
+
+def _by_k_and_length(instances: Instances, overview: Overview) -> list[np.ndarray]:
+    return [instances.k, *_by_length(instances, overview)]
+
+
+def _by_masked_rows(results: Results, instances: Instances, solver: Solver) -> None:
+    """Like shapes go together, since a tile takes as long as its largest.
+
+    The short last one is the cheapest.
+    """
+    for (_, length), chosen, _ in by_kind(instances, solver.overview, serves, _by_k_and_length):
+        members = np.arange(instances.size)[chosen]
+        members = members[np.lexsort(instances.take(members).shape[::-1])[::-1]]
+        shape = BatchShape(_MASKED_TILES if length <= 4096 else 1, _MASKED_LANES)
+        kernel = Kernel(no_arrivals.solve_masked, (length,), shape, lane_bytes=6 * 8 * length, effort=3)
+        fill(results, kernel, instances, members, solver)
+    _add_band(results, instances, solver)
+
+
+def _gaps_by_rows(gaps: Results, instances: Instances, solver: Solver) -> None:
+    _GAPS.solve(gaps, instances, solver, int(on_ladder(instances.m.max(), 8, 8, least=8)))
+
+
+class WorkOrder(NamedTuple):
+    seconds: Callable[[Instances, Overview], np.ndarray]
+    solve: Callable[[Results, Instances, Solver], None]
+    gaps: Callable[[Results, Instances, Solver], None]
+
+
+ORDERS = {
+    "rows": WorkOrder(_row_seconds, _by_rows, _gaps_by_rows),
+    "masked rows": WorkOrder(_masked_seconds, _by_masked_rows, _gaps_by_rows),
+    "fronts": WorkOrder(_FRONTS.seconds, _FRONTS.solve, _FRONTS.solve),
+}
+
+
+@once_per_sweep
+def quickest(overview: Overview) -> WorkOrder:
+    if not overview.tuning.has_short_loops:
+        return ORDERS["fronts"]
+    sample = sample_of(overview, serves)
+    totals = {name: order.seconds(sample, overview).sum() * overview.weight for name, order in ORDERS.items()}
+    totals["rows"] -= _worth_a_program(overview)
+    return ORDERS[min(totals, key=totals.__getitem__)]
