@@ -12,7 +12,8 @@ import numpy as np
 import xarray as xr
 from scipy.optimize.elementwise import find_root
 
-from ...kernels.common import RuleGaps, Shape, reaches_deciding_state
+from ...kernels import deadlines
+from ...kernels.common import RuleGaps, Shape, groups, reaches_deciding_state
 from ...sweep.batching import Overview, Solver
 from ...sweep.devices import local_devices, note_gpu, progress_line
 from ...sweep.engine import deciding_gaps, seconds_each
@@ -34,7 +35,6 @@ from ...sweep.schema import (
     parameters_among,
     shape_of,
 )
-from .tails import edges_for_every_deadline
 from .variables import BOUNDARY_VARIABLES, Extent
 
 _MOST_PAIRS = 10**7
@@ -226,6 +226,25 @@ def _check_request(spec: Spec) -> None:
         raise InputError(f"{spec.count:,} boundaries is past the limit of {_MOST_PAIRS:,}: split the grid")
 
 
+def _edges_for_every_deadline(columns: Values) -> Results:
+    """docs/model.md says what is proved of this."""
+    rho, k, m = columns["mu1"] / columns["mu2"], columns["k"], columns["m"]
+    extent = np.select([m == 1, rho <= 1], [Extent.ALL_TIE, Extent.ALL_Q1], Extent.CHANGES)
+    changes = extent == Extent.CHANGES
+    lower = np.where(changes, 1 - 1 / rho, np.nan)
+    upper = np.where(changes & (k > 1), 1, lower)
+    for (one_k, one_m, has_band), members in groups([k, m, changes & (k > 1)]):
+        if has_band:
+            lower[members] = deadlines.p_tail(rho[members], one_k, one_m)
+    return {
+        "p_lower": lower,
+        "p_upper": upper,
+        "extent": extent,
+        "p_stable": np.ones(k.size),
+        "crossings": changes,
+    }
+
+
 def _for_every_deadline(spec: Spec, from_start: bool) -> xr.Dataset:
     _check_request(spec)
     if has_arrivals(spec.values).any():
@@ -238,7 +257,7 @@ def _for_every_deadline(spec: Spec, from_start: bool) -> xr.Dataset:
 
     def fill(found: Results, positions: np.ndarray) -> None:
         positions, columns = _as_in_the_paper(spec, positions)
-        for name, values in edges_for_every_deadline(columns).items():
+        for name, values in _edges_for_every_deadline(columns).items():
             found[name][positions] = values
 
     step = max(_GAPS_AT_ONCE // int(spec.largest["m"]) ** 2, 8)

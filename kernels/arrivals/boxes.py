@@ -46,10 +46,8 @@ def optimum_by_growing(
     found = Refinement(np.full(starts.max() + 1, np.nan), tol, changes_to_come=_CHANGES_TO_COME)
     systems, q1_first = np.arange(len(starts)), np.ones((len(starts), 1, 1), bool)
     for box in _larger_boxes(inner):  # each begins from the last one's policy
-        _, rows, width = q1_first.shape
-        solved = solve_box(
-            box, systems, np.pad(q1_first, ((0, 0), (0, box.rows - rows), (0, box.width - width)), "edge")
-        )
+        growth = np.subtract((systems.size, box.rows, box.width), q1_first.shape)
+        solved = solve_box(box, systems, np.pad(q1_first, [(0, more) for more in growth], "edge"))
         found.offer(starts[systems], solved["makespan"], own_error=solved["error"])
         growing = found.is_open[starts[systems]].any(axis=1)
         if not growing.any():

@@ -26,9 +26,9 @@ def idle_by_fronts(rho: Array, p: Array, shape: Shape, wave: Wavefront, schedule
     """I over [policy, start, lane]: the least, under Q1 priority, and under Q2 priority."""
     m = real(shape.m)
 
-    def cell(cells: Cells) -> Array:
+    def cell(cells: Cells) -> list[Array]:
         choice = choice_at(cells.x1, jnp.maximum(cells.x2, 0), m)
-        numbers = rho[None], p[None], cells.fed, cells.unfed, cells.before
+        numbers = rho[None], p[None], *cells.fed, *cells.unfed, *cells.before
         q1_first, q2_first = (
             rule_cell(*numbers, g1[None], (choice.busy - g1)[None], m[None])
             for g1 in (choice.most, choice.least)
@@ -36,9 +36,9 @@ def idle_by_fronts(rho: Array, p: Array, shape: Shape, wave: Wavefront, schedule
         policy = jnp.arange(3)[:, None, None]
         best = jnp.minimum(q1_first, q2_first)
         idle = jnp.where(policy == 0, best, jnp.where(policy == 1, q1_first, q2_first))
-        return jnp.where(choice.busy[None] > 0, idle, 0)
+        return [jnp.where(choice.busy[None] > 0, idle, 0)]
 
-    return values_at_starts(cell, 3, shape, wave, schedule)
+    return values_at_starts(cell, [(3,)], shape, wave, schedule)[0]
 
 
 def deciding_gaps_by_fronts(
@@ -47,7 +47,7 @@ def deciding_gaps_by_fronts(
     """S and its error bound at the deciding states, over [x1 − 1, lane]. Rows past a lane's m are NaN."""
     most_m, m = wave.largest.m, real(shape.m)
 
-    def cell(cells: Cells) -> Array:
+    def cell(cells: Cells) -> list[Array]:
         """S, a and b, each followed by its bound."""
         x1, x2, (*_, fed, fed_error), (*_, unfed, unfed_error), (_, _, a, a_error, _, _) = cells
         s, s_error = slope(rho, p, a, fed, unfed), slope_error(rho, p, a_error, fed_error, unfed_error, unfed)
@@ -55,12 +55,10 @@ def deciding_gaps_by_fronts(
         edge = edge_idle(jnp.maximum(jnp.where(x1 == 0, x2, x1), 1), m)
         a, a_error = jnp.where(x2 > 0, inner.a, -edge), jnp.where(x2 > 0, inner.a_error, 4 * EPSILON * edge)
         b, b_error = jnp.where(x1 > 0, inner.b, -edge), jnp.where(x1 > 0, inner.b_error, 4 * EPSILON * edge)
-        return jnp.stack([s, s_error, a, a_error, b, b_error])
+        return [s, s_error, a, a_error, b, b_error]
 
     x1 = jnp.arange(1, most_m + 1)[:, None] * jnp.ones_like(shape.m)
     deciding = shape._replace(n1=x1, n2=jnp.maximum(shape.m + 1 - x1, 1))
     window = Wavefront(deciding_window(wave.largest), wave.exact_k)
-    gap, bound = jnp.where(
-        (x1 <= shape.m)[None], values_at_starts(cell, 6, deciding, window, schedule)[:2], jnp.nan
-    )
-    return gap, bound
+    gap, bound, *_ = values_at_starts(cell, [()] * 6, deciding, window, schedule)
+    return jnp.where(x1 <= shape.m, gap, jnp.nan), jnp.where(x1 <= shape.m, bound, jnp.nan)

@@ -63,14 +63,18 @@ def systems_among(instances: Instances, starts: int) -> np.ndarray:
     return order[_Spans.of_runs(firsts, instances.size).cut(starts).positions(starts)]
 
 
-def _stacked(columns: Sequence[np.ndarray], room: int, lanes: int) -> np.ndarray:
-    """Flat columns as [tile, column, lane]. The tiles that are not in use are never read."""
-    stacked = np.empty((room, len(columns), lanes), columns[0].dtype)
-    whole, rest = divmod(columns[0].size, lanes)
-    for place, column in zip(stacked.swapaxes(0, 1), columns, strict=True):
-        place[:whole] = column[: whole * lanes].reshape(whole, lanes)
+def _stacked(fields: Sequence[np.ndarray], room: int, lanes: int) -> np.ndarray:
+    """From [system] or [system, start] to [tile, entry, lane]. Tiles that are not in use are never read."""
+    blocks = [field.reshape(len(field), -1) for field in fields]
+    edges = np.cumsum([0, *(block.shape[1] for block in blocks)])
+    stacked, (whole, rest) = (
+        np.empty((room, edges[-1], lanes), fields[0].dtype),
+        divmod(len(fields[0]), lanes),
+    )
+    for place, block in zip(np.split(stacked.swapaxes(1, 2), edges[1:-1], axis=2), blocks, strict=True):
+        place[:whole] = block[: whole * lanes].reshape(place[:whole].shape)
         if rest:
-            place[whole], place[whole, :rest] = column[-1], column[-rest:]
+            place[whole], place[whole, :rest] = block[-1], block[-rest:]
     return stacked
 
 
@@ -80,13 +84,10 @@ def _batch(
     """`lanes` has a system for each entry, with its starts over [system, start]."""
     used, chosen = tiles.firsts.size, tiles.flat_positions(width)
     reals = [*(getattr(lanes, name) for name in REAL_FIELDS), *(lanes.extras[name] for name in kernel.extras)]
-    wholes = [*(getattr(lanes, name) for name in WHOLE_FIELDS), *lanes.n1.T, *lanes.n2.T]
-    stacked = [
-        _stacked([x[chosen] for x in reals], room, width),
-        _stacked([x[tiles.firsts] for x in wholes], room, 1)
-        if kernel.same_shape
-        else _stacked([x[chosen] for x in wholes], room, width),
-    ]
+    wholes = [getattr(lanes, name) for name in (*WHOLE_FIELDS, *START_FIELDS)]
+    by_whole, whole_lanes = (tiles.firsts, 1) if kernel.same_shape else (chosen, width)
+    stacked = [_stacked([x[chosen] for x in reals], room, width)]
+    stacked.append(_stacked([x[by_whole] for x in wholes], room, whole_lanes))
     for x in more:
         by_tile = np.moveaxis(x[tiles.positions(width)], 1, -1)
         stacked.append(np.resize(by_tile, (room, *by_tile.shape[1:])))

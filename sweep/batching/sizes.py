@@ -1,19 +1,27 @@
 """Each size is compiled, so sizes are rounded up to a ladder, and similar work shares a program."""
 
+from functools import cache
+from math import ceil, log
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 
+@cache
+def _rungs(ratio: float, rung: int) -> np.ndarray:
+    powers = np.arange(-ceil(log(rung, ratio)), int(log(2**62 / rung, ratio)) + 1)
+    return np.ceil(rung * float(ratio) ** powers - 1e-9).astype(np.int64)
+
+
 def on_ladder(size: ArrayLike, ratio: float, rung: int, least: int = 1) -> np.ndarray:
     """Up to `rung` times a power of `ratio`, and to `least` or more."""
-    size = np.maximum(size, least)
-    power = np.ceil(np.log(size / rung) / np.log(ratio) - 1e-9)
-    return np.maximum(np.ceil(rung * float(ratio) ** power - 1e-9), size).astype(np.int64)
+    return _rungs(ratio, rung)[np.searchsorted(_rungs(ratio, rung), np.maximum(size, least))]
 
 
 def rounded_up(size: ArrayLike, steps: int = 16) -> np.ndarray:
     """The ladder of powers of two, with so many even steps from each to the next."""
-    unit = np.maximum(on_ladder(np.ceil(size) + 1, 2, 1) // (2 * steps), 1)
+    size = np.ceil(size)
+    unit = np.maximum(on_ladder(size + 1, 2, 1) // (2 * steps), 1)
     return (np.ceil(size / unit) * unit).astype(np.int64)
 
 

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..problems import PROBLEMS
-from ..problems.common import Limit
 from ..schema import Values
+
+_LIMITS = [limit for problem in PROBLEMS for limit in problem.limits]
 
 
 class Excess(NamedTuple):
@@ -17,17 +18,13 @@ class Excess(NamedTuple):
     reason: str
 
 
-def _limits() -> list[Limit]:
-    return [limit for problem in PROBLEMS for limit in problem.limits]
-
-
 def within_limits(values: Values) -> np.ndarray:
     """For each instance in some columns."""
-    return reduce(np.logical_and, (limit.size(values) <= limit.most for limit in _limits()))
+    return reduce(np.logical_and, (limit.size(values) <= limit.most for limit in _LIMITS))
 
 
 def first_past_limit(values: Values) -> Excess | None:
-    for limit in _limits():
+    for limit in _LIMITS:
         sizes = np.ravel(limit.size(values))
         past = np.flatnonzero(sizes > limit.most)
         if past.size:

@@ -19,7 +19,7 @@ _QUICK_SECONDS = 0.002  # a system that takes less shares its batch with others
 
 def _rounded(shape: Shape, overview: Overview) -> Shape:
     k, *others = overview.largest
-    largest = k, *rounded_up(np.array(others), overview.tuning.size_steps)
+    largest = k, *rounded_up(np.array(others) + 1, overview.tuning.size_steps) - 1
     sizes = (
         on_ladder(size + 1, 8, rung, least=rung) - 1 for size, rung in zip(shape, _FIRST_RUNGS, strict=True)
     )

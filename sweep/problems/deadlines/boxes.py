@@ -58,9 +58,7 @@ def _as_largest(instances: Instances, overview: Overview) -> Instances:
     asked = [name for name in TIMED if name in instances.extras]
     largest = {name: np.full(instances.size, overview.spec.values[name].max()) for name in asked}
     instances = instances.with_extras(**largest)
-    return (
-        instances.starting_at(overview.largest.n1, overview.largest.n2) if overview.starts > 1 else instances
-    )
+    return instances.starting_at(*overview.largest[2:]) if overview.starts > 1 else instances
 
 
 def _needed(instances: Instances, overview: Overview) -> Boxes:
@@ -89,14 +87,9 @@ def _rungs(overview: Overview) -> _Rungs:
         solving = boxes.seconds.sum() * overview.weight / (overview.asked * overview.starts)
         return solving + _COMPILE_SECONDS * distinct(boxes.sizes)[0].size
 
-    fitted = [int(rounded_up(size)) for size in largest]
-    best = min((_Rungs(fitted, ratio) for ratio in (1e4, 8, 4, 2, 2**0.5)), key=seconds)
+    best = min((_Rungs(rounded_up(largest).tolist(), ratio) for ratio in (1e4, 8, 4, 2, 2**0.5)), key=seconds)
     # A small sweep is better off with sizes that others have too.
-    usual = [
-        max(int(rounded_up(size, steps=1)), common)
-        for size, common in zip(largest, (32, 128, 32), strict=True)
-    ]
-    for top in (usual, [int(rounded_up(size, steps=2)) for size in largest]):
+    for top in (np.maximum(rounded_up(largest, 1), (32, 128, 32)).tolist(), rounded_up(largest, 2).tolist()):
         if seconds(best._replace(top=top)) < seconds(best) + _NOTICEABLE_SECONDS:
             return best._replace(top=top)
     return best
@@ -109,7 +102,6 @@ def boxes_for(instances: Instances, overview: Overview) -> Boxes:
 
 def seconds_for(instances: Instances, overview: Overview) -> np.ndarray:
     seconds = np.full(instances.size, 5e-6)
-    seconds[has_future(instances)] += _needed_in_sample(instances, overview).seconds / (
-        overview.asked * overview.starts
-    )
+    sharing = overview.asked * overview.starts
+    seconds[has_future(instances)] += _needed_in_sample(instances, overview).seconds / sharing
     return seconds

@@ -60,14 +60,6 @@ class _ByRows(NamedTuple):
     cells: Callable[[Shape], np.ndarray]
     part: float = 1
 
-    def best_tiles(self, overview: Overview) -> tuple[int, float]:
-        """The lanes, and a cell's time. They are the most, unless fewer save real time."""
-        seconds = cell_seconds(_CELL_SECONDS, max(overview.per_shape * self.part, 1))
-        widest, best = max(seconds), min(seconds, key=seconds.__getitem__)
-        cells = self.part * self.cells(overview.sample.shape).sum(dtype=float) * overview.weight
-        lanes = best if cells * (seconds[widest] - seconds[best]) > _worth_a_program(overview) else widest
-        return lanes, seconds[lanes]
-
     def seconds(self, instances: Instances, overview: Overview) -> np.ndarray:
         return self.part * self.cells(instances.shape) * _tiles_for(overview, self)[1]
 
@@ -91,7 +83,12 @@ class _ByRows(NamedTuple):
 
 @once_per_sweep
 def _tiles_for(overview: Overview, rows: _ByRows) -> tuple[int, float]:
-    return rows.best_tiles(overview)
+    """The lanes, and a cell's time. They are the most, unless fewer save real time."""
+    seconds = cell_seconds(_CELL_SECONDS, max(overview.per_shape * rows.part, 1))
+    widest, best = max(seconds), min(seconds, key=seconds.__getitem__)
+    cells = rows.part * rows.cells(overview.sample.shape).sum(dtype=float) * overview.weight
+    lanes = best if cells * (seconds[widest] - seconds[best]) > _worth_a_program(overview) else widest
+    return lanes, seconds[lanes]
 
 
 _RULES = _ByRows(lambda: no_arrivals.solve_rules, _rule_cells)

@@ -16,6 +16,6 @@ def solve_fronts(tile, wave, schedule):
         chance = (q1_rate * after_q1 + q2_rate * cells.before[0]) / (
             q1_rate + q2_rate + tile.extras["hazard"]
         )
-        return jnp.where(g1 + g2 > 0, chance, 1)[None]
+        return [jnp.where(g1 + g2 > 0, chance, 1)]
 
-    return TileResult({"survival": values_at_starts(cell, 1, tile.shape, wave, schedule)[0]})
+    return TileResult({"survival": values_at_starts(cell, [()], tile.shape, wave, schedule)[0]})
