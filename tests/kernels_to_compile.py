@@ -18,7 +18,7 @@ REALS = np.ones(3)
 
 def on_a_tile(kernel, *static, starts=1, lanes=64, more=()):
     stacked = np.ones((1, 4, lanes)), np.ones((1, 4 + 2 * starts, lanes), int), *more
-    return partial(over_tiles, lambda *traced: kernel(*traced, *static)), (stacked,)
+    return partial(over_tiles, kernel, static=static), (stacked,)
 
 
 def against_the_clock(policy, candidates=0):

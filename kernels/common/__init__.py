@@ -10,14 +10,14 @@ if TYPE_CHECKING:
     from .arrays import Index, as_float64, at, edge_idle, lesser, put, real
     from .codes import EPSILON, UNDERFLOW, Phase, Status
     from .grouping import distinct, groups, run_firsts, sorted_runs
-    from .instances import REAL_FIELDS, START_FIELDS, WHOLE_FIELDS, Instances, Numbers, Positions, compact
+    from .instances import REAL_FIELDS, START_FIELDS, WHOLE_FIELDS, Instances, Positions, compact
     from .refinement import Refinement
     from .results import RuleGaps, Solution, assemble, phase_of
     from .routines import hints_are_on, one_routine
     from .schedule import Schedule
     from .shapes import (
+        Numbers,
         Shape,
-        Whole,
         deciding_window,
         has_choice,
         last_x2,

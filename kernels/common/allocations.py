@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .shapes import Whole
+from .shapes import Numbers
 
 
 class Machines(NamedTuple):
     """How many there are, and how many a job of each queue holds."""
 
-    m: Whole
-    need1: Whole
-    need2: Whole
+    m: Numbers
+    need1: Numbers
+    need2: Numbers
 
 
 def candidate_count(machines: Machines) -> np.ndarray:
@@ -27,12 +27,12 @@ def candidate_count(machines: Machines) -> np.ndarray:
     return np.clip(m // np.maximum(*needs) + 1, 2, 2 * np.minimum(*needs) + 1)
 
 
-def _fitting(jobs: Whole, room: Whole, need: Whole) -> Whole:
+def _fitting(jobs: Numbers, room: Numbers, need: Numbers) -> Numbers:
     xp = (room + need).__array_namespace__()
     return xp.minimum(jobs, xp.floor(room / need))
 
 
-def filled_up(g1: Whole, x1: Whole, x2: Whole, machines: Machines) -> tuple[Whole, Whole]:
+def filled_up(g1: Numbers, x1: Numbers, x2: Numbers, machines: Machines) -> tuple[Numbers, Numbers]:
     """Up to `g1` jobs of Q1, then all of Q2's that fit, and then any more of Q1's."""
     m, need1, need2 = machines
     g1 = _fitting(_fitting(x1, m, need1), g1 * need1, need1)
@@ -40,7 +40,7 @@ def filled_up(g1: Whole, x1: Whole, x2: Whole, machines: Machines) -> tuple[Whol
     return _fitting(x1, m - need2 * g2, need1), g2
 
 
-def candidates(x1: Whole, x2: Whole, machines: Machines, count: int) -> list[tuple[Whole, Whole]]:
+def candidates(x1: Numbers, x2: Numbers, machines: Machines, count: int) -> list[tuple[Numbers, Numbers]]:
     """`count` pairs (g1, g2), with repeats, from Q1 priority's to Q2 priority's."""
     m, need1, need2 = machines
     xp = m.__array_namespace__()
@@ -50,7 +50,7 @@ def candidates(x1: Whole, x2: Whole, machines: Machines, count: int) -> list[tup
     fewest = _fitting(large, m - small_need * _fitting(small, m, small_need), large_need)
     most = _fitting(large, m, large_need)
 
-    def nth(place: int) -> Whole:
+    def nth(place: int) -> Numbers:
         if place < (count + 1) // 2:
             return xp.minimum(fewest + place, most)
         return xp.maximum(most - (count - 1 - place), fewest)

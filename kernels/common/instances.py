@@ -1,14 +1,13 @@
 """The one record of an instance's parameters, in every layer that solves it."""
 
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from .allocations import Machines
-from .shapes import Shape
+from .shapes import Numbers, Shape
 
-Numbers: TypeAlias = Any  # a Python number, or a numpy or JAX array: those libraries share no type
 Positions = np.ndarray | slice
 REAL_FIELDS, WHOLE_FIELDS, START_FIELDS = (
     ("mu1", "mu2", "p", "load"),

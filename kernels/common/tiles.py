@@ -38,10 +38,11 @@ def over_tiles(
     kernel: Callable[..., Any],
     stacked: tuple[Array, ...],
     used: Array | None = None,
+    static: tuple = (),
     extras: tuple[str, ...] = (),
     scratch: int = 0,
 ) -> TileResult:
-    """`kernel(tile, *more)` on the first `used` tiles, or on the only one.
+    """`kernel(tile, *more, *static)` on the first `used` tiles, or on the only one.
 
     `stacked` holds the real fields and `extras`, and then the whole fields, over [tile, field, lane], and
     then `more`. With a `scratch` length, the kernel takes rows of that length first, and gives them back.
@@ -50,7 +51,7 @@ def over_tiles(
     @jax.jit  # traced once, for its result's shape and for the loop
     def solve(rows: Scratch | None, reals: Array, wholes: Array, *more: Array) -> tuple[Any, TileResult]:
         tile = _unpacked(reals, wholes, extras)
-        return kernel(rows, tile, *more) if scratch else (None, kernel(tile, *more))
+        return kernel(rows, tile, *more, *static) if scratch else (None, kernel(tile, *more, *static))
 
     def arguments(tile: Index) -> list[Array]:
         return [at(x, tile) for x in stacked]

@@ -28,7 +28,7 @@ def idle_by_fronts(rho: Array, p: Array, shape: Shape, wave: Wavefront, schedule
 
     def cell(cells: Cells) -> list[Array]:
         choice = choice_at(cells.x1, jnp.maximum(cells.x2, 0), m)
-        numbers = rho[None], p[None], *cells.fed, *cells.unfed, *cells.before
+        numbers = rho[None], p[None], cells.fed[0], cells.unfed[0], cells.before[0]
         q1_first, q2_first = (
             rule_cell(*numbers, g1[None], (choice.busy - g1)[None], m[None])
             for g1 in (choice.most, choice.least)

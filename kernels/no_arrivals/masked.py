@@ -1,7 +1,7 @@
 """The same recursions row by row, for lanes that share only k.
 
 It pays on a CPU when few instances share a shape, as in a table: see `python -m benchmarks orders`.
-Each loop runs as far as its furthest lane needs, and a lane that has finished keeps what it has. Whole
+Each loop runs as far as its furthest lane needs, and a lane that has finished keeps what it has. Numbers
 numbers are carried as floats, which vectorise on every processor.
 """
 

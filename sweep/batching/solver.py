@@ -36,10 +36,9 @@ class Batch(NamedTuple):
 def program_of(kernel: Kernel, tuning: Tuning) -> Callable[..., "TileResult"]:
     """The function of a batch's arguments that is compiled."""
 
-    def on_tile(*traced: Any) -> Any:
-        return kernel.function(*traced, *kernel.static)
-
-    program = partial(common.over_tiles, on_tile, extras=kernel.extras, scratch=kernel.scratch)
+    program = partial(
+        common.over_tiles, kernel.function, static=kernel.static, extras=kernel.extras, scratch=kernel.scratch
+    )
     return common.one_routine(program) if kernel.small_steps and tuning.has_short_loops else program
 
 
@@ -72,15 +71,15 @@ class Solver:
     def _start(self, kernel: Kernel, batch: Batch) -> "TileResult":
         import jax
 
-        shapes = (x.shape for x in jax.tree.leaves(batch.arguments))
-        key = self.device, (kernel.function, kernel.static, kernel.scratch, self.overview.tuning, *shapes)
+        shapes, tuning = (x.shape for x in jax.tree.leaves(batch.arguments)), self.overview.tuning
+        key = self.device, (kernel.function, kernel.static, kernel.scratch, tuning, *shapes)
         with jax.enable_x64(True):
             if key not in _programs:
                 with _compiling, meanwhile("compiling"):
                     if key not in _programs and not self.stop.is_set():
-                        program = program_of(kernel, self.overview.tuning)
+                        program, example = program_of(kernel, tuning), batch.arguments
                         _programs[key] = devices.compile_for(
-                            self.device, program, *batch.arguments, effort=kernel.effort
+                            self.device, program, *example, effort=kernel.effort
                         )
             if self.stop.is_set():
                 raise StoppedError

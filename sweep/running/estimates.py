@@ -54,8 +54,7 @@ def _sample(overview: Overview, wanted: int) -> np.ndarray:
 def _solve_at(positions: np.ndarray, solver: Solver) -> float:
     """The seconds that it takes."""
     spec, started = solver.overview.spec, time.perf_counter()
-    instances = instances_of(spec.at(positions))
-    solve_into(empty_results(spec.variables, instances.size), instances, solver)
+    solve_into(empty_results(spec.variables, positions.size), instances_of(spec.at(positions)), solver)
     return time.perf_counter() - started
 
 

@@ -36,7 +36,7 @@ class Fault(NamedTuple):
 
 
 class _Fetched(NamedTuple):
-    """Whole chunks, padding included, and what is wrong with the others."""
+    """Numbers chunks, padding included, and what is wrong with the others."""
 
     sound: Results
     faults: list[Fault]
