@@ -14,11 +14,12 @@ import click
 from ..sweep.devices import own_this_process
 from ..sweep.schema import InputError, notice
 from .demo import demo
-from .instance_commands import simulate, solve
 from .pictures import explore, plot
 from .planning import plan
 from .program_cache import keep_compiled_programs
 from .result_commands import boundary, query
+from .simulating import simulate
+from .solving import solve
 from .store_commands import info, sweep, verify
 
 
@@ -30,8 +31,8 @@ from .store_commands import info, sweep, verify
 def makespan() -> None:
     """Which of two linked queues should get the machines, to empty the system soonest?
 
-    Identical machines serve two queues. A job that leaves Q1 creates k jobs in Q2 with chance p. Service
-    times are exponential, and a rate is one over the mean time.
+    Identical machines serve two queues. A job that leaves Q1 creates k jobs in Q2 with chance p. A rate
+    is one over the mean time. Exponential times are solved exactly, and others by simulation.
 
     \b
     Example:

@@ -1,10 +1,11 @@
 """Options that several commands share."""
 
 from collections.abc import Callable
+from functools import reduce
 
 import click
 
-from ..sweep.schema import TOL, InputError, as_written, shown
+from ..sweep.schema import CVS, DISTRIBUTIONS, MEAN_K, PARAMETERS, TOL, InputError, as_written, shown
 
 Command = Callable[..., None]
 Decorator = Callable[[Command], Command]
@@ -32,10 +33,13 @@ def once(context: click.Context, option: click.Parameter, values: tuple[str, ...
 def parameters(
     metavar: str, without: tuple[str, ...] = (), required_unless: str = "", all_optional: bool = False
 ) -> Decorator:
-    """A flag for each parameter. Values stay text: the library parses them, and names any that it lacks."""
+    """A flag for each parameter but the cvs.
+
+    Values stay text: the library parses them, and names any that it lacks.
+    """
 
     def decorate(command: Command) -> Command:
-        for parameter in reversed([*as_written(), TOL]):
+        for parameter in reversed([*(x for x in as_written() if x.name not in (*CVS, MEAN_K)), TOL]):
             text = parameter.explanation.replace("in place of ", "in place of --")
             if parameter.required and not all_optional:
                 text += f"  [required{f' unless {required_unless}' if required_unless else ''}]"
@@ -50,6 +54,36 @@ def parameters(
         return command
 
     return decorate
+
+
+def simulation(metavar: str, runs: str = "2000") -> Decorator:
+    """The flags that make a command simulate."""
+    flags = [
+        *(
+            click.option(
+                f"--{name}", metavar=metavar, multiple=True, callback=once, help=PARAMETERS[name].explanation
+            )
+            for name in CVS
+        ),
+        click.option(
+            "--distribution",
+            type=click.Choice(DISTRIBUTIONS, case_sensitive=False),
+            help="Of service times.  [default: gamma]",
+        ),
+        click.option(
+            "--preempt/--no-preempt",
+            default=None,
+            help="Whether a job in service can be interrupted.  [default: it can, except with a workload]",
+        ),
+        click.option(
+            "--workload",
+            metavar="FILE",
+            help="Draw times and fan-outs from what fit measured. Times may then have units, as in 90min.",
+        ),
+        click.option("--runs", metavar="N", help=f"Simulated runs of each instance.  [default: {runs}]"),
+        click.option("--seed", metavar="S", help="The same seed gives the same runs.  [default: 0]"),
+    ]
+    return lambda command: reduce(lambda command, flag: flag(command), reversed(flags), command)
 
 
 def table_format(as_csv: bool, as_json: bool) -> str:

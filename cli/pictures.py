@@ -92,6 +92,7 @@ def plot(store: str, output: Path, sel: tuple[str, ...], **view: Any) -> None:
 @click.command(epilog="A range is low:high, low:high:log, or any axis of a sweep.")
 @click.argument("store", required=False)
 @options.parameters("VALUE|RANGE", all_optional=True)
+@options.simulation("VALUE|RANGE")
 @click.option("--x", metavar="NAME", help="The parameter across.  [default: p]")
 @click.option("--y", metavar="NAME", help="The parameter upward.  [default: mu1]")
 @click.option("--variable", metavar="NAME", help="What the colour shows.  [default: phase]")

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from .. import analysis
 from ..analysis import planning
-from ..sweep.inputs import grid_spec
-from ..sweep.schema import figure, parameters_among, percentage
+from ..sweep.inputs import grid_spec, read_workload
+from ..sweep.schema import figure, notice, parameters_among, percentage
 from . import options
 from .output import note_default_start, print_json, print_table
 
@@ -18,6 +19,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Plan = dict[str, Any]  # a row of the table
+_ASSUMED = (
+    "This assumes exponential times and jobs that can be interrupted. To check that, add --cv1, --cv2 and "
+    "--no-preempt, or start from your own log with makespan fit."
+)
 
 
 def _machines(count: int) -> str:
@@ -56,7 +61,9 @@ def _enough(plan: Plan, suffix: str) -> str:
     if count == 1:
         return text
     if math.isfinite(fewer):
-        return f"{text}, and {count - 1:,} would give {_outcome(plan, fewer)}"
+        would_do = planning.meets_mean(fewer, plan["mean"]) if "mean" in plan else fewer >= plan["confidence"]
+        doubt = ", which is too close to call" if would_do else ""
+        return f"{text}, and {count - 1:,} would give {_outcome(plan, fewer)}{doubt}"
     return f"{text}, and {count - 1:,} could never finish the work"
 
 
@@ -68,15 +75,36 @@ def _too_few(plan: Plan, suffix: str) -> str:
     return f"the best that can be had is {_outcome(plan, best)}, with {machines}"
 
 
-def _sentences(plan: Plan) -> list[str]:
+def _goal(plan: Plan, unit: str) -> str:
     if "mean" in plan:
-        goal = f"to empty the system in a mean time of {figure(plan['mean'])}"
-    else:
-        deadline = figure(plan["deadline"], 10)
-        goal = f"to be empty by time {deadline} with a chance of {percentage(plan['confidence'])}"
+        return f"to empty the system in a mean time of {figure(plan['mean'])}{unit}"
+    deadline = figure(plan["deadline"], 10)
+    return f"to be empty by time {deadline}{unit} with a chance of {percentage(plan['confidence'])}"
+
+
+def _caveats(plan: Plan, model: str) -> Iterator[str]:
+    """Of a simulated plan."""
+    if plan["too_close"]:
+        close = plan["machines"] - 1 if plan["machines"] else plan["most_tried"]
+        yield f"With {_machines(close)} it is too close to call, so this takes the safe side."
+    if "machines_low" in plan:
+        low, high = plan["machines_low"], plan["machines_high"]
+        span = f"{low:,} to {_machines(high)}" if high else f"{_machines(low)} or more, and perhaps no number"
+        span = "that no number is enough" if not low else _machines(low) if low == high else span
+        yield f"The log is only a sample. In 90% of its resamples, the answer is {span}."
+    if math.isfinite(plan["stderr"]):
+        error = f"{plan['stderr']:.2g}" if "mean" in plan else f"{100 * plan['stderr']:.2g} points"
+        yield f"Simulated from up to {plan['runs']:,} runs of {model}. The standard error is {error}."
+    answers = {planning.UNKNOWN: "is out of reach here", 0: "would find no number enough"}
+    count = plan["machines_exponential"]
+    yield f"The exponential model {answers.get(count) or f'would ask for {_machines(count)}'}."
+
+
+def _sentences(plan: Plan, unit: str, best: str) -> list[str]:
+    goal = _goal(plan, unit)
     if not plan["machines"]:
         return [f"No number of machines is enough {goal}: {_too_few(plan, '')}."]
-    lines = [f"You need {_machines(plan['machines'])} {goal}. At best, {_enough(plan, '')}."]
+    lines = [f"You need {_machines(plan['machines'])} {goal}. {best}, {_enough(plan, '')}."]
     for suffix, rule in list(planning.SUFFIXES.items())[1:]:
         found = (
             _enough(plan, suffix)
@@ -88,7 +116,8 @@ def _sentences(plan: Plan) -> list[str]:
 
 
 @click.command(epilog=options.AXES_HELP)
-@options.parameters("AXIS", without=("m", "load"))
+@options.parameters("AXIS", without=("m", "load"), required_unless="a workload gives it")
+@options.simulation("AXIS")
 @click.option(
     "--mean",
     metavar="AXIS",
@@ -103,13 +132,15 @@ def plan(as_csv: bool, as_json: bool, **request: Any) -> None:
     """Find the fewest machines that meet a target.
 
     The target is --mean, or --deadline with --confidence. One plan is answered in words, and axes in a
-    table, where 0 machines means that no number is enough.
+    table, where 0 machines means that no number is enough. Any flag from --cv1 to --seed makes it simulate.
 
     \b
     Example:
       makespan plan --mu1 4 --p 0.5 --k 3 --deadline 12 --confidence 95%
     """
     form = options.table_format(as_csv, as_json)
+    if request["workload"] is not None:
+        request["workload"] = read_workload(request["workload"])
     spec = grid_spec(parameters_among(request | {"m": None}), sought=["m"])  # before the slow imports
     plans = analysis.least_machines(**request)
     table = planning.plan_table(plans)
@@ -118,5 +149,9 @@ def plan(as_csv: bool, as_json: bool, **request: Any) -> None:
     elif as_json:
         print_json(table.to_dict("records")[0])
     else:
-        print(*_sentences(table.to_dict("records")[0]), sep="\n")
+        one, unit = table.to_dict("records")[0], f" {request['workload'].unit}" if request["workload"] else ""
+        print(*_sentences(one, unit, "With the better rule" if spec.simulation else "At best"), sep="\n")
+        print(*(_caveats(one, spec.simulation.model) if spec.simulation else [_ASSUMED]), sep="\n")
+    if spec.simulation and plans.sizes:
+        notice(f"Simulated from {spec.simulation.runs:,} runs or more of {spec.simulation.model}.")
     note_default_start(spec)

@@ -28,6 +28,11 @@ if TYPE_CHECKING:
 _MOST_FAULTS_SHOWN = 200
 
 
+def _simulated_fields(dataset: xr.Dataset) -> list[tuple[str, str]]:
+    note = queries.simulated_note(dataset)
+    return [("model", f"{note} A tie is too close to call.")] if note else []
+
+
 def _count_fields(dataset: xr.Dataset) -> list[tuple[str, str]]:
     fields = []
     for name, counts in queries.code_counts(dataset).items():
@@ -66,6 +71,7 @@ def _print_estimate(found: Estimate) -> None:
 @click.command(epilog=options.AXES_HELP)
 @click.argument("toml", required=False, metavar="[SPEC.toml]")
 @options.parameters("AXIS", required_unless="a file gives it")
+@options.simulation("AXIS")
 @click.option("--points", metavar="FILE", help="A CSV, TSV or xlsx table with one instance to a row.")
 @click.option(
     "-o", "--output", "store", metavar="STORE", help="A folder or an s3:// URL.  [required unless --dry-run]"
@@ -85,7 +91,8 @@ def _print_estimate(found: Estimate) -> None:
 def sweep(toml: str | None, points: str | None, scheduler: str | None, dry_run: bool, **request: Any) -> None:
     """Solve a grid or a table into a store.
 
-    Run it again to resume. Flags override SPEC.toml, and fill in the columns that a table lacks.
+    Run it again to resume. Flags override SPEC.toml, and fill in the columns that a table lacks. Any flag
+    from --cv1 to --seed makes it simulate the two rules.
 
     \b
     Example:
@@ -119,6 +126,7 @@ def sweep(toml: str | None, points: str | None, scheduler: str | None, dry_run: 
         ("instances", f"{spec.count:,}: {work}, in {duration_text(time.perf_counter() - started)}"),
         ("device", device),
         *default_fields(spec),
+        *_simulated_fields(dataset),
     ]
     # One part of many should not read the whole store.
     print_fields(fields + (_count_fields(dataset) if how.part is None else []))
@@ -142,9 +150,11 @@ def info(store: str) -> None:
         ("instances", f"{status.size:,}" + (f" = {sizes}" if sizes else "")),
     ]
     fields += _coordinate_fields(dataset)
-    if "specification" in attributes:
+    if simulation := queries.simulation_of(dataset):
+        fields.append(("seed", str(simulation.seed)))
+    elif "specification" in attributes:
         fields.append(("tol", f"{json.loads(attributes['specification'])['tol']:g}"))
-    fields += _count_fields(dataset)
+    fields += _simulated_fields(dataset) + _count_fields(dataset)
     if "method" in attributes:
         libraries = ", ".join(map(" ".join, json.loads(attributes["library_versions"]).items()))
         begun = f"{attributes['device']}, with {libraries or 'unknown libraries'}"

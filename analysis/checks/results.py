@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,12 +18,14 @@ from ...sweep.schema import (
     has_unequal_needs,
     instance_of,
     instances_of,
+    is_simulated,
     is_stable,
     jobs_at_once,
     side_of_line,
 )
 from ...sweep.store import Store
 from .report import Report
+from .simulations import broken_simulated_laws, simulate_again
 
 
 class _Claim(NamedTuple):
@@ -50,13 +53,10 @@ def _broken_laws(values: Values) -> dict[str, np.ndarray]:
     below = (side < 0) & (values["k"] == 1)
     better_rule = np.minimum(values["makespan_q1"], values["makespan_q2"])
     beaten = ~(best <= better_rule * slack)
-    has_run, unstable = values["status"] != Status.NOT_RUN, values["status"] == Status.UNSTABLE
-    misjudged = has_run & (unstable == is_stable(values))
     return {
         "Theorem 1 (Q1 priority is optimal above the line)": above & fails(Phase.Q1, "makespan_q1"),
         "Theorem 3 (Q2 priority is optimal below it for k = 1)": below & fails(Phase.Q2, "makespan_q2"),
         "The optimum is no worse than either rule": solved & beaten,
-        "A system is unstable exactly when its load is 1 or more, or a job does not fit": misjudged,
     }
 
 
@@ -77,6 +77,19 @@ def _broken_timed_laws(values: Values) -> dict[str, np.ndarray]:
         in_order = (best >= 0) & (best <= np.minimum(q1, q2))
         laws["The earliest deadline is no later than either rule's"] = solved & ~in_order
     return laws
+
+
+def _laws(values: Values) -> dict[str, np.ndarray]:
+    has_run, unstable = values["status"] != Status.NOT_RUN, values["status"] == Status.UNSTABLE
+    laws = (
+        broken_simulated_laws(values)
+        if is_simulated(values)
+        else _broken_laws(values) | _broken_timed_laws(values)
+    )
+    misjudged = has_run & (unstable == is_stable(values))
+    return laws | {
+        "A system is unstable exactly when its load is 1 or more, or a job does not fit": misjudged
+    }
 
 
 def _describe(given: Values) -> str:
@@ -149,7 +162,7 @@ def check_results(store: Store, blocks: list[int], sample: int, seed: int | None
             continue
         report.checked += int(np.count_nonzero(results["status"]))
         values = store.spec.columns(store.partition.region(block)) | results
-        for law, failures in (_broken_laws(values) | _broken_timed_laws(values)).items():
+        for law, failures in _laws(values).items():
             if failures.any():
                 broken[law] += int(failures.sum())
                 examples.setdefault(law, start + int(failures.argmax()))
@@ -157,7 +170,12 @@ def check_results(store: Store, blocks: list[int], sample: int, seed: int | None
             solved = np.flatnonzero((results["status"] == Status.OK) & is_stable(values))
             for position in random.choice(solved, min(draws[block], solved.size), replace=False):
                 stored = {name: column.flat[position].item() for name, column in results.items()}
-                _solve_again(report, store.spec.at(np.array([start + position])), stored)
+                given = store.spec.at(np.array([start + position]))
+                if store.spec.simulation:
+                    faults = simulate_again(report, replace(store.spec, values=given, rows=1), stored)
+                    report.wrong += [f"{fault}, at {_describe(given)}" for fault in faults]
+                else:
+                    _solve_again(report, given, stored)
     for law, position in examples.items():
         first = _describe(store.spec.at(np.array([position])))
         report.wrong.append(f"{law}: fails at {broken[law]:,} points, first at {first}")

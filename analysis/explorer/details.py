@@ -8,7 +8,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from ...sweep import solve
-from ...sweep.schema import TOL, InputError
+from ...sweep.instance import simulate_spec
+from ...sweep.schema import CVS, MEAN_K, TOL, InputError, Spec
 from .. import plots, queries
 from .edges import why_no_edges
 from .frames import Frame
@@ -50,6 +51,23 @@ def policy_picture(parameters: dict[str, str], device: str) -> str:
         return _as_link(plots.instance_plot(one), dpi=150)
 
 
+def simulate_command(instance: xr.Dataset, view: View) -> str:
+    given, simulation = parameters_of(instance, view), queries.simulation_of(instance)
+    parts = (*simulation.times, simulation.fan_outs) if simulation else ((), (), ())
+    measured = [name for name, listed in zip((*CVS, "k"), parts, strict=True) if listed]
+    own = {name: text for name, text in given.items() if name not in (*measured, MEAN_K)}
+    return command_line("simulate", {**own, **(view.simulated or {})}, "--policy", "q1")
+
+
+def distribution_picture(instance: xr.Dataset, device: str) -> str:
+    values = {name: instance[name].values for name in queries.parameter_names(instance)}
+    if not (simulation := queries.simulation_of(instance)):
+        raise InputError("this dataset has lost the attributes that say how it was simulated")
+    results = [simulate_spec(Spec(values, 0, simulation=simulation), rule, device) for rule in ("q1", "q2")]
+    with _drawing:
+        return _as_link(plots.sample_plot(*results), dpi=150)
+
+
 def view_picture(frame: Frame) -> str:
     """As `makespan plot` would draw it."""
     view, dataset = frame.view, frame.pixel_map.dataset
@@ -61,4 +79,6 @@ def view_picture(frame: Frame) -> str:
 def sweep_command(view: View) -> str:
     if blank := [name for name, text in view.fixed.items() if not text]:
         raise InputError(f"a sweep needs one value for {' and '.join(blank)}: fill that in")
+    if isinstance((view.simulated or {}).get("workload"), str):
+        raise InputError("a store does not know its workload's file: explore with --workload for a command")
     return command_line("sweep", grid_request(view), "-o", "view.zarr")

@@ -35,6 +35,8 @@ class Line(NamedTuple):
 
 
 def why_no_edges(view: View) -> str:
+    if view.simulated:
+        return "A simulation has no exact boundaries."
     if "p" not in (view.x, view.y):
         return "Exact boundaries are drawn when p is an axis."
     if not all(view.fixed.values()):

@@ -14,8 +14,22 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from ...sweep.devices import check_device_kind, expect_more_work
-from ...sweep.inputs import parse_axis, parse_whole
-from ...sweep.schema import PARAMETERS, TOL, Axis, InputError, Number, any_spelling, notice, parameters_among
+from ...sweep.inputs import in_unit_of, parse_axis, parse_whole, read_workload
+from ...sweep.schema import (
+    CVS,
+    PARAMETERS,
+    SIMULATION_SETTINGS,
+    TOL,
+    Axis,
+    InputError,
+    Location,
+    Number,
+    Simulation,
+    Workload,
+    any_spelling,
+    notice,
+    parameters_among,
+)
 from ..queries import Source
 from .sources import Solved, Stored
 from .spans import number_text
@@ -43,8 +57,19 @@ def explorer(
     check_device_kind(device)
     expect_more_work()
     port = None if port is None else parse_whole("port", port, 0, 65535)
-    source = Solved(device) if store is None else Stored(store)
-    texts = {name: _as_typed(name, value) for name, value in given.items() if value is not None}
+    given = {name: value for name, value in given.items() if value is not None}
+    simulated = {name: given.pop(name) for name in SIMULATION_SETTINGS if name in given}
+    if store is not None and simulated:
+        raise InputError(f"a store is shown as it was swept: leave out {next(iter(simulated))}, or the store")
+    workload = read_workload(simulated["workload"]) if "workload" in simulated else None
+    if workload:
+        simulated["workload"] = workload
+    elif given.keys() & CVS:
+        simulated.setdefault("distribution", Simulation.distribution)
+    if "deadline" in given:
+        given["deadline"] = in_unit_of(workload, "deadline", given["deadline"])
+    source = Solved(device, simulated or None) if store is None else Stored(store)
+    texts = {name: _as_typed(name, value) for name, value in given.items()}
     view = opening_view(first_view(source.choices), texts, source.choices)
     source.prepare(view)
 
@@ -106,6 +131,13 @@ def explore(
     deadline: Axis | None = None,
     confidence: Axis | None = None,
     tol: Number | None = None,
+    cv1: Axis | None = None,
+    cv2: Axis | None = None,
+    distribution: str | None = None,
+    preempt: bool | None = None,
+    workload: Workload | Location | None = None,
+    runs: int | None = None,
+    seed: int | None = None,
     x: str | None = None,
     y: str | None = None,
     variable: str | None = None,
@@ -134,6 +166,14 @@ def explore(
         deadline: Time by which to be empty, in the rates' unit of time.
         confidence: Chance of being empty in time.
         tol: Relative error to reach with arrivals. Default 1e-08.
+        cv1: Spread of Q1's service times, as the standard deviation over the mean. Default 1.
+        cv2: Spread of Q2's service times, as the standard deviation over the mean. Default 1.
+        distribution: "gamma", which is the default, or "lognormal". It does not apply to measured times.
+        preempt: Whether a job in service can be interrupted. By default it can, except with a workload.
+        workload: What `fit` returned, or its file. Times and fan-outs are drawn from it, and its values are
+            the defaults. Times may then have units, as in "90min".
+        runs: Runs of each instance. Default 2,000.
+        seed: The same seed gives the same bits. Default 0.
         x: The parameter across. By default it is p.
         y: The parameter upward. By default it is mu1, or a store's longest other axis.
         variable: What the colour shows: any variable, `regret_q1` or `regret_q2`. By default, `phase`.

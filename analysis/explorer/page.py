@@ -134,13 +134,20 @@ class Page:
     def _clicked(self, x: float, y: float) -> None:
         if (instance := self._instance_at(x, y)) is None:
             return
-        parameters = details.parameters_of(instance, self._view)
-        self._panels.solve.text = command_line("solve", parameters)
+        if self._view.simulated:
+            command, draw = (
+                details.simulate_command(instance, self._view),
+                partial(details.distribution_picture, instance),
+            )
+        else:
+            parameters = details.parameters_of(instance, self._view)
+            command, draw = command_line("solve", parameters), partial(details.policy_picture, parameters)
+        self._panels.solve.text = command
         self._panels.remark.text, self._panels.policy.text = "", "<progress></progress>"
 
         def work(task: Task) -> None:
-            link = details.policy_picture(parameters, self._device)
-            picture = f'<img alt="policy map" style="width:100%" src="{link}">'
+            shows = "distribution" if self._view.simulated else "policy map"
+            picture = f'<img alt="{shows}" style="width:100%" src="{draw(self._device)}">'
             task.post(partial(self._panels.policy.update, text=picture))
 
         self._solving.start(work)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels.common import Phase, Status
-from ...sweep.schema import PHASES, digits_to_differ
-from ..plots import CLASSES, STATUSES, TITLES, is_share, value_colours
+from ...sweep.schema import PHASES, digits_to_differ, in_simulated_terms
+from ..plots import CLASSES, SIMULATED_CLASSES, STATUSES, TITLES, is_share, value_colours
 from .frames import Frame
 
 _SHADES = 252
@@ -74,10 +74,13 @@ def paint(frame: Frame) -> Painting:
     variable, values, statuses = frame.view.variable, frame.values, frame.statuses
     palette: list[str] = []
     looks, legend = _CODED.get(variable, {}), ""
+    if frame.view.simulated and variable in PHASES:
+        looks = {code: SIMULATED_CLASSES[code] for code in looks}
     if looks:
         codes = np.where(np.isin(values, list(looks), kind="sort"), values.astype(np.uint8), _UNDEFINED)
     else:
         codes, palette, legend = _shaded(variable, values)
+        legend = in_simulated_terms(legend) if frame.view.simulated else legend
     blank = codes == _UNDEFINED
     codes[blank & (statuses == Status.NOT_RUN)] = _NOT_RUN
     codes[blank & (statuses == Status.UNSTABLE)] = _UNSTABLE

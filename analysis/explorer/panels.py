@@ -6,7 +6,7 @@ from bokeh.models import CustomJS
 from bokeh.models.ui import UIElement
 from bokeh.models.widgets import Button, Div
 
-_HINT = "Scroll to zoom, and drag to move. Hover for an instance's values, and click for its policy."
+_HINT = "Scroll to zoom, and drag to move. Hover for an instance's values, and click for its picture."
 _CODE: dict[str, str | None] = {
     "font-family": "monospace",
     "white-space": "pre-wrap",

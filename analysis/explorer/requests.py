@@ -4,21 +4,43 @@ import shlex
 from collections.abc import Mapping
 from math import ceil, sqrt
 
+import xarray as xr
+
 from ...sweep.batching import Overview
 from ...sweep.engine import seconds_each
-from ...sweep.inputs import grid_spec
-from ...sweep.schema import NEEDS, TIMED, TOL, as_written
+from ...sweep.inputs import FROM_WORKLOAD, grid_spec
+from ...sweep.schema import NEEDS, SIMULATION_SETTINGS, TIMED, TOL, Simulation, Workload, as_written
+from .. import queries
 from .frames import PIXELS
 from .spans import value_of
 from .views import View
 
 _MOST_SECONDS = 60  # on one core
 _FEWEST_VALUES = 8
+_WORKLOAD_FILE = "workload.json"
+
+
+def measured_values(simulated: Mapping[str, object] | None) -> dict[str, float]:
+    """A workload's own parameters. Giving one of them would replace what was measured."""
+    workload = (simulated or {}).get("workload")
+    return {name: getattr(workload, name) for name in FROM_WORKLOAD} if isinstance(workload, Workload) else {}
+
+
+def settings_of(dataset: xr.Dataset) -> dict[str, object] | None:
+    """The keywords that simulate as a dataset was. It does not know its workload's file."""
+    if not (simulation := queries.simulation_of(dataset)):
+        return {"distribution": Simulation.distribution} if queries.simulated_note(dataset) else None
+    settings = {name: getattr(simulation, name) for name in SIMULATION_SETTINGS if name != "workload"}
+    return settings | ({"workload": _WORKLOAD_FILE} if any((*simulation.times, simulation.fan_outs)) else {})
 
 
 def fixed_parameters(view: View) -> dict[str, str]:
     """Without those that change nothing in the view. A deadline that is not on show would cost a lot."""
-    neutral = {"lam": 0, "load": 0, TOL.name: TOL.default} | dict.fromkeys(NEEDS, 1)
+    neutral = (
+        {"lam": 0, "load": 0, TOL.name: TOL.default}
+        | dict.fromkeys(NEEDS, 1)
+        | measured_values(view.simulated)
+    )
     return {
         name: text
         for name, text in view.fixed.items()
@@ -26,13 +48,13 @@ def fixed_parameters(view: View) -> dict[str, str]:
     }
 
 
-def grid_request(view: View) -> dict[str, str]:
+def grid_request(view: View) -> dict[str, object]:
     """An instance for each pixel, or fewer if that would take long. Raises `InputError` past a limit."""
 
-    def request(stride: int) -> dict[str, str]:
+    def request(stride: int) -> dict[str, object]:
         counts = (max(pixels // stride, _FEWEST_VALUES) for pixels in PIXELS)
         axes = {span.name: span.axis(count) for span, count in zip(view.spans, counts, strict=True)}
-        return fixed_parameters(view) | axes
+        return {**fixed_parameters(view), **axes, **(view.simulated or {})}
 
     stride = 1
     while True:
@@ -43,7 +65,12 @@ def grid_request(view: View) -> dict[str, str]:
         stride = ceil(stride * sqrt(excess))
 
 
-def command_line(command: str, parameters: Mapping[str, str], *more: str) -> str:
+def command_line(command: str, parameters: Mapping[str, object], *more: str) -> str:
     names = [parameter.name for parameter in (*as_written(), TOL) if parameter.name in parameters]
-    flags = (word for name in names for word in (f"--{name}", parameters[name]))
+    flags = [word for name in names for word in (f"--{name}", str(parameters[name]))]
+    for name in (name for name in SIMULATION_SETTINGS if name in parameters):
+        value = _WORKLOAD_FILE if name == "workload" else parameters[name]
+        flags += (
+            ["--preempt" if value else "--no-preempt"] if name == "preempt" else [f"--{name}", str(value)]
+        )
     return shlex.join(["makespan", command, *flags, *more])

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...kernels.common import Status
 from ..plots import is_table
+from ..queries import simulated_note
 from .edges import Line, edges_of, why_no_edges
 from .frames import Frame, Watcher
 from .painting import Painting, paint
@@ -38,7 +39,9 @@ class Scene(NamedTuple):
             Status.NOT_CONVERGED: "Not converged: {:,}.",
         }
         sentences = [text.format(counts[code]) for code, text in remarks.items() if counts[code]]
-        return " ".join([f"Showing {count}.", *sentences, why_no_edges(view)]).strip()
+        return " ".join(
+            filter(None, [f"Showing {count}.", simulated_note(dataset), *sentences, why_no_edges(view)])
+        )
 
 
 def scenes(frames: Callable[[Watcher], Iterator[Frame]], device: str, watcher: Watcher) -> Iterator[Scene]:

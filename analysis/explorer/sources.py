@@ -1,7 +1,7 @@
 """Where a view's instances come from: solved now, or read from a store."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import NamedTuple, Protocol
 
@@ -11,10 +11,10 @@ import xarray as xr
 from ...kernels.common import Status
 from ...sweep.inputs import grid_spec
 from ...sweep.running import coarse_to_fine
-from ...sweep.schema import DERIVED, PARAMETERS, TOL, VARIABLES, Spec
+from ...sweep.schema import CVS, DERIVED, PARAMETERS, TOL, Spec, variables_for
 from .. import plots, queries
 from .frames import Frame, Watcher, grid_pixels, read_frame, table_pixels
-from .requests import grid_request
+from .requests import grid_request, measured_values, settings_of
 from .spans import Span, number_text
 from .views import Choices, Control, View
 
@@ -33,10 +33,12 @@ _STARTS = {
     "load": ("0", "0:0.95"),
     "need1": ("1", "1..4"),
     "need2": ("1", "1..4"),
+    "cv1": ("1", "0:2"),
+    "cv2": ("1", "0:2"),
     "deadline": ("17", "0:30"),
     "confidence": ("0.95", "0.5:0.99"),
 }
-_AXES = list(dict.fromkeys(["p", "mu1", "m", "k", *PARAMETERS]))
+_AXES = list(dict.fromkeys(["p", "mu1", "m", "k", *(name for name in PARAMETERS if name in _STARTS)]))
 _LARGE_STORE = 10**7
 _COARSE_STRIDE = 20
 _LEAST_PAUSE_SECONDS = 2
@@ -55,15 +57,26 @@ class Source(Protocol):
 
 class Solved(NamedTuple):
     device: str
+    simulated: Mapping[str, object] | None = None
     title: str = "makespan"
 
     @property
     def choices(self) -> Choices:
+        unused = [TOL.name] if self.simulated else CVS
         controls = {
             name: Control(value, Span.parse(name, span) if span else None)
             for name, (value, span) in _STARTS.items()
+            if name not in unused
         }
-        return Choices(controls, _AXES, [*VARIABLES, *_REGRETS])
+        for name, value in measured_values(self.simulated).items():
+            span = controls[name].span
+            controls[name] = Control(
+                number_text(value), span if span and span.holds(value) else Span.around(name, value)
+            )
+        variables = variables_for([*controls])
+        return Choices(
+            controls, [name for name in _AXES if name in controls], [*variables, *_REGRETS], self.simulated
+        )
 
     def prepare(self, view: View) -> Callable[[Watcher], Iterator[Frame]]:
         return partial(self._frames, view, grid_spec(grid_request(view)))
@@ -99,7 +112,7 @@ class Stored:
         self._dataset = dataset = plots.as_points(queries.dataset_of(store))
         plots.require_instances(dataset)
         queries.require_parameters(dataset)
-        names = queries.parameter_names(dataset)
+        names = [name for name in queries.parameter_names(dataset) if name in _STARTS]
         controls = {name: _stored_control(dataset, name) for name in _STARTS if name in names}
         varying = plots.varying_parameters(dataset)
         if plots.is_table(dataset):
@@ -107,7 +120,8 @@ class Stored:
         else:
             axes = plots.drawable_parameters(dataset)
         self._constants = {(name, controls[name].value) for name in names if name not in varying}
-        self.choices = Choices(controls, axes, [*queries.variable_names(dataset), *_REGRETS])
+        axes, variables = [name for name in axes if name in controls], queries.variable_names(dataset)
+        self.choices = Choices(controls, axes, [*variables, *_REGRETS], settings_of(dataset))
 
     def prepare(self, view: View) -> Callable[[Watcher], Iterator[Frame]]:
         part = self._dataset

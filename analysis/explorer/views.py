@@ -26,21 +26,26 @@ class Control(NamedTuple):
 
 
 class Choices(NamedTuple):
-    """What a source can show. The best `axes` come first."""
+    """What a source can show. The best `axes` come first. `simulated` is as in `View`."""
 
     controls: dict[str, Control]
     axes: list[str]
     variables: list[str]
+    simulated: Mapping[str, object] | None = None
 
 
 @dataclass(frozen=True)
 class View:
-    """`texts` holds each parameter as it was typed: a range for x and y, and one value for the others."""
+    """`texts` holds each parameter as it was typed: a range for x and y, and one value for the others.
+
+    `simulated` holds the keywords from `distribution` to `seed`, if the view is simulated.
+    """
 
     x: str
     y: str
     variable: str
     texts: Mapping[str, str]
+    simulated: Mapping[str, object] | None = None
 
     @property
     def spans(self) -> tuple[Span, Span]:
@@ -137,7 +142,8 @@ def first_view(choices: Choices) -> View:
     x, y = choices.axes[:2]
     texts = {name: control.value for name, control in choices.controls.items()}
     variable = ANSWERED_BY.get(x) or ANSWERED_BY.get(y, "phase")
-    return View(x, y, variable, texts | {name: _as_axis(name, "", choices.controls[name]) for name in (x, y)})
+    texts |= {name: _as_axis(name, "", choices.controls[name]) for name in (x, y)}
+    return View(x, y, variable, texts, choices.simulated)
 
 
 def opening_view(view: View, given: Mapping[str, str], choices: Choices) -> View:

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 from ...kernels.common import lazy_exports
 
 if TYPE_CHECKING:
+    from .counts import meets_mean
     from .machines import SUFFIXES, least_machines, plan_table
-    from .search import meets_mean
+    from .simulated import UNKNOWN
 else:
     __getattr__, __dir__ = lazy_exports(__name__)

@@ -9,41 +9,95 @@ import pandas as pd
 import xarray as xr
 
 from ...sweep.devices import check_device_kind, expect_more_work, progress_line
-from ...sweep.inputs import grid_spec, parse_axis
-from ...sweep.schema import Axis, InputError, Number, Parameter, Spec, any_spelling, notice, parameters_among
+from ...sweep.inputs import grid_spec, in_unit_of, parse_axis, read_workload
+from ...sweep.running import warn_of_tails
+from ...sweep.schema import (
+    Axis,
+    InputError,
+    Location,
+    Number,
+    Parameter,
+    Results,
+    Spec,
+    Workload,
+    any_spelling,
+    in_simulated_terms,
+    notice,
+    parameters_among,
+)
 from ..queries import parameter_names
-from .search import Search
+from .counts import MOST_MACHINES
+from .search import Found, Search
+from .simulated import MEANINGS, Plan, simulated_plan
 
 SUFFIXES = {"": "at best", "_q1": "under Q1 priority", "_q2": "under Q2 priority"}
 _MEAN = Parameter("mean", "expected makespan to reach", "", 0, 1e300, is_time=True)
-_MOST_TRIED = "most machines that help and can be solved"
 _MOST_PLANS = 10**6
 _PLANS_AT_ONCE = 1024
 
 
-def _request(given: dict[str, object], mean: Axis | None) -> Spec:
+def _request(given: dict[str, object], mean: Axis | None, workload: Workload | None) -> Spec:
     """The grid, with a mean as its last parameter."""
     timed = [name for name in ("deadline", "confidence") if name in given]
     if len(timed) != (2 if mean is None else 0):
         raise InputError("give one target: either a mean, or a deadline together with a confidence")
-    spec = grid_spec(given, sought=["m"])
+    spec = grid_spec(given | {"workload": workload}, sought=["m"])
     if mean is not None:
-        spec = replace(spec, values=spec.values | {"mean": parse_axis(mean, _MEAN)})
+        spec = replace(
+            spec, values=spec.values | {"mean": parse_axis(in_unit_of(workload, "mean", mean), _MEAN)}
+        )
     if spec.count > _MOST_PLANS:
         raise InputError(f"{spec.count:,} plans is past the limit of {_MOST_PLANS:,}: split the grid")
     return spec
 
 
-def _meanings(measure: str) -> dict[str, dict[str, str]]:
+def _meanings(measure: str) -> dict[str, str]:
     texts = {
         "machines": "fewest machines that meet the target {}, or 0",
         "achieved": f"{measure} with those machines {{}}, or the best that can be had",
         "one_fewer": f"{measure} with one machine fewer {{}}",
     }
-    return {
-        name: {suffix: text.format(policy) for suffix, policy in SUFFIXES.items()}
+    meanings = {
+        name + suffix: text.format(policy)
         for name, text in texts.items()
+        for suffix, policy in SUFFIXES.items()
     }
+    return meanings | {"most_tried": "most machines that help and can be solved"}
+
+
+def _exact_plans(spec: Spec, device: str) -> tuple[Results, int]:
+    """And in how many of them a count could not be solved."""
+    parts, unsolved = [], 0
+    with progress_line("planning", spec.count if spec.count > _PLANS_AT_ONCE else None) as advance:
+        for first in range(0, spec.count, _PLANS_AT_ONCE):
+            columns = spec.at(np.arange(first, min(first + _PLANS_AT_ONCE, spec.count)))
+            target = columns.pop("mean" if "mean" in columns else "confidence")
+            search = Search(columns, target, spec.tol, device)
+            parts.append(search.found())
+            unsolved += int(search.unsolved.sum())
+            advance(target.size)
+    *by_policy, most_tried = map(np.hstack, zip(*parts, strict=True))
+    plans = {
+        name + suffix: values
+        for name, rows in zip(Found._fields, by_policy, strict=False)
+        for suffix, values in zip(SUFFIXES, rows, strict=True)
+    }
+    return plans | {"most_tried": most_tried}, unsolved
+
+
+def _simulated_plans(
+    spec: Spec, workload: Workload | None, given: set[str], device: str
+) -> tuple[Results, int]:
+    warn_of_tails(replace(spec, values=spec.values | {"m": np.array(MOST_MACHINES)}))
+    plans: list[Plan] = []
+    unsolved = 0
+    with progress_line("planning", spec.count if spec.count > 1 else None) as advance:
+        for position in range(spec.count):
+            plan, has_endless_runs = simulated_plan(spec, position, workload, given, device)
+            plans.append(plan)
+            unsolved += has_endless_runs
+            advance(1)
+    return {name: np.array([plan[name] for plan in plans]) for name in plans[0]}, unsolved
 
 
 @any_spelling(
@@ -51,29 +105,40 @@ def _meanings(measure: str) -> dict[str, dict[str, str]]:
 )
 def least_machines(
     *,
-    mu1: Axis,
-    mu2: Axis = 1,
-    p: Axis,
-    k: Axis,
+    mu1: Axis | None = None,
+    mu2: Axis | None = None,
+    p: Axis | None = None,
+    k: Axis | None = None,
     need1: Axis | None = None,
     need2: Axis | None = None,
-    n1: Axis = 20,
-    n2: Axis = 20,
+    n1: Axis | None = None,
+    n2: Axis | None = None,
     lam: Axis | None = None,
     mean: Axis | None = None,
     deadline: Axis | None = None,
     confidence: Axis | None = None,
     tol: Number = 1e-8,
+    cv1: Axis | None = None,
+    cv2: Axis | None = None,
+    distribution: str | None = None,
+    preempt: bool | None = None,
+    workload: Workload | Location | None = None,
+    runs: int | None = None,
+    seed: int | None = None,
     device: str = "auto",
 ) -> xr.Dataset:
     """The fewest machines that meet a target: `machines` at best, `machines_q1` and `machines_q2`.
 
-    The target is a `mean`, or a `deadline` with a `confidence`. Each argument but the last two is a number or
+    The target is a `mean`, or a `deadline` with a `confidence`. Each parameter is a number or
     an axis, as in `run`. A count is 0 if none is enough within the limits, and is never an unstable one.
 
     `achieved` is the mean, or the chance, with that many machines, and `one_fewer` the same with one fewer.
     Both come under each rule too. If no count is enough, `achieved` is the best that can be had: with
     `most_tried` machines, or with a machine for every job if that is 0.
+
+    Any argument from `cv1` to `seed` makes it simulate, and "at best" is then the better rule. It adds runs
+    until each count is clear of the target, and takes one that stays `too_close` as too few. It also gives
+    `stderr`, `runs` and `machines_exponential`, and with a workload `machines_low` and `machines_high`.
 
     Args:
         mu1: Service rate in Q1, in jobs per unit of time.
@@ -89,33 +154,36 @@ def least_machines(
         deadline: Time by which to be empty, in the rates' unit of time.
         confidence: Chance of being empty in time.
         tol: Relative error to reach with arrivals. Default 1e-08.
+        cv1: Spread of Q1's service times, as the standard deviation over the mean. Default 1.
+        cv2: Spread of Q2's service times, as the standard deviation over the mean. Default 1.
+        distribution: "gamma", which is the default, or "lognormal". It does not apply to measured times.
+        preempt: Whether a job in service can be interrupted. By default it can, except with a workload.
+        workload: What `fit` returned, or its file. Times and fan-outs are drawn from it, and its values are
+            the defaults. Times may then have units, as in "90min".
+        runs: Runs of each instance. Default 2,000.
+        seed: The same seed gives the same bits. Default 0.
         device: "auto", "cpu" or "gpu".
     """
-    spec = _request(parameters_among(locals()), mean)
+    given, measured = parameters_among(locals()), None if workload is None else read_workload(workload)
+    spec = _request(given, mean, measured)
     check_device_kind(device)
     if mean is None or spec.count > 1:  # the search starts with its cheapest trials
         expect_more_work()
-    parts, unsolved = [], 0
-    with progress_line("planning", spec.count if spec.count > _PLANS_AT_ONCE else None) as advance:
-        for first in range(0, spec.count, _PLANS_AT_ONCE):
-            columns = spec.at(np.arange(first, min(first + _PLANS_AT_ONCE, spec.count)))
-            target = columns.pop("confidence" if mean is None else "mean")
-            search = Search(columns, target, spec.tol, device)
-            parts.append(search.found())
-            unsolved += int(search.unsolved.sum())
-            advance(target.size)
+    meanings, attributes = _meanings("chance of being on time" if mean is None else "expected makespan"), {}
+    if spec.simulation:
+        plans, unsolved = _simulated_plans(spec, measured, set(given), device)
+        meanings = {name: in_simulated_terms(text) for name, text in meanings.items()} | MEANINGS
+        attributes["method"] = f"simulated: {spec.simulation.model}"
+    else:
+        plans, unsolved = _exact_plans(spec, device)
     if unsolved:
         notice(f"In {unsolved:,} plans, a count of machines was past the limits, and is taken as too few.")
-
-    variables = {}
-    measure = "chance of being on time" if mean is None else "expected makespan"
-    for name, meanings in _meanings(measure).items():
-        by_policy = np.hstack([getattr(part, name) for part in parts])
-        for (suffix, meaning), values in zip(meanings.items(), by_policy, strict=True):
-            variables[name + suffix] = spec.dims, values.reshape(spec.shape), {"long_name": meaning}
-    most_tried = np.hstack([part.most_tried for part in parts]).reshape(spec.shape)
-    variables["most_tried"] = spec.dims, most_tried, {"long_name": _MOST_TRIED}
-    return xr.Dataset(variables, spec.coordinates())
+    variables = {
+        name: (spec.dims, plans[name].reshape(spec.shape), {"long_name": meaning})
+        for name, meaning in meanings.items()
+        if name in plans
+    }
+    return xr.Dataset(variables, spec.coordinates(), attributes)
 
 
 def plan_table(plans: xr.Dataset) -> pd.DataFrame:

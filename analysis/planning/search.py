@@ -4,7 +4,6 @@ More machines never hurt the optimum, since it may leave them idle, so its count
 can hurt a rule. But a rule needs no fewer than the optimum, so each count from there is tried in turn.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -23,13 +22,10 @@ from ...sweep.schema import (
     Spec,
     Values,
     instances_of,
-    is_stable,
     needs_of,
 )
+from .counts import MOST_MACHINES, fewest_stable, for_every_job, for_the_work, least_count, meets_mean
 
-Test = Callable[[np.ndarray, np.ndarray], np.ndarray]  # of some systems, each with a number of machines
-_MOST_MACHINES = int(PARAMETERS["m"].most)
-_ROUNDING = 1e-12  # a mean that equals its target meets it
 _MEANS_AT_ONCE = 8
 
 
@@ -42,34 +38,13 @@ class Found(NamedTuple):
     most_tried: np.ndarray
 
 
-def meets_mean(mean: np.ndarray | float, target: np.ndarray | float) -> np.ndarray:
-    return np.less_equal(mean, target * (1 + _ROUNDING))
-
-
-def _least(holds: Test, low: np.ndarray, high: np.ndarray, guess: np.ndarray) -> np.ndarray:
-    """The least count from `low` to `high` at which something holds from then on, or `high` + 1."""
-    fails, works, trial, stride = low - 1, high + 1, np.clip(guess, low, high), 1
-    while (open_ := np.flatnonzero(works - fails > 1)).size:
-        held = holds(open_, trial[open_])
-        works[open_[held]], fails[open_[~held]] = trial[open_[held]], trial[open_[~held]]
-        middle = (fails + works) // 2
-        # Move away from the guess in growing strides, until the answer is enclosed.
-        trial = np.select(
-            [works > high, fails < low],
-            [np.minimum(fails + stride, high), np.maximum(works - stride, low)],
-            middle,
-        )
-        stride *= 2
-    return works
-
-
 class Search:
     """`columns` holds each system's parameters but m, and `target` its mean or its confidence."""
 
     def __init__(self, columns: Values, target: np.ndarray, tol: float, device: str) -> None:
         self._columns, self._target, self._tol, self._device = columns, target, tol, device
         self._is_timed, self._all = "deadline" in columns, np.arange(target.size)
-        self._values = np.full((3, target.size, _MOST_MACHINES + 1), np.nan)
+        self._values = np.full((3, target.size, MOST_MACHINES + 1), np.nan)
         self._is_solved = np.zeros(self._values.shape[1:], bool)
         self._group = np.broadcast_to(np.gcd(*needs_of(columns)), target.shape)
         self.unsolved = np.zeros(target.size, bool)
@@ -101,15 +76,12 @@ class Search:
 
     def _range(self) -> tuple[np.ndarray, np.ndarray]:
         """The fewest machines that keep each system stable, and the most that help and can be solved."""
-        columns, one, (need1, need2) = self._columns, np.ones(self._all.size, int), needs_of(self._columns)
-        low = _least(
-            lambda systems, m: is_stable(self._spec(systems, m).values), one, _MOST_MACHINES * one, one
+        columns, low, (need1, need2) = self._columns, fewest_stable(self._columns), needs_of(self._columns)
+        high = np.where(
+            columns["lam"] > 0, MOST["m"] * np.maximum(need1, need2), for_every_job(columns, columns["k"])
         )
-        for_offspring = need2 * columns["k"] * (columns["p"] > 0)
-        for_every_job = need2 * columns["n2"] + columns["n1"] * np.maximum(need1, for_offspring)
-        high = np.where(columns["lam"] > 0, MOST["m"] * np.maximum(need1, need2), for_every_job)
-        high = np.clip(high, 1, _MOST_MACHINES)
-        past = _least(lambda systems, m: ~within_limits(self._spec(systems, m).values), low, high, high)
+        high = np.clip(high, 1, MOST_MACHINES)
+        past = least_count(lambda systems, m: ~within_limits(self._spec(systems, m).values), low, high, high)
         refused = np.flatnonzero(((past == low) & (low <= high)) | ((need1 != need2) & (columns["lam"] > 0)))
         if refused.size and (
             excess := first_past_limit(self._spec(refused, np.minimum(low, high)[refused]).values)
@@ -131,19 +103,14 @@ class Search:
 
     def _guess(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         """From the work to do, and for a deadline from Q2 priority, which costs less than the optimum."""
-        columns, time = self._columns, self._columns.get("deadline", self._target)
-        need1, need2 = needs_of(columns)
-        q1_work = need1 / columns["mu1"] + need2 * columns["p"] * columns["k"] / columns["mu2"]
-        work = columns["n1"] * q1_work + need2 * columns["n2"] / columns["mu2"]
-        by_work = columns["lam"] * q1_work + work / np.maximum(time, 1e-200)
-        guess = np.ceil(np.minimum(by_work, _MOST_MACHINES)).astype(int)
+        guess = for_the_work(self._columns, self._columns.get("deadline", self._target))
         if not self._is_timed:
             return guess
 
         def q2_meets(systems: np.ndarray, m: np.ndarray) -> np.ndarray:
             return ~(self._chance_under_q2(self._spec(systems, m)) < self._target[systems])
 
-        return _least(q2_meets, low, high, guess)
+        return least_count(q2_meets, low, high, guess)
 
     def _scan(self, policy: int, start: np.ndarray, high: np.ndarray) -> np.ndarray:
         """The least count from `start` with which a rule meets the target, or `high` + 1."""
@@ -157,12 +124,24 @@ class Search:
             first += offsets.size
         return least
 
-    def found(self) -> Found:
+    def is_within_limits(self, m: int) -> bool:
+        return bool(within_limits(self._spec(self._all, np.full(self._all.size, m)).values).all())
+
+    def _at_best(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """The lowest count tried, the highest, the optimum's, and the chance where no count can be enough."""
         low, high = self._range()
         ceiling = self._chance_with_no_waiting() if self._is_timed else np.full(low.size, np.nan)
-        is_hopeless = ceiling < self._target
-        tried = np.where(is_hopeless, 0, high)
-        best = _least(lambda systems, m: self._meets(systems, m)[0], low, tried, self._guess(low, tried))
+        tried = np.where(ceiling < self._target, 0, high)
+        best = least_count(lambda systems, m: self._meets(systems, m)[0], low, tried, self._guess(low, tried))
+        return low, tried, best, ceiling
+
+    def fewest(self) -> np.ndarray:
+        """The optimum's count alone, or 0."""
+        low, tried, best, _ = self._at_best()
+        return np.where((best <= tried) & (low <= tried), best, 0)
+
+    def found(self) -> Found:
+        low, tried, best, ceiling = self._at_best()
         least = np.array([best, self._scan(1, best, tried), self._scan(2, best, tried)])
         machines = np.where((least <= tried) & (low <= tried), least, 0)
 
@@ -171,4 +150,4 @@ class Search:
             for values, m in ((achieved, np.where(counts, counts, tried)), (one_fewer, counts - 1)):
                 systems = np.flatnonzero(m >= low)
                 values[policy, systems] = self._solved(systems, m[systems])[policy]
-        return Found(machines, np.where(is_hopeless, ceiling, achieved), one_fewer, tried)
+        return Found(machines, np.where(ceiling < self._target, ceiling, achieved), one_fewer, tried)

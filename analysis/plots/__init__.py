@@ -19,7 +19,8 @@ if TYPE_CHECKING:
         varying_parameters,
         with_dimensions,
     )
+    from .samples import sample_plot
     from .scales import cell_edges, looks_logarithmic
-    from .style import CLASSES, STATUSES, TITLES, is_share, picture_of
+    from .style import CLASSES, SIMULATED_CLASSES, STATUSES, TITLES, is_share, picture_of
 else:
     __getattr__, __dir__ = lazy_exports(__name__)

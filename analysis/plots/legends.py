@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.transforms import offset_copy
 
+from ...sweep.schema import in_simulated_terms
 from .style import Style
 
 _LOOK: Style = {"frameon": False, "fontsize": 9, "title_fontsize": 8, "columnspacing": 1.2}
@@ -58,8 +59,13 @@ def _below_axes(figure: Figure, ax: Axes, handles: list[Artist], note: str) -> N
         ax.set_in_layout(was_in_layout)
 
 
-def add_legend(figure: Figure, ax: Axes | None, handles: list[Artist], note: str = "") -> None:
-    """Below our own figure, or below a caller's axes."""
+def add_legend(
+    figure: Figure, ax: Axes | None, handles: list[Artist], note: str = "", simulated: str = ""
+) -> None:
+    """Below our own figure, or below a caller's axes. `simulated` is a simulated sweep's note."""
+    note = f"{simulated} {note}".strip()
+    for handle in handles if simulated else ():
+        handle.set_label(in_simulated_terms(str(handle.get_label())).replace("exact", "exponential model's"))
     for axes in figure.axes if ax is None else [ax]:
         axes.get_xlim()  # settles limits that are waiting to be autoscaled
     handles = list({handle.get_label(): handle for handle in handles if _is_in_view(handle)}.values())

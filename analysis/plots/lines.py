@@ -21,11 +21,12 @@ from ...sweep.schema import (
     PARAMETERS,
     POINT,
     InputError,
+    in_simulated_terms,
     notice,
     shown,
     suggestion,
 )
-from ..queries import Slab, Source, column_name, dataset_of, is_text, require_variable
+from ..queries import Slab, Source, column_name, dataset_of, is_text, require_variable, simulated_note
 from .legends import add_legend
 from .roles import (
     as_points,
@@ -224,7 +225,11 @@ def line_plot(
     handles, gaps = _draw_all(axes, series, x, family)
     along = np.unique(np.concatenate([one.slab.flat(one.slab[x]) for one in series]))
     _span_x(axes, x, along[np.isfinite(along)])
-    axes.set(ylabel=family.title, **{name: y for name, y in (("xlim", xlim), ("ylim", ylim)) if y})
+    simulated = simulated_note(dataset)
+    axes.set(
+        ylabel=in_simulated_terms(family.title) if simulated else family.title,
+        **{name: y for name, y in (("xlim", xlim), ("ylim", ylim)) if y},
+    )
     if is_share(variable):
         axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.tick_params(labelsize=9)
@@ -234,5 +239,5 @@ def line_plot(
     note = f"Gaps are instances that are {status_names(gaps)}." if gaps.size else ""
     if note:
         notice(note)
-    add_legend(figure_of(axes), ax, handles, note)
+    add_legend(figure_of(axes), ax, handles, note, simulated)
     return figure_of(axes)

@@ -14,15 +14,25 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import PercentFormatter
 
 from ...kernels.common import Phase, Status
-from ...sweep.schema import ON_TIME, PHASES, InputError, notice, shown, suggestion
-from ..queries import Source, dataset_of, require_variable
+from ...sweep.schema import ON_TIME, PHASES, InputError, in_simulated_terms, notice, shown, suggestion
+from ..queries import Source, dataset_of, require_variable, simulated_note
 from .band import missed_band_note
 from .legends import add_legend, patch
 from .overlays import draw_boundaries, draw_paper_line
 from .panels import Panel, lay_out
 from .roles import Roles
 from .scales import Limits
-from .style import CLASSES, STATUSES, TITLES, UNSTABLE, code_colours, figure_of, is_share, status_names
+from .style import (
+    CLASSES,
+    SIMULATED_CLASSES,
+    STATUSES,
+    TITLES,
+    UNSTABLE,
+    code_colours,
+    figure_of,
+    is_share,
+    status_names,
+)
 
 
 def _classes(panel: Panel, variable: str) -> np.ndarray:
@@ -82,7 +92,8 @@ def phase_diagram(
         ylim: The same for y.
         ax: Your own axes to draw into, for a single panel. By default a new figure is made.
     """
-    panels = lay_out(dataset_of(source), Roles(x, y, row, col, xlim, ylim), ax)
+    dataset = dataset_of(source)
+    panels, simulated = lay_out(dataset, Roles(x, y, row, col, xlim, ylim), ax), simulated_note(dataset)
     present: set[int] = set()
     lines: list[Artist] = []
     variable = "phase_from_start" if from_start else "phase"
@@ -96,10 +107,11 @@ def phase_diagram(
         lines += draw_paper_line(panel)
     figure = figure_of(panels[0].ax)
     not_run_last = sorted(present, key=lambda code: code == Phase.UNDEFINED)
-    note = "" if curves or zoom else missed_band_note(panels, variable)
+    note = "" if curves or zoom or simulated else missed_band_note(panels, variable)
     if note:
         notice(note)
-    add_legend(figure, ax, [*(patch(*CLASSES[code]) for code in not_run_last), *lines], note)
+    looks = SIMULATED_CLASSES if simulated else CLASSES
+    add_legend(figure, ax, [*(patch(*looks[code]) for code in not_run_last), *lines], note, simulated)
     return figure
 
 
@@ -151,9 +163,11 @@ def value_map(
         handles += lines
     figure = figure_of(panels[0].ax)
     ticks = PercentFormatter(1) if is_share(variable) else None
-    bar = figure.colorbar(painted[0], ax=[panel.ax for panel in panels], label=TITLES[variable], format=ticks)
+    simulated = simulated_note(dataset)
+    title = in_simulated_terms(TITLES[variable]) if simulated else TITLES[variable]
+    bar = figure.colorbar(painted[0], ax=[panel.ax for panel in panels], label=title, format=ticks)
     bar.ax.tick_params(labelsize=9)
-    add_legend(figure, ax, handles)
+    add_legend(figure, ax, handles, simulated=simulated)
     return figure
 
 
@@ -164,7 +178,12 @@ def _status_map(source: Source, **view: Any) -> Figure:
         panel.paint(panel.read("status"), code_colours(STATUSES))
         present.update(np.unique(panel.read("status")[panel.visible]).tolist())
     figure = figure_of(panels[0].ax)
-    add_legend(figure, None, [patch(*STATUSES[code]) for code in sorted(present)])
+    add_legend(
+        figure,
+        None,
+        [patch(*STATUSES[code]) for code in sorted(present)],
+        simulated=simulated_note(panels[0].slab.dataset),
+    )
     return figure
 
 

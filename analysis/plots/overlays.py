@@ -7,7 +7,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from ...kernels.common import Phase
-from ...sweep.schema import NEEDS, InputError, has_unequal_needs
+from ...sweep.schema import CVS, MEAN_K, NEEDS, InputError, has_unequal_needs
 from .. import boundary
 from ..queries import first_missing, parameter_names, require_parameters
 from .panels import Panel
@@ -63,7 +63,7 @@ def _along(panel: Panel) -> tuple[bool, Scale]:
 
 
 def _edges(panel: Panel, name: str, values: np.ndarray, from_start: bool) -> tuple[np.ndarray, np.ndarray]:
-    others = panel.fixed
+    others = {name: value for name, value in panel.fixed.items() if name not in (*CVS, MEAN_K)}
     unneeded = ("p",) if from_start else ("p", "n1", "n2")
     require_parameters(panel.slab.dataset, unneeded)
     needs = (need for need in NEEDS if need in parameter_names(panel.slab.dataset))
@@ -73,6 +73,9 @@ def _edges(panel: Panel, name: str, values: np.ndarray, from_start: bool) -> tup
         raise InputError(
             f"{varying} varies within a panel, so it has no one boundary: select one value of it"
         )
+    if name in CVS:  # the exponential model has no such parameter
+        edges = boundary.edges_along(others, "mu1", np.array([others["mu1"]]), from_start)
+        return np.repeat(edges[0], values.size), np.repeat(edges[1], values.size)
     return boundary.edges_along(others, name, values, from_start)
 
 

@@ -33,6 +33,12 @@ CLASSES: dict[int, Look] = {
     Phase.TIE: Look("#007A5A", "tie"),
     UNSTABLE: Look("#D9D9D9", "unstable"),
 }
+SIMULATED_CLASSES = CLASSES | {
+    Phase.UNDEFINED: Look("#FFFFFF", "not run, or not converged"),
+    Phase.Q1: CLASSES[Phase.Q1]._replace(label="$Q_1$ priority is ahead"),
+    Phase.Q2: CLASSES[Phase.Q2]._replace(label="$Q_2$ priority is ahead"),
+    Phase.TIE: CLASSES[Phase.TIE]._replace(label="too close to call"),
+}
 STATUSES: dict[int, Look] = {
     Status.NOT_RUN: CLASSES[Phase.UNDEFINED],
     Status.OK: Look("#9CCFF0", "ok"),
@@ -54,6 +60,8 @@ TITLES = {
     "finish_by_q1": "deadline met with the confidence under $Q_1$ priority",
     "finish_by_q2": "deadline met with the confidence under $Q_2$ priority",
     "finish_by_error": "estimated relative error of the deadlines",
+    "difference_stderr": "standard error of the rules' difference",
+    "lam_max": "arrival rate below which some policy is stable",
 }
 SERIES_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#882255", "#E69F00", "#56B4E9", "#CC79A7", "#555555")
 # The optimum, Q1 priority and Q2 priority. They often coincide, so each lets those below it show through.

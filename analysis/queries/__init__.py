@@ -18,6 +18,8 @@ if TYPE_CHECKING:
         require_parameters,
         require_variable,
         select,
+        simulated_note,
+        simulation_of,
         variable_names,
         with_parameters_as_coordinates,
     )

@@ -8,9 +8,9 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from ...sweep.schema import DERIVED, VARIABLES
+from ...sweep.schema import DERIVED, VARIABLES, in_simulated_terms
 from ...sweep.store import lazy_variable
-from .columns import Source, dataset_of, require_parameters, variable_names
+from .columns import Source, dataset_of, require_parameters, simulated_note, variable_names
 from .slabs import Slab
 
 Column = Callable[[Slab], np.ndarray]
@@ -46,7 +46,7 @@ def annotated(source: Source) -> xr.Dataset:
 
     def variable(column: Column, dtype: type, meaning: str) -> xr.Variable:
         lazy = lazy_variable(status.sizes, dtype, partial(_read, dataset, column, dtype))
-        lazy.attrs["long_name"] = meaning
+        lazy.attrs["long_name"] = in_simulated_terms(meaning) if simulated_note(dataset) else meaning
         return lazy if on_disk else lazy.load()
 
     require_parameters(dataset)  # now, and not at some later read

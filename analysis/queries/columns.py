@@ -17,6 +17,7 @@ from ...sweep.schema import (
     VARIABLES,
     InputError,
     Location,
+    Simulation,
     as_written,
     plain_name,
     shown,
@@ -96,6 +97,23 @@ def parameter_names(dataset: xr.Dataset) -> list[str]:
     """The stored parameters, with the rates first, as people write them."""
     stored = [parameter for parameter in as_written() if parameter.name in dataset.coords]
     return [x.name for x in stored if not (x.extra and is_text(dataset, x.name))]
+
+
+def simulation_of(dataset: xr.Dataset) -> Simulation | None:
+    """Unless it is exact, or xarray work has dropped its attributes."""
+    with suppress(KeyError, TypeError, json.JSONDecodeError):
+        return Simulation.from_description(json.loads(dataset.attrs["specification"]).get("simulation"))
+    return None
+
+
+def simulated_note(dataset: xr.Dataset) -> str:
+    """A sentence for every figure and summary of a simulated sweep, and nothing for an exact one."""
+    if simulation := simulation_of(dataset):
+        return simulation.note
+    is_simulated = "cv1" in parameter_names(dataset) or (
+        "difference_stderr" in dataset and _is_ours(dataset, "difference_stderr")
+    )
+    return "Simulated." if is_simulated else ""
 
 
 def is_result(name: str) -> bool:

@@ -8,9 +8,19 @@ import numpy as np
 import xarray as xr
 
 from ...kernels.common import Positions
-from ...sweep.schema import ARRIVALS, DERIVED, VARIABLES, InputError, jobs_at_once, load_of
+from ...sweep.schema import (
+    ARRIVALS,
+    CVS,
+    DERIVED,
+    MEAN_K,
+    NEEDS,
+    PARAMETERS,
+    VARIABLES,
+    InputError,
+    load_of,
+)
 from ...sweep.store import partition_into
-from .columns import is_coded, missing_coordinate, require_needs, variable_names
+from .columns import is_coded, missing_coordinate, require_needs, simulated_note, variable_names
 
 _SLAB = 2**18
 
@@ -49,8 +59,12 @@ class Slab(Mapping[str, np.ndarray]):
 
     def _check_arrivals_agree(self) -> None:
         """Joining a sweep over `lam` to one over `load` spreads each across the other's instances."""
-        by_rate = {name: self[name] for name in ("mu1", "mu2", "p", "k")}
-        by_rate |= {"m": jobs_at_once(self), "lam": self._stored("lam")}
+        system = [
+            name
+            for name in ("mu1", "mu2", "p", "k", "m", *NEEDS, *CVS, MEAN_K)
+            if name in self or not PARAMETERS[name].optional
+        ]
+        by_rate = {name: self[name] for name in system} | {"lam": self._stored("lam")}
         load = self._stored("load")
         if (np.abs(load_of(by_rate) - load) > 1e-6 * load).any():
             raise InputError("lam and load disagree: join only sweeps that give the same one of them")
@@ -66,6 +80,8 @@ class Slab(Mapping[str, np.ndarray]):
             )
         if name not in DERIVED or (name in ARRIVALS and not any(rate in self for rate in ARRIVALS)):
             raise missing_coordinate(name)
+        if name == "covered" and simulated_note(self.dataset):
+            return np.zeros((), bool)
         if name in (*ARRIVALS, "covered"):
             require_needs(self.dataset)
         return np.asarray(DERIVED[name].compute(self))

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from ...sweep.schema import VARIABLES, InputError
-from .columns import Source, dataset_of
+from .columns import Source, dataset_of, simulation_of
 from .matching import Names, condition_of, matching_rows, named_frame, picked_columns, resolved_columns
 from .slabs import slabs_of
 
@@ -16,6 +16,8 @@ _MOST_GROUPS = 1_000_000
 
 def summary(source: Source, where: str | None = None, *, by: Names = None) -> pd.DataFrame:
     """Each phase's share and each rule's worst regret, overall or in groups.
+
+    A simulated sweep adds `simulated_runs`, and its regrets are over the better rule.
 
     Args:
         source: A dataset from `run` or `open_sweep`, or a store's path.
@@ -44,6 +46,8 @@ def summary(source: Source, where: str | None = None, *, by: Names = None) -> pd
             raise InputError(f"that makes more than {_MOST_GROUPS:,} groups: group by fewer columns")
     if total is None:
         return pd.DataFrame(columns=[*keys, *measures])
+    if simulation := simulation_of(dataset):
+        total["simulated_runs"] = simulation.runs
     return total.assign(**{share: total[share] / total["count"] for share in shares})
 
 

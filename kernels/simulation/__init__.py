@@ -5,6 +5,10 @@ from typing import TYPE_CHECKING
 from ..common import lazy_exports
 
 if TYPE_CHECKING:
+    from .draws import QUANTILE_CELLS, quantile_table
+    from .replay import replay_run, work_of
+    from .runs import simulate_runs
     from .sampling import PolicyTable, Timetable, sample_makespans
+    from .sizes import LONGEST_LIST, MOST_STEPS, Sizes
 else:
     __getattr__, __dir__ = lazy_exports(__name__)

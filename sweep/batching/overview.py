@@ -93,7 +93,7 @@ class Overview:
 
     @cached_property
     def largest(self) -> Shape:
-        corners = in_lowest_terms(self.spec.values if self.spec.rows else self.spec.corners)
+        corners = in_lowest_terms(self.spec.extremes)
         largest = Shape(*(int(whole.max()) for whole in shape_of(corners)))
         # Between a grid's corners, needs can have a smaller common factor, unless they are equal throughout.
         m = int(self.spec.values["m"].max()) if has_unequal_needs(corners).any() else max(largest.m, 1)

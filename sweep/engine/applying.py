@@ -11,7 +11,7 @@ from ...kernels.common import Instances, Positions, distinct
 from ..batching import Overview, Solver, once_per_sweep, positions_of
 from ..problems import PROBLEMS
 from ..problems.common import Problem
-from ..schema import Results, variables_for
+from ..schema import Results, is_simulated, variables_for
 
 if TYPE_CHECKING:
     from ...kernels.common import RuleGaps
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 def _served(instances: Instances, wanted: np.ndarray | None = None) -> Iterator[tuple[Problem, Positions]]:
     """Each problem that has work among the wanted instances, and where."""
-    for problem in PROBLEMS:
+    for problem in (x for x in PROBLEMS if x.simulates == is_simulated(instances.extras)):
         serves = problem.serves(instances)
         if (members := positions_of(serves if wanted is None else serves & wanted)) is not None:
             yield problem, members

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..engine import first_past_limit
-from ..schema import ARRIVALS, PARAMETERS, TOL, InputError, Spec, Values, by_plain_name
-from .axes import parse_axis, parse_single
+from ..schema import PARAMETERS, InputError, Spec, Values
+from .axes import parse_axis
+from .settings import split_settings
 
 _MOST_INSTANCES = 10**11
 
@@ -30,25 +31,18 @@ def with_defaults(values: Values, sought: Collection[str] = ()) -> dict[str, np.
     return complete
 
 
-def split_settings(given: Mapping[str, object]) -> tuple[dict[str, object], float]:
-    """The parameters as they were typed, and `tol`."""
-    named = by_plain_name(given)
-    if all(name in named for name in ARRIVALS):
-        raise InputError("give lam or load, not both: each one fixes the other")
-    return named, float(parse_single(named.pop(TOL.name, TOL.default), TOL))
-
-
 def grid_spec(given: Mapping[str, object], sought: Collection[str] = ()) -> Spec:
-    named, tol = split_settings(given)
+    named, settings = split_settings(given)
     axes = {name: parse_axis(value, PARAMETERS[name]) for name, value in named.items()}
+    simulation, axes = settings.simulation_given(axes), axes | settings.implied(axes)
     values = with_defaults(axes, sought)
-    spec = Spec(values, tol, defaults=frozenset(values.keys() - axes.keys()))
+    spec = Spec(values, settings.tol, defaults=frozenset(values.keys() - axes.keys()), simulation=simulation)
     if spec.count > _MOST_INSTANCES:
         raise InputError(
             f"the grid has {spec.count:,} instances, past the limit of {_MOST_INSTANCES:,}: split it"
         )
     # What a plan asks depends on m, so it checks its own limits.
-    if "m" in values and (past := first_past_limit(spec.corners)):
+    if "m" in values and (past := first_past_limit(spec.corners, simulation)):
         raise InputError(past.reason)
     return spec
 

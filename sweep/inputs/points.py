@@ -1,8 +1,9 @@
 """A table as a specification."""
 
 import unicodedata
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,9 @@ import pandas as pd
 from ..engine import first_past_limit
 from ..schema import (
     ARRIVALS,
+    CONTESTED,
+    CVS,
+    MEAN_K,
     NEEDS,
     PARAMETERS,
     TIMED,
@@ -18,13 +22,15 @@ from ..schema import (
     Spec,
     Values,
     load_of,
+    notice,
     plain_name,
 )
 from .axes import parse_single
 from .cells import Table
-from .grids import split_settings, with_defaults
+from .grids import with_defaults
 from .headers import extra_headers, note_label, note_near_misses, sort_columns, texts_of, without_old_results
 from .numbers import read_extra_numbers, read_numbers
+from .settings import Settings, split_settings
 from .tables import read_table
 from .text_files import unguard_cell
 
@@ -41,10 +47,13 @@ def _check_arrivals_agree(table: Table, values: dict[str, np.ndarray], column: i
         )
 
 
-def _refusal(table: Table, found: Values, columns: Mapping[str, int]) -> InputError | None:
+def _refusal(
+    table: Table, found: Values, columns: Mapping[str, int], settings: Settings
+) -> InputError | None:
     """Why these parameters cannot be solved, if they cannot."""
+    implied = settings.implied(found)
     try:
-        values = with_defaults(found)
+        values = with_defaults({**found, **implied})
     except InputError as error:
         return InputError(f"{table.source} lacks a column: add it, or {error}")
     if all(name in values for name in ARRIVALS):
@@ -56,7 +65,7 @@ def _refusal(table: Table, found: Values, columns: Mapping[str, int]) -> InputEr
     has_extras = any(PARAMETERS[name].extra for name in values)
     if not has_extras and not first_past_limit({name: x.max() for name, x in values.items()}):
         return None
-    past = first_past_limit(values)
+    past = first_past_limit(values, settings.simulation)
     return InputError(f"{table.place(past.position)}: {past.reason}") if past else None
 
 
@@ -65,6 +74,8 @@ def _valid_extras(
 ) -> dict[str, np.ndarray]:
     found = {}
     for name, (header, *others) in extra_headers(labels).items():
+        if name in CVS:
+            continue
         if others:
             for rival in (header, *others):
                 note_label(rival, f"several columns are named {name}")
@@ -77,17 +88,20 @@ def _valid_extras(
 
 
 def _extras_to_use(
-    table: Table, usual: Values, extras: Values, labels: Mapping[str, int], columns: Mapping[str, int]
+    usual: Values,
+    extras: Values,
+    labels: Mapping[str, int],
+    refusal_of: Callable[[Values], InputError | None],
 ) -> Values:
     """A column that could be a label is a parameter only if the table can then be solved."""
-    if not (refusal := _refusal(table, {**usual, **extras}, columns)):
+    if not (refusal := refusal_of({**usual, **extras})):
         return extras
-    if refusal := _refusal(table, usual, columns) if extras else refusal:
+    if refusal := refusal_of(usual) if extras else refusal:
         raise refusal
     kept: dict[str, np.ndarray] = {}
     for names in (NEEDS, *zip(TIMED)):  # one need without the other would be another system
         more = {name: extras[name] for name in names if name in extras}
-        if refusal := _refusal(table, {**usual, **kept, **more}, columns):
+        if refusal := refusal_of({**usual, **kept, **more}):
             for name in more:
                 note_label(extra_headers(labels)[name][0], str(refusal))
         else:
@@ -95,7 +109,10 @@ def _extras_to_use(
     return kept
 
 
-def _spec(table: Table, found: Values, tol: float, label_columns: Mapping[str, int], from_file: bool) -> Spec:
+def _spec(
+    table: Table, found: Values, settings: Settings, label_columns: Mapping[str, int], from_file: bool
+) -> Spec:
+    simulation, found = settings.simulation_given(found), {**found, **settings.implied(found)}
     values, labels = with_defaults(found), {}
     for name, index in label_columns.items():
         texts = texts_of(table.columns[index])
@@ -105,12 +122,28 @@ def _spec(table: Table, found: Values, tol: float, label_columns: Mapping[str, i
         if from_file:
             texts = [unicodedata.normalize("NFC", text) for text in texts]
         labels[name] = np.array(texts, object)
-    return Spec(values, tol, len(table.rows), labels, frozenset(values.keys() - found.keys()))
+    defaults = frozenset(values.keys() - found.keys())
+    return Spec(values, settings.tol, len(table.rows), labels, defaults, simulation=simulation)
+
+
+def _cv_columns(table: Table, labels: Mapping[str, int], settings: Settings) -> dict[str, int]:
+    """They are parameters only in a sweep that is simulated anyway."""
+    found = {name: headers for name, headers in extra_headers(labels).items() if name in CVS}
+    if settings.simulation:
+        for name in (name for name, headers in found.items() if len(headers) > 1):
+            raise InputError(f"{table.source} has several columns for {name}: keep one")
+        return {name: labels[header] for name, (header,) in found.items()}
+    if found:
+        notice(
+            f"The times are exponential, and {' and '.join(found)} only label the rows. To simulate with "
+            "them, add --distribution gamma (distribution= in Python)."
+        )
+    return {}
 
 
 def points_spec(points: Location | pd.DataFrame, given: Mapping[str, object]) -> Spec:
     """`given` fills in the columns that the table lacks."""
-    named, tol = split_settings(given)
+    named, settings = split_settings(given)
     table = read_table(points)
     columns, labels = sort_columns(table)
     if not len(table.rows):
@@ -122,6 +155,9 @@ def points_spec(points: Location | pd.DataFrame, given: Mapping[str, object]) ->
                     f"{table.source} has a column for {rival}, so {name} cannot be given as well"
                 )
 
+    columns |= _cv_columns(table, labels, settings)
+    labels = {header: index for header, index in labels.items() if index not in columns.values()}
+    added = (*CVS, CONTESTED) if settings.simulation else ()
     usual = read_numbers(table, columns)
     usual |= {name: parse_single(value, PARAMETERS[name]) for name, value in named.items()}
     valid = _valid_extras(table, labels, columns)
@@ -131,8 +167,10 @@ def points_spec(points: Location | pd.DataFrame, given: Mapping[str, object]) ->
         found = {**usual, **extras}
         left = {header: index for header, index in labels.items() if plain_name(header) not in extras}
         from_file = not isinstance(points, pd.DataFrame)
-        return _spec(table, found, tol, without_old_results(table, left, found), from_file)
+        return _spec(table, found, settings, without_old_results(table, left, [*found, *added]), from_file)
 
-    extras = _extras_to_use(table, usual, valid, labels, columns)
-    note_near_misses(labels, {**usual, **extras})
+    extras = _extras_to_use(
+        usual, valid, labels, partial(_refusal, table, columns=columns, settings=settings)
+    )
+    note_near_misses(labels, {*usual, *extras, MEAN_K, *(() if settings.simulation else CVS)})
     return replace(using(extras), using_extras=using if valid else None)

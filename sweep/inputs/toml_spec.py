@@ -2,18 +2,19 @@
 
 import re
 import tomllib
+from pathlib import Path
 
-import numpy as np
-
-from ..schema import PARAMETERS, TOL, InputError, Location, by_plain_name, notice
+from ..schema import PARAMETERS, SIMULATION_SETTINGS, TOL, InputError, Location, by_plain_name, notice
 from .axes import CLOCK_TIME, parse_axis
 from .text_files import decode_text, read_bytes
+from .time_units import has_units
 
 _MOST_BYTES = 10**7
 _TOKEN = re.compile(
     r"""("[^"\n]*"|'[^'\n]*'|#[^\n]*)|[^\s=,\[\]{}"'#]+(?:[ \t]{0,9}(?:%|/[ \t]{0,9}[0-9.]+))?"""
 )
 _PLAIN_TOML = re.compile(r"[A-Za-z_][\w.-]*|[+-]?(0|[1-9][0-9_]*)(\.[0-9_]+)?([eE][+-]?[0-9]+)?", re.ASCII)
+_BARE_WORD = re.compile(r"(?mi)^([ \t]*(?:distribution|workload)[ \t]*=[ \t]*)([a-z_][\w./-]*)")
 _TYPOGRAPHY = str.maketrans("“”„‘’\u00a0\u202f", '"""\'\'  ')
 
 
@@ -39,23 +40,27 @@ def _note_clock_time(place: str, text: str, name: str, value: object) -> None:
         )
 
 
-def read_toml(path: Location) -> dict[str, np.ndarray]:
-    """The file's parameters and `tol`, each checked and under its own name."""
+def read_toml(path: Location) -> dict[str, object]:
+    """The file's parameters, which are checked, and its settings, each under its own name."""
     text = decode_text(read_bytes(path, _MOST_BYTES), path, keeps_text=False).translate(_TYPOGRAPHY)
     try:
-        document = tomllib.loads(_TOKEN.sub(_quoted, text))
+        document = tomllib.loads(_TOKEN.sub(_quoted, _BARE_WORD.sub(r"\1'\2'", text)))
     except (ValueError, RecursionError) as error:
         cause = "it is nested too deeply" if isinstance(error, RecursionError) else str(error)[:150]
         raise InputError(
             f"{path} is not valid TOML: {cause}. Write one name = value to a line, "
             "with lists in brackets, decimals with a point, and # before other text"
         ) from None
-    found: dict[str, np.ndarray] = {}
+    found: dict[str, object] = {}
     for key, value in document.items():
         try:
             (name,) = by_plain_name({key: value})
             if name in found:
                 raise InputError(f"{name} is given twice: keep one")
+            if name in SIMULATION_SETTINGS or (name == "deadline" and has_units(value)):
+                is_file = name == "workload" and isinstance(value, str)
+                found[name] = Path(path).expanduser().parent / Path(value).expanduser() if is_file else value
+                continue
             parameter = PARAMETERS.get(name, TOL)
             found[name] = parse_axis(value, parameter)
             if parameter.is_time:

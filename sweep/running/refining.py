@@ -13,7 +13,7 @@ from ..batching import Overview
 from ..devices import local_devices, thread_count
 from ..engine import seconds_each
 from ..schema import Spec, empty_results
-from ..store import as_dataset
+from ..store import as_dataset, attributes_of
 from .local import run_locally
 from .options import Options, partition_for
 from .work import Job
@@ -65,4 +65,5 @@ def coarse_to_fine(
             for tally in tallies:
                 done += tally.solved
                 report(done / total)
-        yield as_dataset(part, {name: values.reshape(part.shape) for name, values in results.items()}, {})
+        arrays = {name: values.reshape(part.shape) for name, values in results.items()}
+        yield as_dataset(part, arrays, attributes_of(part, "") if spec.simulation else {})

@@ -14,7 +14,17 @@ from ..batching import Overview, Solver
 from ..devices import device_name, local_devices, progress_line, thread_count
 from ..engine import seconds_each
 from ..inputs import build_spec
-from ..schema import Axis, Location, Number, Spec, any_spelling, empty_results, notice, parameters_among
+from ..schema import (
+    Axis,
+    Location,
+    Number,
+    Spec,
+    Workload,
+    any_spelling,
+    empty_results,
+    notice,
+    parameters_among,
+)
 from ..store import OldResults, Record, as_dataset, attributes_of, lazy_dataset, prepare_store
 from .cluster import run_on_cluster
 from .estimates import Estimate, affordable_threads, estimate
@@ -77,12 +87,18 @@ def _in_memory(spec: Spec, options: Options, old: OldResults | None) -> Outcome:
     return Outcome(as_dataset(spec, arrays, attributes_of(spec, device)), tally, device)
 
 
+def warn_of_tails(spec: Spec) -> None:
+    if spec.simulation and (warning := spec.simulation.tail_warning(spec.extremes)):
+        notice(warning)
+
+
 def execute(spec: Spec, options: Options) -> Outcome:
     folder, old = open_folders(options)
     existing, spec = store_to_use(folder, spec, options.overwrite) if folder else (None, spec)
-    if old and (missing := old.lacks(spec.variables)):
-        notice(f"{old.store.folder.name} has no {missing[0]}, so nothing is reused from it.")
+    if old and (cause := old.unfit_for(spec)):
+        notice(f"{old.store.folder.name} {cause}, so nothing is reused from it.")
         old = None
+    warn_of_tails(spec)
     if folder is None:
         return _in_memory(spec, options, old)
     overview = Overview(spec)
@@ -117,6 +133,13 @@ def run(
     deadline: Axis | None = None,
     confidence: Axis | None = None,
     tol: Number | None = None,
+    cv1: Axis | None = None,
+    cv2: Axis | None = None,
+    distribution: str | None = None,
+    preempt: bool | None = None,
+    workload: Workload | Location | None = None,
+    runs: int | None = None,
+    seed: int | None = None,
     points: Location | pd.DataFrame | None = None,
     store: Location | None = None,
     overwrite: bool = False,
@@ -132,7 +155,8 @@ def run(
     """Solve a grid or a table of instances.
 
     Each parameter is a number or an axis: a list, an array, or text such as "1,2,4", "2..8", "0:1:201" or
-    "0.1:10:50:log". `mu1`, `p`, `k` and `m` are required, from a keyword, `spec` or `points`.
+    "0.1:10:50:log". `mu1`, `p`, `k` and `m` are required, from a keyword, `spec`, `points` or a
+    `workload`. Giving any argument from `cv1` to `seed` makes it simulate the two rules.
 
     Args:
         spec: A TOML file of parameters. Keywords override it.
@@ -150,6 +174,14 @@ def run(
         deadline: Time by which to be empty, in the rates' unit of time.
         confidence: Chance of being empty in time.
         tol: Relative error to reach with arrivals. Default 1e-08.
+        cv1: Spread of Q1's service times, as the standard deviation over the mean. Default 1.
+        cv2: Spread of Q2's service times, as the standard deviation over the mean. Default 1.
+        distribution: "gamma", which is the default, or "lognormal". It does not apply to measured times.
+        preempt: Whether a job in service can be interrupted. By default it can, except with a workload.
+        workload: What `fit` returned, or its file. Times and fan-outs are drawn from it, and its values are
+            the defaults. Times may then have units, as in "90min".
+        runs: Runs of each instance. Default 2,000.
+        seed: The same seed gives the same bits. Default 0.
         points: A CSV, TSV or xlsx file, or a DataFrame, with one instance to a row.
         store: A folder or `s3://` URL to stream into, or to resume. Without it, results stay in memory.
         overwrite: Replace the makespan store that is already there.

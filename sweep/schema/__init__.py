@@ -11,8 +11,12 @@ if TYPE_CHECKING:
     from .keywords import Axis, Location, Number, any_spelling, parameters_among
     from .parameters import (
         ARRIVALS,
+        CVS,
+        KEYWORDS,
+        MEAN_K,
         NEEDS,
         PARAMETERS,
+        SIMULATION_SETTINGS,
         TIMED,
         TOL,
         Parameter,
@@ -22,6 +26,7 @@ if TYPE_CHECKING:
         plain_name,
     )
     from .rounding import as_decimals, stored_value, within_rule
+    from .simulations import CLEAR, DISTRIBUTIONS, MOST_RUNS, Simulation
     from .spec import POINT, Region, Spec
     from .systems import (
         has_arrivals,
@@ -30,6 +35,7 @@ if TYPE_CHECKING:
         in_lowest_terms,
         instance_of,
         instances_of,
+        is_simulated,
         is_stable,
         is_timed,
         jobs_at_once,
@@ -38,10 +44,12 @@ if TYPE_CHECKING:
         misfits,
         needs_of,
         shape_of,
+        work_per_arrival,
     )
     from .variables import (
         ANSWERED_BY,
         CDFS,
+        CONTESTED,
         FINISH_BY,
         MAKESPANS,
         ON_TIME,
@@ -51,7 +59,9 @@ if TYPE_CHECKING:
         Variable,
         bytes_per_instance,
         empty_results,
+        in_simulated_terms,
         variables_for,
     )
+    from .workloads import LONGEST_MEASURED, SECONDS_IN, WORKLOAD_FORMAT, WORKLOAD_VERSION, Workload
 else:
     __getattr__, __dir__ = lazy_exports(__name__)

@@ -7,17 +7,14 @@ from functools import wraps
 from typing import ParamSpec, SupportsFloat, TypeVar, cast
 
 from .errors import InputError
-from .parameters import PARAMETERS, TOL, by_plain_name
+from .parameters import KEYWORDS, by_plain_name
 
 Number = SupportsFloat | str
 Axis = Number | Iterable[Number]
 Location = str | os.PathLike[str]
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
-
-
-def _is_parameter(name: str) -> bool:
-    return name in PARAMETERS or name == TOL.name
+_ONLY_EXACT = "this is exact for exponential times, and only sweeps, plans and simulate take {}"
 
 
 def any_spelling(**refused: str) -> Callable[[Callable[Arguments, Result]], Callable[Arguments, Result]]:
@@ -28,16 +25,16 @@ def any_spelling(**refused: str) -> Callable[[Callable[Arguments, Result]], Call
 
     def decorate(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
         declared = inspect.signature(function).parameters
-        settings = {name for name in declared if not _is_parameter(name)}
+        settings = {name for name in declared if name not in KEYWORDS}
         # A missing parameter arrives as None, so that it gets our message and not Python's.
-        unset = {name: None for name, x in declared.items() if _is_parameter(name) and x.default is x.empty}
+        unset = {name: None for name, x in declared.items() if name in KEYWORDS and x.default is x.empty}
 
         @wraps(function)
         def call(*positional: Arguments.args, **keywords: Arguments.kwargs) -> Result:
             named = {name: keywords.pop(name) for name in settings & keywords.keys()}
             given = by_plain_name(keywords)
             for name in given.keys() - declared.keys():
-                raise InputError(f"{refused[name]}: leave it out")
+                raise InputError(f"{refused.get(name) or _ONLY_EXACT.format(name)}: leave it out")
             return cast(Callable[..., Result], function)(*positional, **named, **unset | given)
 
         return call
@@ -46,5 +43,5 @@ def any_spelling(**refused: str) -> Callable[[Callable[Arguments, Result]], Call
 
 
 def parameters_among(arguments: Mapping[str, object]) -> dict[str, object]:
-    """The parameters and `tol` that were given, from a function's `locals()`."""
-    return {name: value for name, value in arguments.items() if _is_parameter(name) and value is not None}
+    """The parameters and settings that were given, from a function's `locals()`."""
+    return {name: value for name, value in arguments.items() if name in KEYWORDS and value is not None}

@@ -70,6 +70,7 @@ class Parameter:
         return f"{self.name} must be {self.rule}, not {repr(float(value)).removesuffix('.0')}"
 
 
+MEAN_K = "mean_k"  # only a workload gives it, and only where a load depends on it
 _RATE = "jobs per unit of time"
 # In the order of a dataset's dimensions. Whole numbers lead, so that neighbours share a window.
 PARAMETERS = {
@@ -87,6 +88,13 @@ PARAMETERS = {
         ),
         Parameter("n1", "jobs in Q1 at the start", "n_1", 0, 20_000, default=20, whole=True),
         Parameter("n2", "jobs in Q2 at the start", "n_2", 0, 1_000_000, default=20, whole=True),
+        *(
+            Parameter(
+                f"cv{queue}", f"spread of Q{queue}'s service times, as the standard deviation over the mean",
+                rf"\mathrm{{cv}}_{queue}", 0, 10, default=1, optional=True,
+            )
+            for queue in (1, 2)
+        ),
         Parameter("lam", "arrival rate", r"\lambda", 0, 1e30, unit=_RATE, default=0),
         Parameter(
             "load", "load that arrivals cause", r"\mathrm{load}", 0, 1e30,
@@ -95,6 +103,7 @@ PARAMETERS = {
         Parameter("mu1", "service rate in Q1", r"\mu_1", 1e-30, 1e30, unit=_RATE),
         Parameter("mu2", "service rate in Q2", r"\mu_2", 1e-30, 1e30, unit=_RATE, default=1),
         Parameter("p", "chance that a Q1 job feeds Q2", "p", 0, 1, percent=True),
+        Parameter(MEAN_K, "measured fan-out, which k rounds", r"\bar k", 1, 1e9, optional=True),
         Parameter(
             "deadline", "time by which to be empty", r"\mathrm{deadline}", 0, 1e300,
             unit="the rates' unit of time", is_time=True, optional=True, question=True,
@@ -109,11 +118,17 @@ TOL = Parameter("tol", "relative error to reach with arrivals", r"\mathrm{tol}",
 ARRIVALS = ("lam", "load")
 NEEDS = ("need1", "need2")
 TIMED = ("deadline", "confidence")
+CVS = ("cv1", "cv2")  # a sweep has both exactly if it is simulated
+SIMULATION_SETTINGS = ("distribution", "preempt", "workload", "runs", "seed")
+KEYWORDS = [*(name for name in PARAMETERS if name != MEAN_K), TOL.name, *SIMULATION_SETTINGS]
 
 
 def as_written() -> list[Parameter]:
     """The parameters with the rates first, as people write them."""
-    return sorted(PARAMETERS.values(), key=lambda parameter: (parameter.question, parameter.whole))
+    return sorted(
+        PARAMETERS.values(),
+        key=lambda parameter: (parameter.question, parameter.name in CVS, parameter.whole),
+    )
 
 
 def plain_name(text: str) -> str:
@@ -124,12 +139,12 @@ def plain_name(text: str) -> str:
 
 
 def by_plain_name(given: Mapping[str, object]) -> dict[str, object]:
-    """Parameters and `tol` under their own names, without those that are None."""
+    """Parameters and settings under their own names, without those that are None."""
     named: dict[str, object] = {}
     for key, value in given.items():
         name = plain_name(key)
-        if name not in PARAMETERS and name != TOL.name:
-            raise InputError(f"unknown parameter {shown(key)}: {suggestion(name, [*PARAMETERS, TOL.name])}")
+        if name not in KEYWORDS:
+            raise InputError(f"unknown parameter {shown(key)}: {suggestion(name, KEYWORDS)}")
         if name in named:
             raise InputError(f"{name} is given twice, once as {shown(key)}: keep one")
         if value is not None:

@@ -1,14 +1,17 @@
 """What a sweep is to solve: a grid of axes, or a table of points."""
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from math import prod
 from typing import NamedTuple
 
 import numpy as np
 
-from .parameters import PARAMETERS
-from .variables import Variable, variables_for
+from .parameters import CVS, MEAN_K, PARAMETERS
+from .simulations import Simulation
+from .systems import has_arrivals, has_unequal_needs, lam_of
+from .variables import CONTESTED, Variable, variables_for
 
 POINT = "point"
 Region = tuple[slice, ...]
@@ -34,6 +37,7 @@ class Spec:
     labels: dict[str, np.ndarray] = field(default_factory=dict)
     defaults: frozenset[str] = frozenset()
     using_extras: "Callable[[Collection[str]], Spec] | None" = None
+    simulation: Simulation | None = None
 
     @property
     def dims(self) -> tuple[str, ...]:
@@ -47,9 +51,21 @@ class Spec:
     def count(self) -> int:
         return prod(self.shape)
 
+    @cached_property
+    def is_contested(self) -> bool:
+        """Whether it is simulated, and some instance has both unequal needs and arrivals."""
+        return bool(
+            self.simulation and (has_unequal_needs(self.extremes) & has_arrivals(self.extremes)).any()
+        )
+
     @property
     def variables(self) -> dict[str, Variable]:
-        return variables_for(self.values)
+        return variables_for([*self.values, *[CONTESTED] * self.is_contested])
+
+    @property
+    def extremes(self) -> dict[str, np.ndarray]:
+        """A table's rows, or a grid's corners."""
+        return self.values if self.rows else self.corners
 
     @property
     def largest(self) -> dict[str, np.ndarray]:
@@ -61,6 +77,15 @@ class Spec:
         """Every combination of the parameters' largest and smallest values, as columns. The largest lead."""
         ends = [np.unique([values.min(), values.max()])[::-1] for values in self.values.values()]
         return dict(zip(self.values, map(np.ravel, np.meshgrid(*ends)), strict=True))
+
+    @property
+    def exponential(self) -> "Spec":
+        """The exact model with the same mean times and arrival rate."""
+        values = self.values | ({"lam": lam_of(self.values)} if MEAN_K in self.values else {})
+        left_out = (*CVS, MEAN_K, "load") if MEAN_K in values else CVS
+        return replace(
+            self, values={name: x for name, x in values.items() if name not in left_out}, simulation=None
+        )
 
     def coordinates(self) -> dict[str, Coordinate]:
         found = {}

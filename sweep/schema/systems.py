@@ -5,7 +5,8 @@ from math import prod
 import numpy as np
 
 from ...kernels.common import Instances, Shape
-from .parameters import NEEDS, PARAMETERS, TIMED, Values
+from .capacity import least_time
+from .parameters import CVS, MEAN_K, NEEDS, PARAMETERS, TIMED, Values
 
 
 def shape_of(values: Values) -> Shape:
@@ -21,18 +22,18 @@ def is_timed(values: Values) -> bool:
     return any(name in values for name in TIMED)
 
 
-def _need(values: Values, name: str) -> np.ndarray | None:
-    """A table's label may be named like a need, and then holds text."""
+def _number(values: Values, name: str) -> np.ndarray | None:
+    """A table's label may be named like a parameter, and then holds text."""
     is_given = name in values and np.asarray(values[name]).dtype.kind in "iuf"
     return np.asarray(values[name]) if is_given else None
 
 
 def has_needs(values: Values) -> bool:
-    return any(_need(values, name) is not None for name in NEEDS)
+    return any(_number(values, name) is not None for name in NEEDS)
 
 
 def needs_of(values: Values) -> tuple[np.ndarray, np.ndarray]:
-    need1, need2 = (np.array(1) if (need := _need(values, name)) is None else need for name in NEEDS)
+    need1, need2 = (np.array(1) if (need := _number(values, name)) is None else need for name in NEEDS)
     return need1, need2
 
 
@@ -65,9 +66,19 @@ def jobs_at_once(values: Values) -> np.ndarray:
     return values["m"] // needs_of(values)[0] if has_needs(values) else values["m"]
 
 
-def _work_per_machine(values: Values) -> np.ndarray:
+def is_simulated(values: Values) -> bool:
+    return _number(values, CVS[0]) is not None
+
+
+def work_per_arrival(values: Values) -> np.ndarray:
+    """The least time for which a Q1 job and its children fill the machines: one over `lam_max`."""
+    k = values["k"] if (measured := _number(values, MEAN_K)) is None else measured
+    work = 1 / values["mu1"], values["p"] * k / values["mu2"]
     with np.errstate(divide="ignore"):
-        return (1 / values["mu1"] + values["p"] * values["k"] / values["mu2"]) / jobs_at_once(values)
+        shared = (work[0] + work[1]) / jobs_at_once(values)
+    if not (is_unequal := has_unequal_needs(values) & is_simulated(values)).any():
+        return shared
+    return np.where(is_unequal, least_time(*work, values["m"], *needs_of(values)), shared)
 
 
 def load_of(values: Values) -> np.ndarray:
@@ -76,13 +87,13 @@ def load_of(values: Values) -> np.ndarray:
         return np.asarray(values["load"])
     if not has_arrivals(values).any():
         return np.zeros(())
-    load = values["lam"] * np.where(has_arrivals(values), _work_per_machine(values), 0)
+    load = values["lam"] * np.where(has_arrivals(values), work_per_arrival(values), 0)
     # A rate typed to give load 1 must not become stable by rounding.
     return np.where(np.abs(load - 1) < 1e-15, 1.0, load)
 
 
 def lam_of(values: Values) -> np.ndarray:
-    return np.asarray(values["lam"] if "lam" in values else values["load"] / _work_per_machine(values))
+    return np.asarray(values["lam"] if "lam" in values else values["load"] / work_per_arrival(values))
 
 
 def instances_of(values: Values, shape: tuple[int, ...] | None = None) -> Instances:

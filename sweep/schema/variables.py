@@ -1,7 +1,7 @@
 """Each dataset variable, declared once: its type, fill value and attributes."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import partial
 
@@ -10,6 +10,7 @@ import numpy as np
 from ...kernels.common import Phase, Status
 
 Results = dict[str, np.ndarray]
+CONTESTED = "cv1, unequal needs and arrivals"  # together they add variables, as a parameter does
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,15 @@ VARIABLES = {
         Variable("error", np.float32, "estimated relative error of the makespans"),
         *_timed("deadline", "on_time", "chance of being empty by the deadline", "absolute"),
         *_timed("confidence", "finish_by", "earliest deadline met with the confidence", "relative"),
+        Variable(
+            "difference_stderr",
+            np.float32,
+            "standard error of makespan_q1 - makespan_q2",
+            with_parameter="cv1",
+        ),
+        Variable(
+            "lam_max", np.float64, "arrival rate below which some policy is stable", with_parameter=CONTESTED
+        ),
         Variable("status", np.int8, "outcome of the solve", Status),
     )
 }
@@ -73,11 +83,36 @@ CDFS = ("cdf", "cdf_q1", "cdf_q2")  # `solve` gives ON_TIME at many deadlines un
 Variables = Mapping[str, Variable]
 
 
+_WHEN_SIMULATED = {
+    "optimal policy over all states": "rule that is clearly ahead from the start",
+    "optimal policy over the start's window": "rule that is clearly ahead from the start",
+    "least expected makespan": "expected makespan under the better rule",
+    "best chance of being on time": "chance of being on time under the better rule",
+    "at best": "under the better rule",
+    "earliest ": "",
+    "estimated relative error": "relative standard error",
+    "estimated absolute error": "standard error",
+    "estimated error": "standard error",
+    "over the optimum": "over the better rule",
+    "optimum": "better rule",
+}
+
+
+def in_simulated_terms(text: str) -> str:
+    """A simulation compares two rules, and finds no optimum."""
+    for exact, simulated in _WHEN_SIMULATED.items():
+        text = text.replace(exact, simulated)
+    return text
+
+
 def variables_for(parameters: Collection[str]) -> dict[str, Variable]:
     """The variables of a dataset that was given these parameters."""
-    return {
+    found = {
         name: x for name, x in VARIABLES.items() if x.with_parameter is None or x.with_parameter in parameters
     }
+    if "cv1" in parameters:
+        return {name: replace(x, meaning=in_simulated_terms(x.meaning)) for name, x in found.items()}
+    return found
 
 
 def bytes_per_instance(variables: Variables) -> int:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..schema import PARAMETERS, POINT, Spec, Variable, variables_for
+from ..schema import CONTESTED, PARAMETERS, POINT, Spec, Variable, variables_for
 from .blocks import Partition
 from .chunks import content_digest, crc32c
 from .methods import is_current, methods_of
@@ -56,11 +56,15 @@ def _describe(spec: Spec) -> Json:
             for name, values in arrays.items()
         }
 
+    simulated = (
+        {"simulation": spec.simulation.described(), "contested": spec.is_contested} if spec.simulation else {}
+    )
     return {
         "parameters": entries(spec.values),
         "labels": entries(spec.labels),
         "rows": spec.rows,
         "tol": spec.tol,
+        **simulated,
     }
 
 
@@ -124,7 +128,9 @@ class Record:
 
     @cached_property
     def variables(self) -> dict[str, Variable]:
-        return variables_for(self.description["parameters"])
+        return variables_for(
+            [*self.description["parameters"], *[CONTESTED] * self.description.get("contested", 0)]
+        )
 
     @cached_property
     def arrays(self) -> dict[str, str]:
@@ -164,6 +170,16 @@ class Record:
         return cls(found["attributes"], tuple(found["chunks"]), found["pieces"])
 
 
+def _other_simulation(old: Json | None, new: Json | None) -> list[str]:
+    if old is None or new is None:
+        return [] if old == new else ["it is simulated" if old else "it is not simulated"]
+    return [
+        f"its workload has other {name}" if isinstance(value, list) else f"{name} is {value}, not {new[name]}"
+        for name, value in old.items()
+        if value != new[name]
+    ]
+
+
 def disagreements(stored: Json, wanted: Json) -> list[str]:
     """How a store's attributes differ from a request's, in what decides the results."""
     old, new = (json.loads(attributes["specification"]) for attributes in (stored, wanted))
@@ -178,6 +194,7 @@ def disagreements(stored: Json, wanted: Json) -> list[str]:
             found.append(f"{name} has other values" if there == here else f"{name} is {there}, not {here}")
     if old["tol"] != new["tol"]:
         found.append(f"tol is {old['tol']!r}, not {new['tol']!r}")
+    found += _other_simulation(old.get("simulation"), new.get("simulation"))
     if not is_current(stored["method"]):
         found.append(f"the method is {stored['method']!r}, not {wanted['method']!r}")
     return found

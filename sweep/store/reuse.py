@@ -1,6 +1,6 @@
 """Copy the results that an older store already holds. It is only ever read."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
@@ -8,11 +8,13 @@ import pandas as pd
 
 from ...kernels.common import Phase, Status
 from ..schema import (
+    MEAN_K,
     NEEDS,
     TIMED,
     DamagedStoreError,
     InputError,
     Results,
+    Spec,
     has_arrivals,
     lam_of,
     load_of,
@@ -31,8 +33,12 @@ class OldResults:
         self.spec = self.store.spec
         self._rows_by: dict[tuple[str, ...], pd.Series] = {}
 
-    def lacks(self, variables: Collection[str]) -> list[str]:
-        return [name for name in variables if name not in self.store.variables]
+    def unfit_for(self, spec: Spec) -> str | None:
+        """Why nothing can be reused."""
+        if self.spec.simulation != spec.simulation:
+            how = "simulated in another way" if spec.simulation else "simulated"
+            return f"is {how if self.spec.simulation else 'not simulated'}"
+        return next((f"has no {name}" for name in spec.variables if name not in self.store.variables), None)
 
     @cached_property
     def _axes(self) -> dict[str, pd.Index]:
@@ -50,6 +56,8 @@ class OldResults:
         """Each instance's flat position in the old store, or −1."""
         given = {**columns, "lam": lam_of(columns), "load": load_of(columns)}
         given |= dict(zip(NEEDS, needs_of(columns), strict=True))
+        if MEAN_K in self.spec.values:  # it follows from the workload, which is the same
+            given[MEAN_K] = self.spec.values[MEAN_K]
         for name in set(TIMED) & self.spec.values.keys() - given.keys():  # any one has the same means
             given[name] = np.asarray(self.spec.values[name].flat[0])
         if self.spec.rows:
@@ -82,6 +90,8 @@ class OldResults:
             inside = positions[members] - self.store.partition.span(block).start
             for name, values in (old or {}).items():
                 results[name][members] = values.ravel()[inside]
+        if self.spec.simulation:
+            return results["status"] != Status.NOT_RUN
         closed = np.broadcast_to(~has_arrivals(columns), shape).ravel()
         accurate = closed | (results["error"].astype(float) <= tol)
         if self.store.record.version == 1:  # its optimum in the band could be further off than its error said

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..schema import DamagedStoreError, InputError, Results, Spec
+from ..schema import DamagedStoreError, InputError, Results, Simulation, Spec
 from . import chunks
 from .folder import Data, Folder
 from .layout import CHECKSUMS, COMPLETE, PIECES, ROOT, chunk_key, is_compressed, node_key
@@ -106,7 +106,8 @@ class Store:
             found[name] = values
         description = self.record.description
         labels = {name: found.pop(name) for name in description["labels"]}
-        return Spec(found, description["tol"], description["rows"], labels)
+        simulation = Simulation.from_description(description.get("simulation"))
+        return Spec(found, description["tol"], description["rows"], labels, simulation=simulation)
 
     # Blocks
 

@@ -44,6 +44,7 @@ class Problem:
         state_map: gives the maps of `solve`, for one instance whose phase is known.
         quick: answers a small instance without JAX, with its gaps over so many rows and columns.
         reference: solves an instance again for `verify`.
+        simulates: whether it is for simulated sweeps, which no other problem or limit then applies to.
     """
 
     name: str
@@ -58,6 +59,7 @@ class Problem:
     state_map: Callable[[Instances, Phase, Solver], StateMap] | None = None
     quick: Callable[[Instances, tuple[int, int], float], "QuickAnswer | None"] | None = None
     reference: Callable[[Instances], "Reference | None"] | None = None
+    simulates: bool = False
 
 
 def in_band(results: Results) -> np.ndarray:

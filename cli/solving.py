@@ -1,4 +1,4 @@
-"""`solve` and `simulate`: one instance."""
+"""`solve`: one instance, exactly."""
 
 from __future__ import annotations
 
@@ -15,14 +15,12 @@ from ..sweep import instance
 from ..sweep.devices import progress_line
 from ..sweep.inputs import single_spec
 from ..sweep.instance import Preview, preview_of, quick_preview
-from ..sweep.schema import CDFS, DERIVED, InputError, Spec, figure, has_arrivals, notice, parameters_among
+from ..sweep.schema import CDFS, DERIVED, InputError, Spec, has_arrivals, notice
 from . import options
 from .explanations import Answer, number_text, print_answer, print_by_time, print_policy, print_stage
 from .output import (
     check_picture_path,
-    default_fields,
     note_default_start,
-    print_fields,
     print_json,
     print_table,
     save_picture,
@@ -138,49 +136,3 @@ def solve(
         note_default_start(spec)
     if picture and one is not None:
         save_picture(plots.instance_plot(one), picture)
-
-
-@click.command()
-@options.parameters("NUMBER")
-@click.option(
-    "--policy",
-    type=click.Choice(["optimal", "q1", "q2"]),
-    default="optimal",
-    show_default=True,
-    help="Who gets the machines.",
-)
-@click.option(
-    "--runs", metavar="N", default="10000", show_default=True, help="How many times to run the system."
-)
-@click.option(
-    "--seed", metavar="S", default="0", show_default=True, help="The same seed gives the same runs."
-)
-@options.as_json
-@options.device
-def simulate(as_json: bool, **request: Any) -> None:
-    """Run the real system many times under a policy.
-
-    \b
-    Example:
-      makespan simulate --mu1 2 --p 0.3 --k 2 --m 3 --load 0.6 --policy q2 --runs 100000
-    """
-    spec = single_spec(parameters_among(request))
-    found = sweep.simulate(**request)
-    if as_json:
-        note_default_start(spec)
-        print_json({name: value for name, value in found.items() if name != "makespans"})
-        return
-    fields = [("policy", found["policy"]), ("runs", str(found["runs"])), ("seed", str(found["seed"]))]
-    fields += [("mean", figure(found["mean"], 6)), ("stderr", f"{found['stderr']:.2g}")]
-    fields += [(f"{level:.0%} quantile", figure(x, 6)) for level, x in found["quantiles"].items()]
-    if "on_time" in found:
-        fields += [
-            ("on_time", f"{found['on_time']:.6g}"),
-            ("on_time_stderr", f"{found['on_time_stderr']:.2g}"),
-        ]
-    if "finish_by" in found:
-        fields += [
-            ("finish_by", figure(found["finish_by"], 6)),
-            ("finish_by_stderr", f"{found['finish_by_stderr']:.2g}"),
-        ]
-    print_fields([*fields, *default_fields(spec)])

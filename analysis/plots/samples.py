@@ -1,0 +1,62 @@
+"""The distribution of one instance's simulated makespans."""
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from ...sweep.instance import CURVE_LEVELS, Simulated
+from ...sweep.schema import InputError, as_written
+from .legends import add_legend
+from .style import POLICY_LINES, new_figure, setting
+
+_LINES = {
+    "optimal": POLICY_LINES[0] | {"label": "exponential model's optimum", "linewidth": 1.5},
+    "q1": POLICY_LINES[1],
+    "q2": POLICY_LINES[2],
+}
+_SHOWN = 0.995  # of the runs, so that a long tail leaves room for the rest
+_BINS = 30
+
+
+def sample_plot(*results: Simulated) -> Figure:
+    """The same system under some policies."""
+    spec, first, _ = results[0]
+    if not (results := tuple(x for x in results if np.isfinite(x.curve).all())):
+        raise InputError("some runs did not end, so there is no distribution to draw: lower the load")
+    figure = new_figure(8.4, 3.6)
+    shares, chances = figure.subplots(1, 2, sharex=True)
+    bins = np.histogram_bin_edges([x.curve[CURVE_LEVELS < _SHOWN].round(9) for x in results], _BINS)
+    handles: list[Artist] = []
+    for _, sample, curve in results:
+        look = _LINES[sample["policy"]]
+        shares.stairs(
+            np.histogram(curve, bins)[0] / curve.size, bins, fill=True, alpha=0.5, color=look["color"]
+        )
+        handles += chances.step(
+            [0, *curve, 2 * bins[-1] + curve[-1]], [0, *CURVE_LEVELS, 1], where="post", **look
+        )
+    due = float(spec.values.get("deadline", np.nan))
+    low, high = np.fmin(bins[0], due), np.fmax(bins[-1], due)
+    for axes, label in ((shares, "share of runs"), (chances, "chance of being empty")):
+        handles.append(axes.axvline(due, color="0.5", linewidth=0.8, label=f"deadline {due:.6g}"))
+        axes.set(
+            xlabel="time",
+            ylabel=label,
+            ylim=(0, None),
+            xlim=(max(low - (high - low) / 30, 0), high + (high - low) / 30),
+        )
+        axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        axes.tick_params(labelsize=9)
+    figure.suptitle(
+        ",  ".join(setting(x.name, spec.values[x.name]) for x in as_written() if x.name in spec.values),
+        fontsize=9,
+        wrap=True,
+    )
+    note = (
+        spec.simulation.note
+        if spec.simulation
+        else f"Simulated from {first['runs']:,} runs of exponential times."
+    )
+    add_legend(figure, None, handles, note)
+    return figure

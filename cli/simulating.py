@@ -1,0 +1,73 @@
+"""`simulate`: one instance, many times."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..analysis import plots
+from ..sweep import instance
+from ..sweep.schema import figure, parameters_among
+from . import options
+from .output import (
+    check_picture_path,
+    default_fields,
+    note_default_start,
+    print_fields,
+    print_json,
+    save_picture,
+)
+
+
+@click.command()
+@options.parameters("NUMBER", required_unless="a workload gives it")
+@options.simulation("NUMBER", runs="10000")
+@click.option(
+    "--policy",
+    type=click.Choice(["optimal", "q1", "q2"]),
+    default="optimal",
+    show_default=True,
+    help="Who gets the machines.",
+)
+@click.option(
+    "--plot", "picture", type=Path, metavar="FILE", help="Draw the distribution as PNG, PDF or SVG."
+)
+@options.as_json
+@options.device
+def simulate(policy: str, picture: Path | None, as_json: bool, device: str, **request: Any) -> None:
+    """Run the real system many times under a policy.
+
+    \b
+    Example:
+      makespan simulate --mu1 2 --p 0.3 --k 2 --m 3 --load 0.6 --policy q2 --runs 100000
+    """
+    if picture:
+        check_picture_path(picture)
+    given = parameters_among(request)
+    spec = instance.simulation_spec(given)
+    result = instance.simulate_spec(
+        spec, policy, device, **{name: given[name] for name in ("runs", "seed") if name in given}
+    )
+    found = result.sample
+    if picture:
+        save_picture(plots.sample_plot(result), picture)
+    if as_json:
+        note_default_start(spec)
+        print_json({name: value for name, value in found.items() if name != "makespans"})
+        return
+    fields = [("policy", found["policy"]), ("runs", str(found["runs"])), ("seed", str(found["seed"]))]
+    if "model" in found:
+        fields += [("model", found["model"]), ("status", found["status"])]
+    fields += [("mean", figure(found["mean"], 6)), ("stderr", f"{found['stderr']:.2g}")]
+    fields += [(f"{level:.0%} quantile", figure(x, 6)) for level, x in found["quantiles"].items()]
+    if "on_time" in found:
+        fields += [
+            ("on_time", f"{found['on_time']:.6g}"),
+            ("on_time_stderr", f"{found['on_time_stderr']:.2g}"),
+        ]
+    if "finish_by" in found:
+        fields += [
+            ("finish_by", figure(found["finish_by"], 6)),
+            ("finish_by_stderr", f"{found['finish_by_stderr']:.2g}"),
+        ]
+    print_fields([*fields, *default_fields(spec)])

@@ -1,0 +1,89 @@
+"""Random service times and fan-outs, each a function of the seed, the run and the job's turn alone.
+
+So both rules and every instance see the same work, and how runs are shared out changes nothing. A run has
+four streams: Q1's times and Q2's in the order in which jobs start, fan-outs in the order in which Q1's jobs
+end, and the gaps between arrivals. Q2's stream counts down to 0 from the number of jobs that the start leads
+to. The last jobs, which decide most of a makespan's spread, are then the same whatever p, k and the start
+are.
+
+The bits are SplitMix64's (Steele, Lea and Flood, 2014). JAX's own generator takes longer than the rest of an
+event does. Only operators are used, so these functions serve numpy's arrays and JAX's alike.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import special
+
+from ..common import Numbers
+
+STRIDE = np.uint64(0x9E3779B97F4A7C15)  # from one place in a stream to the next
+Q1_TIMES, Q2_TIMES, FAN_OUTS, ARRIVALS = (np.uint64(number << 62) for number in range(4))
+_OCTAVES, _CELL_BITS, _MANTISSA_BITS = 31, 5, 23
+_CELLS_IN_A_TAIL = _OCTAVES << _CELL_BITS
+QUANTILE_CELLS = 2 * _CELLS_IN_A_TAIL
+_STEADIEST_CV = 1e-4  # below it the gamma's functions fail, and it is a lognormal to within its cv squared
+
+
+def mixed(place: Numbers) -> Numbers:
+    """64 random bits for a place in a stream."""
+    place = (place ^ (place >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    place = (place ^ (place >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return place ^ (place >> np.uint64(31))
+
+
+def run_key(seed: Numbers, run: Numbers) -> Numbers:
+    """Where a run's streams begin."""
+    return mixed(mixed(seed.astype(np.uint64) + STRIDE) + STRIDE * run.astype(np.uint64))
+
+
+def uniforms(bits: Numbers) -> tuple[Numbers, Numbers]:
+    """Two independent numbers between 0 and 1."""
+    high, low = (
+        (x.astype(np.int32).astype(np.float64) + 0.5) * 2.0**-32 + 0.5 for x in (bits >> np.uint64(32), bits)
+    )
+    return high, low
+
+
+def quantile_cell(bits: Numbers) -> tuple[Numbers, Numbers]:
+    """A cell of `quantile_table`, and the place in it from −1/2 to 1/2.
+
+    Cells halve with each octave of a tail's chance. A float's exponent and first digits number them.
+    """
+    word = (bits >> np.uint64(32)).astype(np.int32)
+    in_tail = (word & np.int32(2**31 - 1) | np.int32(1)).astype(np.float32).view(np.int32) - np.int32(
+        127 << 23
+    )
+    in_tail = in_tail - (in_tail == np.int32(_OCTAVES << 23)).astype(np.int32)  # it can round up to the end
+    width = 1 << (_MANTISSA_BITS - _CELL_BITS)
+    cell = (in_tail >> np.int32(_MANTISSA_BITS - _CELL_BITS)) + (
+        word >> np.int32(31) & np.int32(_CELLS_IN_A_TAIL)
+    )
+    return cell, (in_tail & np.int32(width - 1)).astype(np.float64) / width - 0.5
+
+
+def _tails(distribution: str, cv: float, chance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Over [tail, chance]: the quantile, and the part of the mean that lies beyond it."""
+    if distribution == "lognormal" or cv < _STEADIEST_CV:
+        sigma, score, side = np.sqrt(np.log1p(cv**2)), special.ndtri(chance), np.array([[1], [-1]])
+        return np.exp(sigma * side * score - sigma**2 / 2), special.ndtr(score - side * sigma)
+    shape = cv**-2
+    low, high = special.gammaincinv(shape, chance), special.gammainccinv(shape, chance)
+    return np.array([low, high]) / shape, np.array(
+        [special.gammainc(shape + 1, low), special.gammaincc(shape + 1, high)]
+    )
+
+
+@lru_cache(1024)
+def quantile_table(distribution: str, cv: float) -> np.ndarray:
+    """A time of mean 1, as a straight line in each cell: over [its mean there and its rise, cell].
+
+    Inverting the distribution makes a time change smoothly with the cv. The lines keep the mean exact.
+    """
+    if cv == 0:
+        return np.repeat([[1.0], [0.0]], QUANTILE_CELLS, axis=1)
+    octave, step = np.divmod(np.arange(_CELLS_IN_A_TAIL + 1), 1 << _CELL_BITS)
+    chance = 2.0 ** (octave - _OCTAVES - 1) * (1 + step / (1 << _CELL_BITS))
+    edges, beyond = _tails(distribution, cv, chance)
+    means = np.clip(np.diff(beyond) / np.diff(chance), *np.sort([edges[:, :-1], edges[:, 1:]], axis=0))
+    return np.array([means, np.clip(np.diff(edges), -2 * means, 2 * means)]).reshape(2, -1)

@@ -1,0 +1,23 @@
+"""What is static in a simulation's program, and how long its runs are."""
+
+from typing import NamedTuple
+
+SAME_MOMENT = 1e-10  # of the time so far: sums of fixed times differ by rounding
+MOST_STEPS = 10**6  # in a run, beyond those of the jobs that the start leads to
+LONGEST_LIST = 64  # with more jobs in service, a tree finds the next to end sooner
+
+
+class Sizes(NamedTuple):
+    """A call gives `runs` runs, `abreast` at a time, and looks for finished ones every so many `steps`.
+
+    At most `jobs` are in service at once. `listed_times` counts each queue's measured times, or is 0.
+    """
+
+    jobs: int
+    runs: int
+    abreast: int
+    steps: int
+    most_n1: int
+    preempt: bool
+    arrivals: bool
+    listed_times: tuple[int, int]

@@ -1,0 +1,118 @@
+"""Steps of a system in which a job keeps its machines until it ends."""
+
+from functools import reduce
+from itertools import accumulate
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from ..common import Machines, lesser, real
+from .events import (
+    NEVER,
+    Run,
+    World,
+    after_event,
+    after_start,
+    decided_once,
+    greater,
+    last_bits,
+    once,
+    with_last_bits,
+)
+from .sizes import SAME_MOMENT
+
+
+class EndList(NamedTuple):
+    """When each job ends, over [job, lane] in rising order.
+
+    The first has `ended` or not, and one is `new`.
+    """
+
+    times: Array
+    ended: Array
+    new: Array
+
+    @classmethod
+    def empty(cls, jobs: int, lanes: int) -> "EndList":
+        return cls(jnp.full((jobs, lanes), NEVER), jnp.zeros(lanes), jnp.full(lanes, NEVER))
+
+
+def _can_start(run: Run, machines: Machines) -> tuple[Array, Array]:
+    free = machines.m - machines.need1 * run.started1 - machines.need2 * run.started2
+    return (run.x1 > run.started1) & (free >= machines.need1), (run.x2 > run.started2) & (
+        free >= machines.need2
+    )
+
+
+def _ending(run: Run, soonest: Array, is_q1: Array, world: World) -> tuple[Run, Array]:
+    """Time moves on once no job can start. Also says whether the soonest job ended."""
+    first = lesser(soonest, run.next_arrival) if world.arrival_gap else soonest
+    is_due = ~jnp.logical_or(*_can_start(run, world.machines)) | (first <= run.now * (1 + SAME_MOMENT))
+    is_due &= run.x1 + run.x2 > 0
+    ends = is_due & (first == soonest)
+    q1_ends, q2_ends, arrives = decided_once(ends & is_q1, ends & ~is_q1, is_due & ~ends)
+    now = jnp.where(q1_ends | q2_ends | arrives, first, run.now)
+    return after_event(run, now, q1_ends, q2_ends, arrives, world), q1_ends | q2_ends
+
+
+def _starting(run: Run, soonest: Array, world: World) -> tuple[Run, Array]:
+    """And when the job that starts will end, or NEVER. A last bit of 1 marks a job of Q1."""
+    is_settled = soonest > run.now * (1 + SAME_MOMENT)
+    q1_can, q2_can = (can & is_settled for can in _can_start(run, world.machines))
+    q1_starts = q1_can & (~q2_can | (run.started1 < world.wish(run)))
+    q1_starts, q2_starts = decided_once(q1_starts, q2_can & ~q1_starts)
+    run, time = after_start(run, q1_starts, q2_starts, world)
+    end = with_last_bits(run.now + time + 1e-290, 1, q1_starts.astype(jnp.int64))
+    return run, jnp.where(q1_starts | q2_starts, end, NEVER)
+
+
+def step_with_list(run: Run, service: EndList, world: World) -> tuple[Run, EndList]:
+    """For few machines."""
+    padded = jnp.pad(service.times, ((1, 1), (0, 0)), constant_values=((0, NEVER), (0, 0)))
+    ended, size = service.ended[None] > 0, len(service.times)
+    below = jnp.where(ended & (jnp.arange(size)[:, None] > 0), padded[1:-1], padded[:-2])
+    times = lesser(jnp.where(ended, padded[2:], padded[1:-1]), greater(below, service.new[None]))
+    run, ends = _ending(run, with_last_bits(times[0], 1, 0), last_bits(times[0], 1) == 1, world)
+    run, end = _starting(run, jnp.where(ends, times[1], times[0]), world)
+    return run, EndList(times, real(ends), end)
+
+
+class Tournament(NamedTuple):
+    """Over [node and lane], the soonest end below each node of a binary tree. Node 1 is its root.
+
+    A time's last bits hold its leaf's number and its queue. An idle leaf's name the next, after the `idle`
+    one.
+    """
+
+    nodes: Array
+    idle: Array
+
+    @classmethod
+    def empty(cls, leaves: int, lanes: int) -> "Tournament":
+        following = jnp.repeat((jnp.arange(2 * leaves) + 1) % leaves, lanes)
+        return cls(with_last_bits(real(NEVER), 0, following << 1), jnp.zeros(lanes, jnp.int32))
+
+
+def step_with_tree(run: Run, tree: Tournament, world: World) -> tuple[Run, Tournament]:
+    """For many machines. A job that starts takes the leaf of one that has just ended."""
+    lanes = len(tree.idle)
+    leaves = len(tree.nodes) // lanes // 2
+    bits, root, lane = leaves.bit_length(), tree.nodes[lanes : 2 * lanes], jnp.arange(lanes, dtype=jnp.int32)
+    run, ends = _ending(run, with_last_bits(root, bits, 0), last_bits(root, 1) == 1, world)
+    has_room = real(leaves) > run.started1 + run.started2
+    leaf = once(real(jnp.where(ends | ~has_room, last_bits(root, bits) >> 1, tree.idle))).astype(jnp.int32)
+    path = (leaf + leaves)[None] >> jnp.arange(bits, dtype=jnp.int32)[:, None]
+    around = jnp.concatenate([path[:1], path[:-1] ^ 1]) * lanes + lane[None]
+    old, *rivals = tree.nodes.at[around].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    run, end = _starting(run, jnp.where(ends, reduce(lesser, rivals), root), world)
+    starts = end < NEVER
+    mark = jnp.where(starts, leaf << 1 | last_bits(end, 1), tree.idle << 1).astype(jnp.int64)
+    new = jnp.where(starts | ends, with_last_bits(end, bits, mark), old)
+    winners = jnp.stack([*accumulate(rivals, lesser, initial=once(new))])
+    nodes = tree.nodes.at[path * lanes + lane[None]].set(
+        winners, mode="promise_in_bounds", unique_indices=True, wrap_negative_indices=False
+    )
+    return run, Tournament(
+        nodes, jnp.where(starts == ends, tree.idle, jnp.where(ends, leaf, last_bits(old, bits) >> 1))
+    )

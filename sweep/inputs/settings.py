@@ -1,0 +1,88 @@
+"""What a request holds beside its parameters: `tol`, and whether and how to simulate."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..schema import (
+    ARRIVALS,
+    CVS,
+    DISTRIBUTIONS,
+    MEAN_K,
+    MOST_RUNS,
+    PARAMETERS,
+    SIMULATION_SETTINGS,
+    TOL,
+    InputError,
+    Simulation,
+    Values,
+    Workload,
+    by_plain_name,
+    has_arrivals,
+    shown,
+)
+from .axes import parse_single, parse_whole
+from .time_units import in_unit_of
+from .workload_files import read_workload
+
+FROM_WORKLOAD = ("mu1", "mu2", "p", "k", "n1", "n2", *CVS)
+
+
+class Settings(NamedTuple):
+    tol: float
+    simulation: Simulation | None = None
+    workload: Workload | None = None
+
+    def simulation_given(self, parameters: Collection[str]) -> Simulation | None:
+        """With the parts of the workload that these parameters do not replace."""
+        if not (self.simulation and self.workload):
+            return self.simulation
+        times1, times2 = (
+            () if name in parameters else tuple((np.array(times) / np.mean(times)).tolist())
+            for name, times in zip(CVS, (self.workload.times1, self.workload.times2), strict=True)
+        )
+        fan_outs = () if "k" in parameters else self.workload.fan_outs
+        return replace(self.simulation, times=(times1, times2), fan_outs=fan_outs)
+
+    def implied(self, given: Values) -> dict[str, np.ndarray]:
+        """Parameters that were not given, and that come from the workload or from simulating."""
+        if not self.workload:
+            return {name: np.array(1.0) for name in CVS if self.simulation and name not in given}
+        found = {}
+        for name in (name for name in FROM_WORKLOAD if name not in given):
+            value = getattr(self.workload, name)
+            try:  # a measured cv is only shown, so it may be of any size
+                found[name] = np.array(float(value)) if name in CVS else parse_single(value, PARAMETERS[name])
+            except InputError as error:
+                raise InputError(f"the workload's {error}: give {name} yourself") from None
+        mean_k = np.mean(self.workload.fan_outs)
+        if "k" in found and mean_k != found["k"] and has_arrivals({"lam": np.zeros(()), **given}).any():
+            found[MEAN_K] = np.array(mean_k)
+        return found
+
+
+def _simulation(given: Mapping[str, object]) -> Simulation:
+    distribution = str(given.get("distribution", Simulation.distribution)).strip().lower()
+    if distribution not in DISTRIBUTIONS:
+        raise InputError(f"distribution must be gamma or lognormal, not {shown(given['distribution'])}")
+    preempt = given.get("preempt", "workload" not in given)
+    if not isinstance(preempt, bool | np.bool_):
+        raise InputError(f"preempt must be true or false, not the {type(preempt).__name__} {shown(preempt)}")
+    runs = parse_whole("runs", given.get("runs", Simulation.runs), 2, MOST_RUNS)
+    return Simulation(distribution, bool(preempt), runs, parse_whole("seed", given.get("seed", 0), 0, 2**53))
+
+
+def split_settings(given: Mapping[str, object]) -> tuple[dict[str, object], Settings]:
+    """The parameters as they were typed, but for a deadline's units, and the settings."""
+    named = by_plain_name(given)
+    if all(name in named for name in ARRIVALS):
+        raise InputError("give lam or load, not both: each one fixes the other")
+    settings = Settings(float(parse_single(named.pop(TOL.name, TOL.default), TOL)))
+    if named.keys() & {*CVS, *SIMULATION_SETTINGS}:
+        workload = read_workload(named["workload"]) if "workload" in named else None
+        settings = Settings(settings.tol, _simulation(named), workload)
+    if "deadline" in named:
+        named["deadline"] = in_unit_of(settings.workload, "deadline", named["deadline"])
+    return {name: x for name, x in named.items() if name not in SIMULATION_SETTINGS}, settings

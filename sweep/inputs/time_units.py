@@ -1,0 +1,46 @@
+"""Times with units, such as 90min or 1h 30min."""
+
+import re
+from fractions import Fraction
+
+from ..schema import SECONDS_IN, InputError, Workload, shown
+
+_SECONDS = {
+    "d|days?": "86400",
+    "h|hrs?|hours?": "3600",
+    "m|mins?|minutes?": "60",
+    "s|secs?|seconds?": "1",
+    "ms": "1/1000",
+}
+_PART = re.compile(
+    rf"([0-9]{{1,20}}(?:\.[0-9]{{0,12}})?|\.[0-9]{{1,12}}) ?({'|'.join(_SECONDS)})(?![a-z]) ?", re.I
+)
+_WITH_UNITS = re.compile(rf"(?<![\w./])(?:{_PART.pattern})+(?![\w./])", re.I)
+
+
+def seconds_in(unit: str) -> Fraction | None:
+    """For any usual spelling."""
+    return next((Fraction(x) for names, x in _SECONDS.items() if re.fullmatch(names, unit, re.I)), None)
+
+
+def has_units(value: object) -> bool:
+    items = value[:1000] if isinstance(value, list | tuple) else [value]
+    return any(isinstance(item, str) and _WITH_UNITS.search(item) for item in items)
+
+
+def in_unit_of(workload: Workload | None, name: str, value: object) -> object:
+    """A time or an axis of them, with each one that has units as a number."""
+    if not has_units(value):
+        return value
+    if workload is None:
+        raise InputError(
+            f"{name} must be a number in the rates' unit of time, not {shown(value)}: a unit needs a workload"
+        )
+    if isinstance(value, list | tuple):
+        return [in_unit_of(workload, name, item) for item in value]
+
+    def as_number(time: re.Match[str]) -> str:
+        seconds = sum(Fraction(count) * (seconds_in(unit) or 0) for count, unit in _PART.findall(time[0]))
+        return str(Fraction(seconds) / SECONDS_IN[workload.unit])
+
+    return _WITH_UNITS.sub(as_number, str(value))

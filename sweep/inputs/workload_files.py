@@ -1,0 +1,62 @@
+"""Read a workload that `fit` wrote."""
+
+import json
+from dataclasses import fields
+from typing import Any
+
+from ..schema import (
+    LONGEST_MEASURED,
+    SECONDS_IN,
+    WORKLOAD_FORMAT,
+    WORKLOAD_VERSION,
+    InputError,
+    Workload,
+    shown,
+)
+from .text_files import decode_text, read_bytes
+
+_MOST_BYTES = 10**7
+_AGAIN = "write it with makespan fit LOG --first NAME --second NAME -o FILE"
+_KINDS = {"first": str, "second": str, "linked": bool, "left_out": dict, "ranges": dict, "warnings": list}
+
+
+def _is_number(value: object, least: float = 0) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and least <= value <= 1e30
+
+
+def _is_valid(name: str, value: Any) -> bool:
+    if name in ("times1", "times2", "fan_outs"):
+        if (
+            not isinstance(value, list)
+            or not 0 < len(value) <= LONGEST_MEASURED
+            or not all(map(_is_number, value))
+        ):
+            return False
+        return (
+            all(1 <= x <= 10**7 and x % 1 == 0 for x in value) if name == "fan_outs" else max(value) > 1e-30
+        )
+    if name in _KINDS:
+        return isinstance(value, _KINDS[name])
+    return value in list(SECONDS_IN) if name == "unit" else _is_number(value, least=name.startswith("jobs"))
+
+
+def read_workload(given: Any) -> Workload:
+    if isinstance(given, Workload):
+        return given
+    if not isinstance(given, str) and not hasattr(given, "__fspath__"):
+        raise InputError(f"workload must be what fit returned, or its file, not {shown(given)}")
+    data = read_bytes(given, _MOST_BYTES)
+    try:
+        found = json.loads(decode_text(data, given, keeps_text=False))
+    except (ValueError, RecursionError):
+        found = None
+    if not isinstance(found, dict) or found.get("format") != WORKLOAD_FORMAT:
+        raise InputError(f"{given} is not a workload, or is cut short: {_AGAIN}")
+    if found.get("version") != WORKLOAD_VERSION:
+        raise InputError(f"{given} has workload version {shown(found.get('version'))}: upgrade makespan")
+    kept = {field.name: found.get(field.name) for field in fields(Workload)}
+    for name, value in kept.items():
+        if not _is_valid(name, value):
+            raise InputError(f"{given} has no valid {name}: {_AGAIN}")
+    checked: dict[str, Any] = {name: tuple(x) if isinstance(x, list) else x for name, x in kept.items()}
+    return Workload(**checked)

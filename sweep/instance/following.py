@@ -1,0 +1,86 @@
+"""A policy as the tables that a simulation follows."""
+
+from itertools import islice
+
+import numpy as np
+import xarray as xr
+
+from ...kernels.common import Phase, last_x2
+from ...kernels.simulation import PolicyTable, Timetable
+from ..batching import Overview
+from ..devices import progress_line
+from ..problems.deadlines import (
+    best_by_time_left,
+    choice_can_matter,
+    states_needed,
+    time_that_matters,
+    with_deadline,
+)
+from ..problems.simulated import Policies
+from ..schema import TIMED, InputError, Spec, instance_of, is_timed
+from .solving import solve_variables, state_map_of
+from .timing import due_time
+
+_MOST_INTERVALS, _FEWEST_INTERVALS = 256, 8
+_TIMETABLE_ENTRIES = 2**25
+
+
+def _untimed(spec: Spec) -> Spec:
+    return Overview(spec).without(frozenset(TIMED)).spec
+
+
+def solved_for(spec: Spec, policy: str, device: str) -> xr.Dataset:
+    """The means, and the time for a confidence if the policy depends on it."""
+    needs_due_time = policy == "optimal" and "deadline" not in spec.values
+    with progress_line("solving"):
+        return solve_variables(spec if needs_due_time else _untimed(spec), device)
+
+
+def _for_the_mean(spec: Spec, policy: str, phase: Phase) -> np.ndarray:
+    one = instance_of(spec.values)
+    if policy != "optimal" or phase != Phase.STATE_DEPENDENT:
+        q1_first = policy == "q1" or (policy == "optimal" and phase != Phase.Q2)
+        return np.full((1, 1), one.m * q1_first, np.int16)
+    with progress_line("solving"):
+        found = state_map_of(spec, phase)
+    if found.g1 is None:
+        return np.where(found.gap > 0, 0, one.m).astype(np.int16)
+    if found.g1.shape != (one.n1 + 1, last_x2(one.shape, 0) + 1):
+        raise InputError(
+            "with unequal needs the optimal policy must be known at every state, and this window is past "
+            f"the limit of about {found.g1.size:,}: lower n1, n2 or k, or choose a rule"
+        )
+    return found.g1.astype(np.int16)
+
+
+def _timetable(spec: Spec, solved: xr.Dataset) -> Timetable | None:
+    """The policy with the best chance, unless the one with the best mean will do."""
+    due = due_time(spec, solved)
+    if np.isnan(due):
+        raise InputError("the time for that confidence is past the limits: give a deadline, or choose a rule")
+    if not choice_can_matter(spec) or not 0 < due <= time_that_matters(spec, due):
+        return None
+    spec = with_deadline(spec, due)
+    intervals = int(np.clip(_TIMETABLE_ENTRIES / states_needed(spec), _FEWEST_INTERVALS, _MOST_INTERVALS))
+    with progress_line("solving"):  # each interval acts as is best in its middle
+        g1 = list(islice(best_by_time_left(spec, 2 * intervals), 0, None, 2))
+    if not g1:
+        raise InputError("the best policy for that deadline is past the limits: lower it, or choose a rule")
+    return Timetable.of(due, np.array(g1))
+
+
+def policy_to_follow(spec: Spec, policy: str, solved: xr.Dataset | None) -> PolicyTable:
+    """A rule needs nothing `solved`."""
+    if policy != "optimal" or solved is None:
+        return PolicyTable(_for_the_mean(spec, policy, Phase.UNDEFINED))
+    timetable = _timetable(spec, solved) if is_timed(spec.values) else None
+    return PolicyTable(_for_the_mean(_untimed(spec), policy, Phase(int(solved["phase"]))), timetable)
+
+
+def as_wishes(policy: PolicyTable) -> Policies:
+    if not policy.timetable:
+        return Policies(np.asarray(policy.g1)[None, None])
+    tables = np.asarray(policy.g1)[None], np.asarray(policy.timetable.g1)
+    size = np.maximum(*(x.shape[1:] for x in tables))
+    late, timed = (np.pad(x, [(0, 0), *((0, more) for more in size - x.shape[1:])], "edge") for x in tables)
+    return Policies(np.vstack([late, np.where(timed < 0, late, timed)])[None], policy.timetable.deadline)

@@ -1,0 +1,54 @@
+"""Runs with exponential times and interruptions, in which only the counts of jobs need to be kept."""
+
+from math import ceil
+
+import jax
+import numpy as np
+
+from ...kernels.common import Instances
+from ...kernels.simulation import PolicyTable, sample_makespans
+from ..devices import explaining_memory, local_devices, note_gpu, progress_line
+from ..schema import InputError, Spec, instance_of, lam_of
+from .following import policy_to_follow, solved_for
+
+_MOST_EVENTS = 2 * 10**9
+_EVENTS_PER_CALL = 2 * 10**7  # so that an interrupt is noticed
+_LANES = 256
+
+
+def _sample(
+    one: Instances, policy: PolicyTable, runs: int, seed: int, events: float, device: jax.Device
+) -> np.ndarray:
+    """The makespans of some runs that take about `events` events each."""
+    runs_per_lane = runs / _LANES
+    calls = ceil(runs_per_lane / max(_EVENTS_PER_CALL // (events * _LANES), 1))
+    samples, per_lane = [], ceil(runs_per_lane / calls)
+    with (
+        jax.enable_x64(True),
+        jax.default_device(device),
+        explaining_memory(),
+        progress_line("simulating", runs) as advance,
+    ):
+        for key in jax.random.split(jax.random.key(seed), calls):
+            samples.append(np.array(sample_makespans(key, one, policy, _LANES, per_lane)))
+            advance(runs // calls)
+    return np.ravel(samples)[:runs]
+
+
+def memoryless_makespans(spec: Spec, policy: str, runs: int, seed: int, device: str) -> np.ndarray:
+    """The solver only picks the policy and sizes the work. Rules need it for neither without arrivals."""
+    one, lam, solved, arrivals = instance_of(spec.values), float(lam_of(spec.values)), None, 0.0
+    if policy == "optimal" or lam:
+        solved = solved_for(spec, policy, device)
+        arrivals = lam * float(solved["makespan" if policy == "optimal" else f"makespan_{policy}"])
+    events = (one.n1 + arrivals) * (1 + one.p * one.k) + arrivals + one.n2
+    if events * max(runs, _LANES) > _MOST_EVENTS:
+        raise InputError(
+            f"{runs:,} runs of about {events:.3g} events each is past the limit of {_MOST_EVENTS:,} events: "
+            "lower runs, m or the load"
+        )
+
+    if not events:
+        return np.zeros(runs)
+    note_gpu(chosen := local_devices(device)[0])
+    return _sample(one, policy_to_follow(spec, policy, solved), runs, seed, events, chosen)

@@ -1,0 +1,7 @@
+"""Any service times, with or without interruptions, by simulating both rules on the same work."""
+
+from .estimates import RUNS_AT_ONCE, Estimates
+from .problem import PROBLEM, phase_of
+from .replaying import runs_that_differ
+from .sampling import Policies, makespans_of
+from .work import jobs_in_a_run

@@ -1,0 +1,93 @@
+"""What one system's runs say, with standard errors, in memory that does not grow with their number."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+RUNS_AT_ONCE = 2**15  # it is fixed, so that sums are always made in the same order
+_ROUNDING = 1e-9  # fixed times that add up to the deadline meet it
+_BEYOND = 1.002 ** np.arange(1, 4000)
+
+
+class _Histogram:
+    """Its bins are cut at the first runs' values, so it is exact for them, and for values that recur."""
+
+    def __init__(self, first: np.ndarray) -> None:
+        inside = np.concatenate([first, np.nextafter(first, -np.inf)])
+        self.edges = np.unique(np.concatenate([inside, first.max() * _BEYOND, first.min() / _BEYOND]))
+        self.up_to = np.zeros(self.edges.size)
+
+    def add(self, rising: np.ndarray) -> None:
+        self.up_to[:-1] += np.searchsorted(rising, self.edges[:-1], side="right")
+        self.up_to[-1] += rising.size
+
+    def quantiles(self, levels: np.ndarray) -> np.ndarray:
+        ranks = np.clip(np.ceil(levels * self.up_to[-1] - 1e-9), 1, self.up_to[-1])
+        top = np.maximum(np.searchsorted(self.up_to, ranks), 1)
+        short = (self.up_to[top] - ranks) / np.maximum(self.up_to[top] - self.up_to[top - 1], 1)
+        return self.edges[top] - short * (self.edges[top] - self.edges[top - 1])
+
+
+class Estimates:
+    """Each is a pair of arrays over [policy, ...]: values and standard errors. NaN follows an endless run."""
+
+    def __init__(self, deadlines: Sequence[float] | np.ndarray = (), keeps_quantiles: bool = False) -> None:
+        self._deadlines, self._keeps_quantiles = np.asarray(deadlines, float), keeps_quantiles
+        self._histograms: list[_Histogram] = []
+        self._means = self._squares = self._in_time = np.zeros(())
+        self.runs = 0
+
+    def add(self, makespans: np.ndarray) -> None:
+        """Over [policy, run]. The first policy's excess over the last is kept as one more."""
+        series, count = np.vstack([makespans, makespans[0] - makespans[-1]]), makespans.shape[1]
+        means, total = series.mean(axis=1), self.runs + count
+        shift, squares = means - self._means, np.square(series - means[:, None]).sum(axis=1)
+        self._squares = self._squares + squares + shift**2 * (self.runs * count / total)
+        self._means, self.runs = self._means + shift * (count / total), total
+        if not (self._deadlines.size or self._keeps_quantiles):
+            return
+        rising = np.sort(np.nan_to_num(makespans))
+        limits = self._deadlines * (1 + _ROUNDING)
+        self._in_time = self._in_time + np.array(
+            [np.searchsorted(row, limits, side="right") for row in rising]
+        )
+        if self._keeps_quantiles:
+            self._histograms = self._histograms or [*map(_Histogram, rising)]
+            for histogram, row in zip(self._histograms, rising, strict=True):
+                histogram.add(row)
+
+    @property
+    def is_endless(self) -> np.ndarray:
+        return np.isnan(self._means[:-1])
+
+    def _where_ended(self, *estimates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        values, errors = np.where(self.is_endless[:, None], np.nan, estimates)
+        return values, errors
+
+    @property
+    def _errors(self) -> np.ndarray:
+        return np.sqrt(self._squares / (self.runs - 1) / self.runs)
+
+    def means(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._means[:-1], self._errors[:-1]
+
+    @property
+    def difference_stderr(self) -> float:
+        return self._errors[-1]
+
+    def chances(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each deadline. The error counts two more runs on each side, as Agresti and Coull do."""
+        hedged = (self._in_time + 2) / (self.runs + 4)
+        return self._where_ended(self._in_time / self.runs, np.sqrt(hedged * (1 - hedged) / (self.runs + 4)))
+
+    def quantiles(self, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The error is from the order statistics to either side. Beyond the sample, nothing bounds it."""
+        reach = 2 * np.sqrt(levels * (1 - levels) / self.runs)
+        low, middle, high = np.array(
+            [
+                [histogram.quantiles(levels + side * reach) for histogram in self._histograms]
+                for side in (-1, 0, 1)
+            ]
+        )
+        is_seen = self.runs * np.minimum(levels, 1 - levels) >= 1
+        return self._where_ended(middle, np.where(is_seen, (high - low) / 4, np.inf))

@@ -1,0 +1,153 @@
+"""A simulated sweep: its limits, its variables, and its entry in the table."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ....kernels.common import Instances, Phase, Status, distinct
+from ...batching import Overview, Solver
+from ...schema import (
+    CLEAR,
+    FINISH_BY,
+    MAKESPANS,
+    ON_TIME,
+    PARAMETERS,
+    PHASES,
+    TIMED,
+    VARIABLES,
+    Results,
+    Simulation,
+    Values,
+    instances_of,
+    work_per_arrival,
+)
+from ..common import Limit, Problem
+from .estimates import RUNS_AT_ONCE, Estimates
+from .sampling import makespans_of
+from .work import FEWEST_RUNS, jobs_in_a_run, jobs_in_service, seconds_for, values_of
+
+_MOST_JOBS = 10**10
+_MOST_UPDATES = 2 * 10**11
+_MAKESPANS_AT_ONCE = 2**17
+_ROUNDING = 1e-9
+
+
+def phase_of(q1: np.ndarray, q2: np.ndarray, stderr: np.ndarray) -> np.ndarray:
+    """The rule that is clearly ahead. `stderr` is as it is stored."""
+    lead = CLEAR * stderr.astype(float) + _ROUNDING * q1
+    cases = [q2 - q1 > lead, q1 - q2 > lead, np.isfinite(q1 + q2)]
+    return np.select(cases, [Phase.Q1, Phase.Q2, Phase.TIE], Phase.UNDEFINED)
+
+
+def _relative(values: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    return errors / np.where(values > 0, values, 1)
+
+
+def _variables(estimates: Estimates, asked: Instances) -> Iterator[tuple[str, np.ndarray]]:
+    """For the instances of one system."""
+    (means, errors), stderr = estimates.means(), np.asarray(estimates.difference_stderr, np.float32)
+    yield from zip((*MAKESPANS, "error"), (means.min(), *means, _relative(means, errors).max()), strict=True)
+    yield from dict.fromkeys(PHASES, phase_of(means[0], means[1], stderr)).items()
+    yield "difference_stderr", stderr
+    yield "status", np.where(estimates.is_endless.any(), Status.NOT_CONVERGED, Status.OK)
+    if "deadline" in asked.extras:
+        chances, errors = estimates.chances()
+        found = chances.max(axis=0), *chances, errors.max(axis=0)
+        yield from zip((*ON_TIME, "on_time_error"), found, strict=True)
+    if "confidence" in asked.extras:
+        times, errors = estimates.quantiles(asked.extras["confidence"])
+        found = times.min(axis=0), *times, _relative(times, errors).max(axis=0)
+        yield from zip((*FINISH_BY, "finish_by_error"), found, strict=True)
+
+
+def _mark_unstable(results: Results, instances: Instances) -> None:
+    unstable, is_empty = instances.load >= 1, instances.n1 + instances.n2 == 0
+    for name, values in results.items():
+        values[unstable] = VARIABLES[name].fill
+    for names, when_empty, otherwise in (
+        (MAKESPANS, 0, np.inf),
+        (ON_TIME, 1, np.nan),
+        (FINISH_BY, 0, np.nan),
+    ):
+        for name in results.keys() & names:
+            results[name][unstable] = np.where(is_empty[unstable], when_empty, otherwise)
+    results["status"][unstable] = Status.UNSTABLE
+
+
+def _simulation(overview: Overview) -> Simulation:
+    assert overview.spec.simulation
+    return overview.spec.simulation
+
+
+def _fill(results: Results, instances: Instances, places: list[np.ndarray], solver: Solver) -> None:
+    """`places` holds the positions of each system's instances."""
+    simulation, asked = _simulation(solver.overview), [*map(instances.take, places)]
+    systems = instances.take(np.array([positions[0] for positions in places]))
+    estimates = [Estimates(x.extras.get("deadline", ()), "confidence" in x.extras) for x in asked]
+    for first in range(0, simulation.runs, RUNS_AT_ONCE):
+        runs = range(first, min(first + RUNS_AT_ONCE, simulation.runs))
+        for found, makespans in zip(estimates, makespans_of(systems, simulation, runs, solver), strict=True):
+            found.add(makespans)
+    with np.errstate(over="ignore"):  # an error that is too large for float32 is as good as infinite
+        for positions, found, some in zip(places, estimates, asked, strict=True):
+            for name, values in _variables(found, some):
+                results[name][positions] = values
+
+
+def _solve(results: Results, instances: Instances, solver: Solver) -> None:
+    """One set of runs answers all of a system's deadlines and confidences."""
+    _mark_unstable(results, instances)
+    if "lam_max" in results:
+        results["lam_max"][:] = 1 / work_per_arrival(values_of(instances))
+    if not (stable := np.flatnonzero(instances.load < 1)).size:
+        return
+    _, which = distinct(instances.take(stable).without(TIMED).columns)
+    places = np.split(stable[np.argsort(which, kind="stable")], np.cumsum(np.bincount(which))[:-1])
+    runs = int(np.clip(_simulation(solver.overview).runs, 2048, RUNS_AT_ONCE))
+    at_once = _MAKESPANS_AT_ONCE * solver.overview.tuning.host_memory_factor // runs
+    for first in range(0, len(places), at_once):
+        _fill(results, instances, places[first : first + at_once], solver)
+
+
+def _seconds(instances: Instances, overview: Overview) -> np.ndarray:
+    simulation = _simulation(overview)
+    return seconds_for(instances, simulation.runs, simulation.preempt) / overview.asked
+
+
+def _instances(values: Values) -> Instances:
+    return instances_of({name: x for name, x in values.items() if name in PARAMETERS})
+
+
+def _jobs(values: Values) -> np.ndarray:
+    return np.maximum(values["runs"], FEWEST_RUNS) * jobs_in_a_run(_instances(values))
+
+
+def _updates(values: Values) -> np.ndarray:
+    instances = _instances(values)
+    return _jobs(values) * jobs_in_service(instances, instances.k) * values["preempt"]
+
+
+PROBLEM: Problem = Problem(
+    "simulated",
+    method="both rules simulated on the same work",
+    revision=1,
+    serves=lambda instances: np.array(True),
+    seconds=_seconds,
+    solve=_solve,
+    questions=frozenset(TIMED),
+    simulates=True,
+    limits=(
+        Limit(
+            _jobs,
+            _MOST_JOBS,
+            "an instance's runs hold about {:.2g} jobs",
+            "lower runs, n1, n2, k or the load",
+        ),
+        Limit(
+            _updates,
+            _MOST_UPDATES,
+            "with interruptions, an instance's runs take about {:.2g} updates (jobs times those in service)",
+            "lower runs or m, or simulate without interruptions",
+        ),
+    ),
+)

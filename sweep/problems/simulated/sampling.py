@@ -1,0 +1,110 @@
+"""Instances and a range of runs in, makespans out."""
+
+from math import ceil
+from typing import NamedTuple
+
+import numpy as np
+
+from ....kernels import simulation as kernels
+from ....kernels.common import Instances
+from ....kernels.simulation import Sizes
+from ...batching import BatchShape, Kernel, Overview, Solver, by_kind, on_ladder, solve_systems
+from ...schema import CVS, Simulation
+from .work import FEWEST_RUNS, arrival_rate, jobs_in_a_run, jobs_in_service, seconds_for
+
+_EXTRAS = ("seed", "first_run", "runs", "lam", "due")
+_MOST_RUNS_IN_A_LANE = 2048
+_JOBS_IN_A_LANE = 2**24  # so that an interrupt is noticed
+_FEWEST_PLACES = 8
+_STEPS_BETWEEN_LOOKS = 8
+_TILES, _MOST_GPU_LANES = 8, 256
+
+
+class Policies(NamedTuple):
+    """`wishes` are the Q1 jobs to serve over [policy, interval, x1, x2], as `simulate_runs` takes them."""
+
+    wishes: np.ndarray
+    due: float = 1
+
+
+_BOTH_RULES = Policies(np.array([np.iinfo(np.int16).max, 0], np.int16).reshape(2, 1, 1, 1))
+
+
+def _everything(instances: Instances) -> np.ndarray:
+    return np.array(True)
+
+
+def _kind(instances: Instances, overview: Overview) -> list[np.ndarray]:
+    """The places for jobs in service, arrivals, the runs in a lane, and what only a GPU needs to know."""
+    assert overview.spec.simulation
+    most_children = max(overview.spec.simulation.fan_outs, default=0) or instances.k
+    places = on_ladder(jobs_in_service(instances, most_children), 2, 1, _FEWEST_PLACES)
+    jobs, arrivals = jobs_in_a_run(instances), instances.load > 0
+    runs = np.clip(_JOBS_IN_A_LANE // on_ladder(jobs, 32, 2**13), FEWEST_RUNS, _MOST_RUNS_IN_A_LANE)
+    if overview.tuning.has_short_loops:
+        return [places, arrivals, runs, np.array(_STEPS_BETWEEN_LOOKS), np.array(0)]
+    # The longest run sets a GPU's round trips, and with arrivals it is far above the mean.
+    steps = on_ladder(jobs * np.where(arrivals, 2, 1 / 8), 4, 1, 16)
+    return [places, arrivals, runs, steps, on_ladder(instances.n1, 2, 1)]
+
+
+def _sizes(kind: tuple[int, ...], simulation: Simulation, overview: Overview) -> Sizes:
+    places, arrivals, runs, steps, most_n1 = kind
+    abreast = FEWEST_RUNS // 2 if simulation.preempt else FEWEST_RUNS
+    if not overview.tuning.has_short_loops:
+        runs = abreast = ceil(simulation.runs / ceil(simulation.runs / runs))
+    return Sizes(places, runs, abreast, steps, most_n1, simulation.preempt, bool(arrivals), simulation.listed)
+
+
+def tables_of(one: Instances, simulation: Simulation) -> tuple[np.ndarray, np.ndarray]:
+    """The times and the fan-outs that an instance draws from."""
+    cells = kernels.QUANTILE_CELLS
+    times = np.zeros((2, 3, max(cells, *simulation.listed)))
+    for queue, (name, measured) in enumerate(zip(CVS, simulation.times, strict=True)):
+        if measured:
+            times[0, queue, : len(measured)] = measured
+        else:
+            times[:, queue, :cells] = kernels.quantile_table(simulation.distribution, one.extras[name])
+    times[:, 2, :cells] = kernels.quantile_table("gamma", 1.0)
+    return times, np.array(simulation.fan_outs or [one.k], float)
+
+
+def makespans_of(
+    instances: Instances,
+    simulation: Simulation,
+    runs: range,
+    solver: Solver,
+    policies: Policies = _BOTH_RULES,
+) -> np.ndarray:
+    """Of stable instances, over [instance, policy, run]. A policy has NaN if one of its runs does not end."""
+    overview, wishes = solver.overview, policies.wishes
+    found = np.empty((instances.size, len(wishes), len(runs)))
+    for kind, members, share in by_kind(instances, overview, _everything, _kind):
+        sizes, some = _sizes(kind, simulation, overview), instances.take(members)
+        firsts = np.arange(runs.start, runs.stop, sizes.runs)
+        which, firsts = np.repeat(np.arange(some.size), firsts.size), np.tile(firsts, some.size)
+        lanes = some.take(which).with_extras(
+            seed=np.full(which.size, float(simulation.seed)),
+            first_run=firsts.astype(float),
+            runs=np.minimum(runs.stop - firsts, sizes.runs).astype(float),
+            lam=np.broadcast_to(arrival_rate(some), some.size)[which],
+            due=np.full(which.size, float(policies.due)),
+        )
+        tables = [tables_of(some.take(slice(i, i + 1)).one(), simulation) for i in range(some.size)]
+        times, fan_outs = (np.array(x)[which] for x in zip(*tables, strict=True))
+        kernel = Kernel(
+            kernels.simulate_runs,
+            (sizes, solver.schedule),
+            on_cpu=BatchShape(1 if wishes.size > times[0].size else _TILES, 1),
+            tile_seconds=float(seconds_for(some, sizes.runs, simulation.preempt).max()),
+            lane_bytes=times[0].nbytes + wishes.nbytes + 8 * len(wishes) * sizes.runs * (6 * sizes.jobs + 60),
+            share=share,
+            most_lanes=_MOST_GPU_LANES,
+            extras=_EXTRAS,
+            effort=2,
+        )
+        every_wish = np.broadcast_to(wishes, (which.size, *wishes.shape))
+        by_lane = solve_systems(kernel, lanes, None, solver, times, fan_outs, every_wish)["makespans"]
+        by_run = by_lane.reshape(some.size, -1, *by_lane.shape[1:]).swapaxes(1, 2)
+        found[members] = by_run.reshape(some.size, len(wishes), -1)[..., : len(runs)]
+    return found

@@ -1,0 +1,49 @@
+"""How much there is to simulate, roughly. It sizes programs and blocks."""
+
+import numpy as np
+
+from ....kernels.common import Instances
+from ....kernels.simulation import LONGEST_LIST, MOST_STEPS
+from ...schema import NEEDS, Values, work_per_arrival
+
+FEWEST_RUNS = 64  # that are worked out, however few are wanted
+_EVENT_SECONDS, _PLACE_SECONDS = 3e-8, 5e-9
+_SYSTEM_SECONDS = 2e-4
+
+
+def values_of(instances: Instances) -> Values:
+    named = {
+        name: getattr(instances, name) for name in ("mu1", "mu2", "p", "k", "m", *NEEDS, "n1", "n2", "load")
+    }
+    return {**named, **instances.extras}
+
+
+def arrival_rate(instances: Instances) -> np.ndarray:
+    """0 where the system is unstable, since that is not simulated."""
+    return np.where(instances.load < 1, instances.load, 0) / work_per_arrival(values_of(instances))
+
+
+def jobs_in_a_run(instances: Instances) -> np.ndarray:
+    x, lam = instances, arrival_rate(instances)
+    brood, q1_work = 1 + x.p * x.k, 1 / x.mu1 + x.p * x.k / x.mu2
+    start, load = x.n1 * brood + x.n2, np.where(x.load < 1, x.load, 0)
+    draining = (x.n1 * q1_work + x.n2 / x.mu2) * load / q1_work
+    # The last jobs leave only in a lull, and lulls are exponentially rare in the number that are served.
+    lull = np.expm1(np.minimum(lam * (1 / x.mu1 + x.p * np.log1p(x.k) / x.mu2), 30))
+    arriving = np.minimum((draining + lull) / (1 - load) * (1 + brood), MOST_STEPS)
+    return np.where((x.load < 1) & (start > 0), start + arriving, 0)
+
+
+def jobs_in_service(instances: Instances, most_children: np.ndarray | int) -> np.ndarray:
+    """The most at once."""
+    there_are = np.where(instances.load > 0, np.inf, instances.n1 * most_children + instances.n2)
+    return np.minimum(instances.m // np.minimum(instances.need1, instances.need2), there_are)
+
+
+def seconds_for(instances: Instances, runs: int, preempt: bool) -> np.ndarray:
+    """For both rules."""
+    at_once = jobs_in_service(instances, instances.k)
+    for_each = _EVENT_SECONDS + _PLACE_SECONDS * (
+        at_once if preempt else np.minimum(at_once, 2 * LONGEST_LIST) / 8
+    )
+    return _SYSTEM_SECONDS + 2 * max(runs, FEWEST_RUNS) * jobs_in_a_run(instances) * for_each

@@ -1,0 +1,72 @@
+"""What a simulated sweep needs beside its parameters."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from .parameters import CVS, Values
+from .systems import load_of
+
+DISTRIBUTIONS = ("gamma", "lognormal")
+MOST_RUNS = 10**7
+CLEAR = 3  # standard errors between two figures that are not too close to call
+_MOST_SKEW = 0.2  # of a mean, for its distribution to be close to a normal one
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """Measured `times`, scaled to a mean of 1, replace a queue's distribution, and `fan_outs` replace k."""
+
+    distribution: str = "gamma"
+    preempt: bool = True
+    runs: int = 2000
+    seed: int = 0
+    times: tuple[tuple[float, ...], tuple[float, ...]] = ((), ())
+    fan_outs: tuple[int, ...] = ()
+
+    def described(self) -> dict[str, Any]:
+        return asdict(self) | {"times": [*map(list, self.times)], "fan_outs": list(self.fan_outs)}
+
+    @classmethod
+    def from_description(cls, found: dict[str, Any] | None) -> "Simulation | None":
+        if found is None:
+            return None
+        lists: dict[str, Any] = {
+            "times": tuple(map(tuple, found["times"])),
+            "fan_outs": tuple(found["fan_outs"]),
+        }
+        return cls(**found | lists)
+
+    @property
+    def listed(self) -> tuple[int, int]:
+        return len(self.times[0]), len(self.times[1])
+
+    @property
+    def model(self) -> str:
+        """Such as "gamma times, with interruptions"."""
+        kinds = dict.fromkeys("measured" if times else self.distribution for times in self.times)
+        return f"{' and '.join(kinds)} times, with{'' if self.preempt else 'out'} interruptions"
+
+    @property
+    def note(self) -> str:
+        return f"Simulated from {self.runs:,} runs of {self.model}."
+
+    def tail_warning(self, values: Values) -> str:
+        """A mean is about as skewed as a job's time, over the root of the number of jobs that were drawn."""
+        jobs = values["n1"], values["n2"] + values["n1"] * values["p"] * values["k"]
+        load, needed = load_of(values), 0.0
+        for name, measured, count in zip(CVS, self.times, jobs, strict=True):
+            cv = values[name]
+            skew = cv * (3 + cv**2) if self.distribution == "lognormal" else 2 * cv
+            if measured:
+                skew = np.mean((np.array(measured) - 1) ** 3) / np.maximum(np.std(measured), 1e-3) ** 3
+            draws = np.where((load < 1) & ((count > 0) | (load > 0)), np.maximum(count, 1), np.inf)
+            needed = max(needed, np.max((skew / _MOST_SKEW) ** 2 / draws / np.where(load < 1, 1 - load, 1)))
+        if needed <= self.runs or self.runs < 100 > needed:
+            return ""
+        return (
+            f"Warning: the tails are so heavy that {self.runs:,} runs may miss the rare long jobs, so a mean "
+            f"and its standard error may both be too low. It takes about {float(f'{needed:.1g}'):,.0f} runs "
+            "to trust them."
+        )
