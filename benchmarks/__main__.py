@@ -18,6 +18,7 @@ SECTIONS = {
     "arrivals": "arrivals.against_storm",
     "deadlines": "open_problems.deadlines",
     "needs": "open_problems.needs",
+    "simulated": "simulated.against_event_loops",
     "explorer": "explorer.against_run",
     "orders": "orders.against_each_other",
     "overheads": "standard.overheads",

@@ -8,6 +8,8 @@ from .sizes import axis, sized
 STANDARD = {"mu1": axis("0.5:8", 1024), "p": axis("0:1", 1024), "k": 3, "m": 4, "n1": 20, "n2": 20}
 DEADLINES = STANDARD | {"mu1": axis("0.5:8", 16), "p": axis("0:1", 16), "deadline": 17}
 NEEDS = STANDARD | {"mu1": axis("0.5:8", 256), "p": axis("0:1", 256), "m": 11, "need1": 2, "need2": 3}
+SIMULATED = STANDARD | {"mu1": sized("0.5:8:8", "2,4"), "p": sized("0:1:8", "0.2,0.7"), "m": 8}
+SIMULATED |= {"distribution": "lognormal", "preempt": False}
 
 
 def _mixed_table(rows: int) -> pd.DataFrame:

@@ -1,8 +1,8 @@
 """Rebuild docs/atlas.md and its figures from examples/atlas.template.md.
 
-    python examples/atlas.py [survey] [deadlines] [needs]
+    python examples/atlas.py [survey] [deadlines] [needs] [times]
 
-By default all three parts are computed. The sections of the others are kept as they are.
+By default all parts are computed. The sections of the others are kept as they are.
 """
 
 import re
@@ -13,9 +13,10 @@ from string import Template
 import atlas_deadlines
 import atlas_needs
 import atlas_survey
+import atlas_times
 from atlas_parts import DOCS
 
-PARTS = {"survey": atlas_survey, "deadlines": atlas_deadlines, "needs": atlas_needs}
+PARTS = {"survey": atlas_survey, "deadlines": atlas_deadlines, "needs": atlas_needs, "times": atlas_times}
 
 
 def sections_of(path: Path) -> dict[str, str]:

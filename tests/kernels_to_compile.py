@@ -4,7 +4,7 @@ from functools import partial
 
 import jax
 import numpy as np
-from makespan.kernels import arrivals, deadlines, needs, no_arrivals, solve_batch, solve_stages
+from makespan.kernels import arrivals, deadlines, needs, no_arrivals, simulation, solve_batch, solve_stages
 from makespan.kernels.common import Instances, Schedule, Shape, Wavefront, over_tiles
 from makespan.kernels.simulation import PolicyTable, Timetable, sample_makespans
 
@@ -27,7 +27,24 @@ def against_the_clock(policy, candidates=0):
     return on_a_tile(deadlines.advance, box, policy, 1024, GPU, more=more)
 
 
+def simulating(jobs, preempt, arrivals=False, listed=(0, 0)):
+    sizes, extras = (
+        simulation.Sizes(jobs, 32, 32, 16, 4, preempt, arrivals, listed),
+        ("seed", "first_run", "runs", "lam", "due"),
+    )
+    tables = (
+        np.ones((1, 2, 3, simulation.QUANTILE_CELLS, 4)),
+        np.ones((1, 1 + sum(listed), 4)),
+        np.ones((1, 2, 1, 1, 1, 4), np.int16),
+    )
+    stacked = np.ones((1, 4 + len(extras), 4)), np.ones((1, 6, 4), int), *tables
+    return partial(over_tiles, simulation.simulate_runs, static=(sizes, GPU), extras=extras), (stacked,)
+
+
 KERNELS = {
+    "simulated with interruptions": simulating(8, True, arrivals=True),
+    "simulated from measured times": simulating(8, False, listed=(5, 0)),
+    "simulated on many machines": simulating(128, False),
     "fronts": on_a_tile(no_arrivals.solve_fronts, FRONT, GPU),
     "fronts with many starts": on_a_tile(no_arrivals.solve_fronts, KEPT, GPU, starts=5),
     "arrival rules": on_a_tile(arrivals.solve_rules, SIZE, GPU),

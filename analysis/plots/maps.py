@@ -103,7 +103,7 @@ def phase_diagram(
         present.update(np.unique(classes[panel.visible]).tolist())
     for panel in panels:
         if curves or zoom:
-            lines += draw_boundaries(panel, filled=True, from_start=from_start, zoom=zoom)
+            lines += draw_boundaries(panel, filled=not simulated, from_start=from_start, zoom=zoom)
         lines += draw_paper_line(panel)
     figure = figure_of(panels[0].ax)
     not_run_last = sorted(present, key=lambda code: code == Phase.UNDEFINED)

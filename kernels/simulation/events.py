@@ -16,6 +16,7 @@ from jax import Array
 
 from ..common import Machines, real
 from .draws import STRIDE
+from .sizes import shortest_time
 
 NEVER = 2.0**1000  # its last bits can be written to, as infinity's cannot
 
@@ -101,4 +102,4 @@ def after_start(run: Run, q1_starts: Array, q2_starts: Array, world: World) -> t
         started2=run.started2 + real(q2_starts),
         q1_stream=_moved(run.q1_stream, q1_starts),
         q2_stream=_moved(run.q2_stream, q2_starts, np.uint64(-int(STRIDE) % 2**64)),
-    ), time
+    ), greater(time, shortest_time(run.now))

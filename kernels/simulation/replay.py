@@ -10,7 +10,7 @@ import numpy as np
 
 from ..common import Instances
 from .draws import ARRIVALS, FAN_OUTS, Q1_TIMES, Q2_TIMES, STRIDE, mixed, quantile_cell, run_key, uniforms
-from .sizes import SAME_MOMENT
+from .sizes import SAME_MOMENT, shortest_time
 
 _DRAWS_AT_ONCE = 256
 
@@ -62,8 +62,10 @@ def replay_run(one: Instances, work: Work, q1_first: bool, preempt: bool) -> flo
         for queue in (0, 1) if q1_first else (1, 0):
             while free >= needs[queue] and (paused[queue] or waiting[queue]):
                 free -= needs[queue]
-                waiting[queue] -= not paused[queue]
-                running[queue].append(paused[queue].popleft() if paused[queue] else next(work.times[queue]))
+                if not paused[queue]:
+                    waiting[queue] -= 1
+                    paused[queue].append(max(next(work.times[queue]), shortest_time(now)))
+                running[queue].append(paused[queue].popleft())
         elapsed = min(*running[0], *running[1], arrival - now)
         now += elapsed
         serving = len(running[0])

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from ..common import Numbers
+
 SAME_MOMENT = 1e-10  # of the time so far: sums of fixed times differ by rounding
 MOST_STEPS = 10**6  # in a run, beyond those of the jobs that the start leads to
 LONGEST_LIST = 64  # with more jobs in service, a tree finds the next to end sooner
@@ -21,3 +23,8 @@ class Sizes(NamedTuple):
     preempt: bool
     arrivals: bool
     listed_times: tuple[int, int]
+
+
+def shortest_time(now: Numbers) -> Numbers:
+    """A job never ends at the moment when it starts, so that the others that start then are not affected."""
+    return 2 * SAME_MOMENT * now + 1e-280

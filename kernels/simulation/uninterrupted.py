@@ -63,7 +63,7 @@ def _starting(run: Run, soonest: Array, world: World) -> tuple[Run, Array]:
     q1_starts = q1_can & (~q2_can | (run.started1 < world.wish(run)))
     q1_starts, q2_starts = decided_once(q1_starts, q2_can & ~q1_starts)
     run, time = after_start(run, q1_starts, q2_starts, world)
-    end = with_last_bits(run.now + time + 1e-290, 1, q1_starts.astype(jnp.int64))
+    end = with_last_bits(run.now + time, 1, q1_starts.astype(jnp.int64))
     return run, jnp.where(q1_starts | q2_starts, end, NEVER)
 
 

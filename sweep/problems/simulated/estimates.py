@@ -25,7 +25,7 @@ class _Histogram:
         ranks = np.clip(np.ceil(levels * self.up_to[-1] - 1e-9), 1, self.up_to[-1])
         top = np.maximum(np.searchsorted(self.up_to, ranks), 1)
         short = (self.up_to[top] - ranks) / np.maximum(self.up_to[top] - self.up_to[top - 1], 1)
-        return self.edges[top] - short * (self.edges[top] - self.edges[top - 1])
+        return np.maximum(self.edges[top] - short * (self.edges[top] - self.edges[top - 1]), 0)
 
 
 class Estimates:

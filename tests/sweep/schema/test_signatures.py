@@ -6,19 +6,19 @@ import pytest
 import xarray as xr
 from makespan import analysis, kernels, sweep
 from makespan.sweep import InputError
-from makespan.sweep.schema import PARAMETERS, TIMED, TOL
+from makespan.sweep.schema import CVS, MEAN_K, PARAMETERS, TIMED, TOL
 
-DECLARED = PARAMETERS | {TOL.name: TOL}
+DECLARED = {name: x for name, x in PARAMETERS.items() if name != MEAN_K} | {TOL.name: TOL}
 PUBLIC = [getattr(package, name) for package in (kernels, sweep, analysis) for name in package.__all__]
 FUNCTIONS = [x for x in PUBLIC if inspect.isfunction(x)]
 LEFT_OUT = {
     sweep.run: set(),
     analysis.explore: set(),
-    sweep.solve: set(),
-    sweep.solve_exact: {*TIMED},
-    sweep.solve_stage: {*TIMED},
+    sweep.solve: {*CVS},
+    sweep.solve_exact: {*TIMED, *CVS},
+    sweep.solve_stage: {*TIMED, *CVS},
     sweep.simulate: set(),
-    analysis.boundaries: {"p", *TIMED},
+    analysis.boundaries: {"p", *TIMED, *CVS},
     analysis.least_machines: {"m", "load"},
 }
 
@@ -46,7 +46,8 @@ def test_signatures_agree_with_the_declarations(function):
         parameter = DECLARED[name]
         assert explanations(function)[name] == parameter.explanation
         # None is for what a file, or another parameter, may give instead.
-        if function in (sweep.run, analysis.explore) or parameter.optional or name == "lam":
+        is_measured = "workload" in arguments and name != "m" and parameter is not TOL
+        if function in (sweep.run, analysis.explore) or is_measured or parameter.optional or name == "lam":
             assert arguments[name].default is None
         else:
             assert arguments[name].default == (

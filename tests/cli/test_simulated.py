@@ -1,0 +1,160 @@
+"""A simulated sweep, from the command that makes it to every command that reads it."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from makespan.analysis import annotated, least_machines, line_plot, phase_diagram, query, value_map, verify
+from makespan.sweep import InputError, open_sweep, run, simulate, solve
+from makespan.sweep.store import Store, open_folder
+from matplotlib.text import Text
+
+GRID = "--mu1 1:4:3 --p 0:1:3 --k 2 --m 3 --n1 4 --n2 3"
+SWEEP = f"sweep {GRID} --cv2 0.5,2 --no-preempt --runs 200 --block-size 9"
+SYSTEM = {"mu1": 2, "p": 0.5, "k": 2, "m": 3, "n1": 4, "n2": 3}
+README = {"mu1": 4, "p": 0.5, "k": 3}
+
+
+def test_a_store_resumes_verifies_and_says_that_it_is_simulated(command):
+    assert "solved 9," in command(f"{SWEEP} -o s --part 1/2")[1]
+    assert "solved 9, reused 0, already done 9" in command(f"{SWEEP} -o s")[1]
+    for line in (f"{SWEEP} -o s", "info s"):
+        assert "Simulated from 200 runs of gamma times, without interruptions" in command(line)[1]
+    assert json.loads(command("query s --summary --json")[1])[0]["simulated_runs"] == 200
+    assert command("query s --where covered --count")[1] == "0\n"
+    status, said, _ = command("verify s --sample 3")
+    assert (status, "3 by a second method" in said) == (0, True)
+    assert "seed is 0, not 1" in command(f"{SWEEP} --seed 1 -o s")[2]
+    assert "18 in" in command(f"{SWEEP} --dry-run")[1]
+
+
+def test_verify_finds_a_wrong_estimate(tmp_path):
+    found = run(**SYSTEM, runs=100, store=tmp_path / "s").load()
+    spoiled = {
+        name: values.values.ravel() * (1.001 if "makespan" in name else 1) for name, values in found.items()
+    }
+    spoiled = {name: values.astype(found[name].dtype) for name, values in spoiled.items()}
+    Store(open_folder(tmp_path / "s", None)).write_piece(0, spoiled)
+    assert "the same runs give" in verify(tmp_path / "s").wrong[0]
+
+
+def test_simulated_and_exact_results_are_never_reused_for_each_other(command):
+    command(f"sweep {GRID} -o exact")
+    command(f"sweep {GRID} --runs 200 -o simulated")
+    for flags, old, reused in (
+        ("--runs 200", "exact", 0),
+        ("", "simulated", 0),
+        ("--runs 100", "simulated", 0),
+        ("--runs 200 --cv1 1,2", "simulated", 9),
+    ):
+        _, said, message = command(f"sweep {GRID} {flags} --reuse {old} -o new --overwrite")
+        assert f"reused {reused}," in said
+        assert ("nothing is reused" in message) == (not reused)
+    assert "it is not simulated" in command(f"sweep {GRID} --runs 200 -o exact")[2]
+
+
+def test_a_column_never_turns_simulation_on(command):
+    Path("t.csv").write_text("mu1,p,k,m,cv1,CV_2,runs\n2,0.5,2,3,0,0.5,7\n2,0.5,2,3,2,0.5,8\n")
+    _, _, message = command("sweep --points t.csv -o exact")
+    assert (message.count("\n"), "--distribution" in message) == (1, True)
+    exact = open_sweep("exact")
+    assert exact["cv1"].values.tolist() == ["0", "2"]
+    assert exact["makespan"][0] == exact["makespan"][1]
+    assert query(exact, columns="covered")["covered"].all()
+    command("sweep --points t.csv --distribution gamma -o simulated")
+    simulated = open_sweep("simulated")
+    assert (simulated["cv1"].values.tolist(), simulated["cv2"].values.tolist()) == ([0, 2], [0.5, 0.5])
+    Path("again.csv").write_text(command("query simulated --csv")[1])
+    assert run(points="again.csv", seed=0).equals(simulated)
+
+
+def test_toml_has_the_same_names(command):
+    Path("s.toml").write_text(
+        "cv2 = [0.5, 2]\ndistribution = lognormal\npreempt = false\nruns = 50\nseed = 3\n"
+    )
+    assert run("s.toml", **SYSTEM).identical(
+        run(**SYSTEM, cv2=[0.5, 2], distribution="lognormal", preempt=False, runs=50, seed=3)
+    )
+
+
+def test_a_call_without_the_new_names_is_as_it_was(command):
+    exact = run(**SYSTEM)
+    assert [*exact.coords] == ["k", "m", "n1", "n2", "lam", "mu1", "mu2", "p"]
+    assert [*exact] == [
+        "phase",
+        "phase_from_start",
+        "makespan",
+        "makespan_q1",
+        "makespan_q2",
+        "error",
+        "status",
+    ]
+    assert [*json.loads(exact.attrs["specification"])] == ["parameters", "labels", "rows", "tol"]
+    assert [*simulate(**SYSTEM, runs=10, seed=1)] == ["policy", "runs", "seed", "mean", "stderr", "quantiles"]
+    plan = json.loads(command("plan --mu1 2 --p 0.5 --k 2 --mean 9 --json")[1])
+    assert [name for name in plan if not name.startswith(("machines", "achieved", "one_fewer"))] == [
+        "lam",
+        "mu1",
+        "mu2",
+        "p",
+        "k",
+        "n1",
+        "n2",
+        "mean",
+        "most_tried",
+    ]
+    with pytest.raises(InputError, match="exact for exponential times"):
+        solve(**SYSTEM, cv1=2)
+
+
+def test_no_text_calls_the_better_rule_an_optimum():
+    found = run(**SYSTEM | {"mu1": "1:4:3", "p": "0:1:3"}, runs=200, deadline=6, confidence=0.9)
+    figures = (
+        phase_diagram(found, curves=True),
+        value_map(found),
+        value_map(found, "on_time"),
+        line_plot(found, x="p"),
+    )
+    texts = [" ".join(" ".join(x.get_text() for x in figure.findobj(Text)).split()) for figure in figures]
+    assert all("Simulated from 200 runs" in text for text in texts)
+    assert "too close to call" in texts[0]
+    texts += [x.attrs["long_name"] for x in annotated(found).values()]
+    assert not [text for text in texts for word in ("optim", "least", "best", "exact") if word in text]
+
+
+@pytest.mark.parametrize(("cv", "machines"), [(0, 6), (1.5, 0)])
+def test_plans_for_other_times(cv, machines):
+    plan = least_machines(
+        **README, deadline=12, confidence=0.95, cv1=cv, cv2=cv, distribution="lognormal", preempt=False
+    )
+    assert (plan["machines"], plan["machines_exponential"], plan["too_close"]) == (machines, 8, False)
+    assert (plan["achieved"] > 0.95 + 3 * plan["stderr"]) == bool(machines)
+
+
+def test_a_plan_adds_runs_until_it_is_clear_and_else_takes_the_safe_side(command):
+    system = {"mu1": 1, "p": 0, "k": 1, "n1": 6, "n2": 0}
+    on_three = 3 / 3 + 1 + 1 / 2 + 1 / 3
+    near = least_machines(**system, mean=1.01 * on_three, runs=100)
+    assert (near["machines"], near["too_close"], near["runs"] > 5000) == (3, False, True)
+    said = command(f"plan --mu1 1 --p 0 --k 1 --n1 6 --n2 0 --cv1 1 --mean {on_three}")[1]
+    assert said.startswith("You need 4 machines")
+    assert "With 3 machines it is too close to call" in said
+    assert "exponential model would ask for 3 machines" in said
+
+
+def test_simulate_follows_the_exponential_optimum_and_draws(command):
+    system = {"mu1": 2, "p": 0.5, "k": 2, "m": 7, "need1": 2, "need2": 3, "n1": 4, "n2": 3}
+    exact, found = solve(**system, deadline=5), simulate(**system, cv1=1, runs=200_000)
+    assert (
+        abs(found["mean"] - exact["makespan"])
+        < 4 * found["stderr"]
+        < min(exact["makespan_q1"], exact["makespan_q2"]) - exact["makespan"]
+    )
+    timed = simulate(**system, cv1=1, deadline=5, runs=100_000)
+    assert abs(timed["on_time"] - exact["on_time"]) < 4 * timed["on_time_stderr"]
+    assert np.mean(timed["makespans"] <= 5) == timed["on_time"]
+    for flags in ("--cv1 0 --cv2 0", "--policy q1"):
+        status, _, message = command(f"simulate --mu1 2 --p 1 --k 2 --m 3 {flags} --plot d.png")
+        assert (status, "optimal for exponential times" in message) == (0, "cv1" in flags)
+        assert Path("d.png").stat().st_size > 10_000
