@@ -19,6 +19,7 @@ SECTIONS = {
     "deadlines": "open_problems.deadlines",
     "needs": "open_problems.needs",
     "simulated": "simulated.against_event_loops",
+    "logs": "logs.fitting",
     "explorer": "explorer.against_run",
     "orders": "orders.against_each_other",
     "overheads": "standard.overheads",

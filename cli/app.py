@@ -14,6 +14,7 @@ import click
 from ..sweep.devices import own_this_process
 from ..sweep.schema import InputError, notice
 from .demo import demo
+from .fitting import fit
 from .pictures import explore, plot
 from .planning import plan
 from .program_cache import keep_compiled_programs
@@ -24,7 +25,7 @@ from .store_commands import info, sweep, verify
 
 
 @click.group(
-    commands=[demo, solve, sweep, info, verify, query, plot, boundary, simulate, plan, explore],
+    commands=[demo, fit, solve, sweep, info, verify, query, plot, boundary, simulate, plan, explore],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="makespan", message="makespan %(version)s")

@@ -5,7 +5,17 @@ from functools import reduce
 
 import click
 
-from ..sweep.schema import CVS, DISTRIBUTIONS, MEAN_K, PARAMETERS, TOL, InputError, as_written, shown
+from ..sweep.schema import (
+    CVS,
+    DISTRIBUTIONS,
+    MEAN_K,
+    PARAMETERS,
+    TOL,
+    InputError,
+    Simulation,
+    as_written,
+    shown,
+)
 
 Command = Callable[..., None]
 Decorator = Callable[[Command], Command]
@@ -56,7 +66,7 @@ def parameters(
     return decorate
 
 
-def simulation(metavar: str, runs: str = "2000") -> Decorator:
+def simulation(metavar: str, runs: int = Simulation.runs) -> Decorator:
     """The flags that make a command simulate."""
     flags = [
         *(

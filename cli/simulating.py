@@ -7,6 +7,7 @@ import click
 
 from ..analysis import plots
 from ..sweep import instance
+from ..sweep.inputs import RUNS_OF_ONE, simulation_spec
 from ..sweep.schema import figure, parameters_among
 from . import options
 from .output import (
@@ -21,7 +22,7 @@ from .output import (
 
 @click.command()
 @options.parameters("NUMBER", required_unless="a workload gives it")
-@options.simulation("NUMBER", runs="10000")
+@options.simulation("NUMBER", runs=RUNS_OF_ONE)
 @click.option(
     "--policy",
     type=click.Choice(["optimal", "q1", "q2"]),
@@ -44,7 +45,7 @@ def simulate(policy: str, picture: Path | None, as_json: bool, device: str, **re
     if picture:
         check_picture_path(picture)
     given = parameters_among(request)
-    spec = instance.simulation_spec(given)
+    spec = simulation_spec(given)
     result = instance.simulate_spec(
         spec, policy, device, **{name: given[name] for name in ("runs", "seed") if name in given}
     )

@@ -43,10 +43,14 @@ def type_text(annotation: object) -> str:
     return annotation if isinstance(annotation, str) else inspect.formatannotation(annotation)
 
 
+def explanations(section: str) -> dict[str, str]:
+    return dict(re.findall(r"^    (\w+): (.*(?:\n        .*)*)", section, re.MULTILINE))
+
+
 def function_section(function: Callable[..., object]) -> Iterator[str]:
     text, _, rest = (inspect.getdoc(function) or "").partition("\n\nArgs:\n")
     arguments, _, raises = rest.partition("\n\nRaises:\n")
-    meanings = dict(re.findall(r"^    (\w+): (.*(?:\n        .*)*)", arguments, re.MULTILINE))
+    meanings = explanations(arguments)
     signature = inspect.signature(function)
     positional = [name for name, x in signature.parameters.items() if x.kind != x.KEYWORD_ONLY]
     keywords = ["*", "…"] if len(positional) < len(signature.parameters) else []
@@ -64,12 +68,17 @@ def function_section(function: Callable[..., object]) -> Iterator[str]:
 
 def class_section(kind: type) -> Iterator[str]:
     yield f"### `{kind.__name__}`"
-    yield inspect.getdoc(kind) or ""
+    text, _, attributes = (inspect.getdoc(kind) or "").partition("\n\nAttributes:\n")
+    yield text
+    if attributes:
+        yield table(
+            ["attribute", "meaning"], [[f"`{name}`", x] for name, x in explanations(attributes).items()]
+        )
     if issubclass(kind, IntEnum):
         yield ", ".join(f"`{code.name}` = {code.value}" for code in kind) + "."
     elif fields := getattr(kind, "_fields", ()):
         yield f"A named tuple of {', '.join(f'`{name}`' for name in fields)}."
-    else:
+    elif kind.__bases__ != (object,):
         yield f"A kind of `{kind.__bases__[0].__name__}`."
 
 

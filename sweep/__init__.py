@@ -6,8 +6,9 @@ from ..kernels.common import lazy_exports
 
 if TYPE_CHECKING:
     from .instance import simulate, solve, solve_exact, solve_stage
+    from .logs import fit
     from .running import run
-    from .schema import DamagedStoreError, InputError
+    from .schema import DamagedStoreError, InputError, Workload
     from .store import open_sweep
 else:
     __getattr__, __dir__ = lazy_exports(__name__)
@@ -15,6 +16,8 @@ else:
 __all__ = [
     "DamagedStoreError",
     "InputError",
+    "Workload",
+    "fit",
     "open_sweep",
     "run",
     "simulate",

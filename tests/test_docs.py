@@ -8,17 +8,17 @@ from makespan.sweep.schema import DERIVED, PARAMETERS, VARIABLES
 
 ROOT = Path(__file__).parent.parent
 PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
-FILES = {"toml": "spec.toml", "csv": "points.csv"}
 
 
-@pytest.mark.parametrize("page", ["README.md", "guide.md", "large-jobs.md", "atlas.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "guide.md", "simulation.md", "logs.md", "large-jobs.md", "atlas.md"]
+)
 def test_commands_and_snippets_run(page, command, tmp_path):
-    names, ran = {}, 0
-    for language, block in re.findall(
-        r"```(\w+)\n(.*?)```", PAGES[page].read_text(encoding="utf-8"), re.DOTALL
-    ):
-        if language in FILES:
-            (tmp_path / FILES[language]).write_text(block, encoding="utf-8")
+    names, ran, text = {}, 0, PAGES[page].read_text(encoding="utf-8")
+    files = iter(re.findall(r"Suppose that this is `(.*?)`", text))
+    for language, block in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
+        if language in ("toml", "csv"):
+            (tmp_path / next(files)).write_text(block, encoding="utf-8")
         elif language == "python":
             exec(block, names)
             ran += 1

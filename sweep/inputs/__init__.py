@@ -6,11 +6,14 @@ from ...kernels.common import lazy_exports
 
 if TYPE_CHECKING:
     from .axes import parse_axis, parse_number, parse_whole
-    from .grids import grid_spec, single_spec
+    from .cells import MOST_POINTS, Header, NumberCell, Table, cell_text
+    from .grids import RUNS_OF_ONE, grid_spec, simulation_spec, single_spec
+    from .numbers import read_extra_numbers
     from .request import build_spec
     from .settings import FROM_WORKLOAD
-    from .text_files import guard_cell
-    from .time_units import in_unit_of
+    from .tables import csv_rows, find_header, read_csv, read_spreadsheet
+    from .text_files import decode_text, guard_cell, read_bytes, unguard_cell
+    from .time_units import in_unit_of, seconds_in, seconds_with_units
     from .workbooks import unescaped
     from .workload_files import read_workload
 else:

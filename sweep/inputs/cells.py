@@ -1,7 +1,7 @@
 """A table's cells, and how to find its header among rows of them."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
@@ -46,24 +46,35 @@ def _parameter_count(cells: list[str]) -> float:
     return sum(not parameter.extra for parameter in named) or len(named) / len(PARAMETERS)
 
 
-def best_header(rows: Iterable[Row]) -> float:
-    """The most parameters that one of the first rows names."""
-    return max((_parameter_count(cells) for _, cells in islice(rows, HEADER_WITHIN)), default=0)
+class Header(NamedTuple):
+    """How to know a table's header: how many known names a row holds, and what it `should` hold."""
+
+    score: Callable[[list[str]], float]
+    should: str
+
+    def best_among(self, rows: Iterable[Row]) -> float:
+        """The highest score of the first rows."""
+        return max((self.score(cells) for _, cells in islice(rows, HEADER_WITHIN)), default=0)
+
+    def among(self, source: str, unit: str, rows: Iterator[Row], known: float) -> Row:
+        """The first row with that score."""
+        for number, cells in rows if known else ():
+            if self.score(cells) == known:
+                return number, cells
+            numbers = [cell for cell in cells if re.fullmatch(r"[-+0-9.,/%eE ]*[0-9]%?", cell.strip())]
+            if len(numbers) >= max(known, 2):
+                raise InputError(
+                    f"{source}, {unit} {number}: numbers stand above the header: move them below it"
+                )
+        raise InputError(f"{source} has no header: its first row should name {self.should}")
 
 
-def _header(source: str, unit: str, rows: Iterator[Row], known: float) -> list[str]:
-    for number, cells in rows if known else ():
-        if _parameter_count(cells) == known:
-            return cells
-        numbers = [cell for cell in cells if re.fullmatch(r"[-+0-9.,/%eE ]*[0-9]%?", cell.strip())]
-        if len(numbers) >= max(known, 2):
-            raise InputError(f"{source}, {unit} {number}: numbers stand above the header: move them below it")
-    raise InputError(f"{source} has no header: its first row should name parameters, as in mu1,p,k,m")
+OF_POINTS = Header(_parameter_count, "parameters, as in mu1,p,k,m")
 
 
-def tabulate(source: str, unit: str, rows: Iterator[Row], known: float) -> Table:
-    """The rows below the first one that names `known` parameters."""
-    headers = _header(source, unit, rows, known)
+def tabulate(source: str, unit: str, rows: Iterator[Row], known: float, header: Header) -> Table:
+    """The rows below the first one that holds `known` names."""
+    _, headers = header.among(source, unit, rows, known)
     width, numbers, body = len(headers), [], []
     for number, cells in rows:
         if not "".join(cells).strip():

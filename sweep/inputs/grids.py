@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..engine import first_past_limit
-from ..schema import PARAMETERS, InputError, Spec, Values
+from ..schema import CVS, PARAMETERS, SIMULATION_SETTINGS, InputError, Spec, Values
 from .axes import parse_axis
 from .settings import split_settings
 
 _MOST_INSTANCES = 10**11
+RUNS_OF_ONE = 10_000
 
 
 def with_defaults(values: Values, sought: Collection[str] = ()) -> dict[str, np.ndarray]:
@@ -53,3 +54,10 @@ def single_spec(given: Mapping[str, object]) -> Spec:
         if values.size > 1:
             raise InputError(f"{name} takes one value here, not {values.size:,}: use a sweep for several")
     return replace(spec, values={name: values.reshape(()) for name, values in spec.values.items()})
+
+
+def simulation_spec(given: dict[str, object]) -> Spec:
+    """For `simulate`, where `runs` and `seed` alone leave the times exponential."""
+    if given.keys() & {*CVS, *SIMULATION_SETTINGS} - {"runs", "seed"}:
+        return single_spec({"runs": RUNS_OF_ONE} | given)
+    return single_spec({name: x for name, x in given.items() if name not in SIMULATION_SETTINGS})

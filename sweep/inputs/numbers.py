@@ -32,16 +32,16 @@ def _decimal_mark(cell: str, whole: bool) -> str | None:
 class _Marks:
     """Which of comma and point the file's cells show to be decimal marks. Most files never need to know."""
 
-    def __init__(self, table: Table, columns: Mapping[str, int]) -> None:
+    def __init__(self, table: Table, columns: Mapping[int, Parameter]) -> None:
         self.table, self._columns = table, columns
 
     @cached_property
     def decimal(self) -> set[str | None]:
         marks = set()
-        for name, index in self._columns.items():
+        for index, parameter in self._columns.items():
             if isinstance(column := self.table.columns[index], list):
                 typed = {cell for cell in column if not isinstance(cell, NumberCell)}
-                marks |= {_decimal_mark(cell.strip(), PARAMETERS[name].whole) for cell in typed}
+                marks |= {_decimal_mark(cell.strip(), parameter.whole) for cell in typed}
         return marks - {None}
 
 
@@ -154,10 +154,13 @@ def _column_values(index: int, parameter: Parameter, marks: _Marks) -> np.ndarra
 
 def read_numbers(table: Table, columns: Mapping[str, int]) -> dict[str, np.ndarray]:
     """Each parameter's checked values, given the column that holds it."""
-    marks = _Marks(table, columns)
+    marks = _Marks(table, {index: PARAMETERS[name] for name, index in columns.items()})
     return {name: _column_values(index, PARAMETERS[name], marks) for name, index in columns.items()}
 
 
-def read_extra_numbers(table: Table, name: str, index: int, others: Mapping[str, int]) -> np.ndarray:
+def read_extra_numbers(
+    table: Table, parameter: Parameter, index: int, others: Mapping[str, int]
+) -> np.ndarray:
     """One more column. It may turn out to be a label, so it has no say in how the `others` are read."""
-    return _column_values(index, PARAMETERS[name], _Marks(table, {**others, name: index}))
+    columns = {index: PARAMETERS[name] for name, index in others.items()} | {index: parameter}
+    return _column_values(index, parameter, _Marks(table, columns))

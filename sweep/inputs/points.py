@@ -81,7 +81,7 @@ def _valid_extras(
                 note_label(rival, f"several columns are named {name}")
             continue
         try:
-            found[name] = read_extra_numbers(table, name, labels[header], columns)
+            found[name] = read_extra_numbers(table, PARAMETERS[name], labels[header], columns)
         except InputError as error:
             note_label(header, str(error))
     return found

@@ -7,13 +7,13 @@ from collections.abc import Iterator
 import pandas as pd
 
 from ..schema import InputError, Location
-from .cells import MOST_POINTS, Column, Row, Table, best_header, cell_text, tabulate
+from .cells import MOST_POINTS, OF_POINTS, Column, Header, Row, Table, cell_text, tabulate
 from .text_files import decode_text, read_bytes, unguard_cell
 
 _MOST_BYTES = 2 * 10**9
 
 
-def _csv_rows(text: str, delimiter: str, source: str | None = None) -> Iterator[Row]:
+def csv_rows(text: str, delimiter: str, source: str | None = None) -> Iterator[Row]:
     """Rows with their first lines. Without a source to blame, broken quoting just ends them."""
     # A space after a closing quote is harmless, so quoting is checked by the sentinel and not by `strict`.
     sentinel = "\uffff"
@@ -35,13 +35,28 @@ def _csv_rows(text: str, delimiter: str, source: str | None = None) -> Iterator[
         )
 
 
-def _read_csv(data: bytes, source: str) -> Table:
-    text = decode_text(data, source, keeps_text=True)
+def find_header(text: str, header: Header) -> tuple[str, float]:
+    """The delimiter that shows the most known names in one row, and how many."""
     # With one column any delimiter fits, and a comma would split its decimals, so the comma comes last.
-    scores = {delimiter: best_header(_csv_rows(text[:1_000_000], delimiter)) for delimiter in "\t;|,"}
-    delimiter = max(scores, key=scores.__getitem__)
-    table = tabulate(source, "line", _csv_rows(text, delimiter, source), scores[delimiter])
-    return table._replace(headers=[unguard_cell(header) for header in table.headers], delimiter=delimiter)
+    scores = {delimiter: header.best_among(csv_rows(text[:1_000_000], delimiter)) for delimiter in "\t;|,"}
+    return max(scores.items(), key=lambda item: item[1])
+
+
+def read_csv(text: str, source: str, header: Header) -> Table:
+    delimiter, known = find_header(text, header)
+    table = tabulate(source, "line", csv_rows(text, delimiter, source), known, header)
+    return table._replace(headers=[unguard_cell(name) for name in table.headers], delimiter=delimiter)
+
+
+def read_spreadsheet(data: bytes, source: str, header: Header) -> Table | None:
+    """None if it is not one."""
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{source} is an old .xls or an encrypted workbook: save it as xlsx or CSV")
+    if not data.startswith(b"PK\x03\x04"):
+        return None
+    from .workbooks import read_workbook
+
+    return read_workbook(data, source, header)
 
 
 def _from_frame(frame: pd.DataFrame) -> Table:
@@ -66,12 +81,7 @@ def read_table(points: Location | pd.DataFrame) -> Table:
     if not isinstance(points, str) and not hasattr(points, "__fspath__"):
         raise InputError(f"points must be a file's path or a DataFrame, not a {type(points).__name__}")
     data = read_bytes(points, _MOST_BYTES)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{points} is an old .xls or an encrypted workbook: save it as xlsx or CSV")
     if data.startswith(b"\x1f\x8b"):
         raise InputError(f"{points} is compressed with gzip: unpack it")
-    if data.startswith(b"PK\x03\x04"):
-        from .workbooks import read_workbook
-
-        return read_workbook(data, str(points))
-    return _read_csv(data, str(points))
+    table = read_spreadsheet(data, str(points), OF_POINTS)
+    return table or read_csv(decode_text(data, points, keeps_text=True), str(points), OF_POINTS)

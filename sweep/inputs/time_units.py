@@ -2,6 +2,7 @@
 
 import re
 from fractions import Fraction
+from functools import lru_cache
 
 from ..schema import SECONDS_IN, InputError, Workload, shown
 
@@ -10,7 +11,7 @@ _SECONDS = {
     "h|hrs?|hours?": "3600",
     "m|mins?|minutes?": "60",
     "s|secs?|seconds?": "1",
-    "ms": "1/1000",
+    "ms|millis|milliseconds?": "1/1000",
 }
 _PART = re.compile(
     rf"([0-9]{{1,20}}(?:\.[0-9]{{0,12}})?|\.[0-9]{{1,12}}) ?({'|'.join(_SECONDS)})(?![a-z]) ?", re.I
@@ -18,9 +19,16 @@ _PART = re.compile(
 _WITH_UNITS = re.compile(rf"(?<![\w./])(?:{_PART.pattern})+(?![\w./])", re.I)
 
 
+@lru_cache(100)
 def seconds_in(unit: str) -> Fraction | None:
     """For any usual spelling."""
     return next((Fraction(x) for names, x in _SECONDS.items() if re.fullmatch(names, unit, re.I)), None)
+
+
+def seconds_with_units(text: str) -> Fraction | None:
+    if not _WITH_UNITS.fullmatch(text):
+        return None
+    return sum((Fraction(count) * (seconds_in(unit) or 0) for count, unit in _PART.findall(text)), Fraction())
 
 
 def has_units(value: object) -> bool:
@@ -39,8 +47,6 @@ def in_unit_of(workload: Workload | None, name: str, value: object) -> object:
     if isinstance(value, list | tuple):
         return [in_unit_of(workload, name, item) for item in value]
 
-    def as_number(time: re.Match[str]) -> str:
-        seconds = sum(Fraction(count) * (seconds_in(unit) or 0) for count, unit in _PART.findall(time[0]))
-        return str(Fraction(seconds) / SECONDS_IN[workload.unit])
-
-    return _WITH_UNITS.sub(as_number, str(value))
+    return _WITH_UNITS.sub(
+        lambda time: str((seconds_with_units(time[0]) or Fraction()) / SECONDS_IN[workload.unit]), str(value)
+    )

@@ -21,7 +21,7 @@ from openpyxl.utils import get_column_letter, range_boundaries
 from openpyxl.utils.escape import unescape
 
 from ..schema import InputError, notice, shown
-from .cells import HEADER_WITHIN, Row, Table, best_header, cell_text, tabulate
+from .cells import HEADER_WITHIN, Header, Row, Table, cell_text, tabulate
 from .text_files import plain_newlines
 
 Sheet = Any  # openpyxl keeps its read-only sheets' class private
@@ -102,9 +102,9 @@ class _Workbook:
             yield number, texts
 
 
-def _sheet_with_points(book: _Workbook, source: str) -> tuple[Sheet, float]:
-    """The sheet, and how many parameters its header names. A hidden one serves only if no other does."""
-    scores = {sheet: best_header(book.rows(sheet)) for sheet in book.sheets}
+def _sheet_with_table(book: _Workbook, source: str, header: Header) -> tuple[Sheet, float]:
+    """The sheet, and how many known names its header holds. A hidden one serves only if no other does."""
+    scores = {sheet: header.best_among(book.rows(sheet)) for sheet in book.sheets}
     enough = min(max(scores.values()), 2)
     sheets = [sheet for sheet, known in scores.items() if known >= enough]
     sheets = [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets
@@ -116,11 +116,11 @@ def _sheet_with_points(book: _Workbook, source: str) -> tuple[Sheet, float]:
     return sheets[0], scores[sheets[0]]
 
 
-def _refusing_formulas(rows: Iterator[Row], known: float, source: str) -> Iterator[Row]:
+def _refusing_formulas(rows: Iterator[Row], known: float, source: str, header: Header) -> Iterator[Row]:
     """A formula in a title above the header does no harm."""
     in_table = not known
     for number, cells in rows:
-        in_table = in_table or best_header([(number, cells)]) == known
+        in_table = in_table or header.score(cells) == known
         for column, cell in enumerate(cells if in_table else (), 1):
             if isinstance(cell, _Uncalculated):
                 raise InputError(
@@ -151,18 +151,18 @@ def _note_hidden_rows(table: Table, xml: bytes) -> None:
         )
 
 
-def read_workbook(data: bytes, source: str) -> Table:
+def read_workbook(data: bytes, source: str, header: Header) -> Table:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # about styles and extensions, which are not read
             book = _Workbook(data, source)
-            sheet, known = _sheet_with_points(book, source)
+            sheet, known = _sheet_with_table(book, source, header)
             xml, rows = book.xml_of(sheet), book.rows(sheet)
             if re.search(_TAG + rb"f[\s/>]", xml):
-                rows = _refusing_formulas(book.checked_rows(sheet), known, source)
+                rows = _refusing_formulas(book.checked_rows(sheet), known, source, header)
             if not known:  # the header itself may be formulas, which is then the better message
                 list(islice(rows, HEADER_WITHIN))
-            table = tabulate(source, "row", rows, known)
+            table = tabulate(source, "row", rows, known, header)
             _fill_merged_cells(table, xml)
     except (InputError, MemoryError):
         raise

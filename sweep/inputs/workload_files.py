@@ -17,7 +17,7 @@ from .text_files import decode_text, read_bytes
 
 _MOST_BYTES = 10**7
 _AGAIN = "write it with makespan fit LOG --first NAME --second NAME -o FILE"
-_KINDS = {"first": str, "second": str, "linked": bool, "left_out": dict, "ranges": dict, "warnings": list}
+_KINDS = {"linked": bool, "left_out": dict, "ranges": dict, "warnings": list}
 
 
 def _is_number(value: object, least: float = 0) -> bool:

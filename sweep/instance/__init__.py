@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from .policies import Action, actions, idle_machines, policy_table
     from .preview import Preview, preview_of, quick_preview
     from .refusals import misfit_text
-    from .simulating import CURVE_LEVELS, Simulated, simulate, simulate_spec, simulation_spec
+    from .simulating import CURVE_LEVELS, Simulated, simulate, simulate_spec
     from .solving import solve, solve_spec
     from .staging import solve_stage
 else:

@@ -10,13 +10,11 @@ import numpy as np
 from ..batching import Overview, Solver
 from ..devices import check_device_kind, local_devices, progress_line
 from ..engine import first_past_limit
-from ..inputs import parse_whole, single_spec
+from ..inputs import RUNS_OF_ONE, parse_whole, simulation_spec
 from ..problems.simulated import RUNS_AT_ONCE, Estimates, makespans_of
 from ..running import warn_of_tails
 from ..schema import (
-    CVS,
     MOST_RUNS,
-    SIMULATION_SETTINGS,
     InputError,
     Location,
     Number,
@@ -36,7 +34,6 @@ from .refusals import check_jobs_fit
 
 _POLICIES = ("optimal", "q1", "q2")
 _QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
-_RUNS = 10_000
 CURVE_LEVELS = (np.arange(1000) + 0.5) / 1000
 
 
@@ -64,13 +61,6 @@ class Simulated(NamedTuple):
     spec: Spec
     sample: Sample
     curve: np.ndarray
-
-
-def simulation_spec(given: dict[str, object]) -> Spec:
-    """Here `runs` and `seed` alone leave the times exponential."""
-    if given.keys() & {*CVS, *SIMULATION_SETTINGS} - {"runs", "seed"}:
-        return single_spec({"runs": _RUNS} | given)
-    return single_spec({name: x for name, x in given.items() if name not in SIMULATION_SETTINGS})
 
 
 def _blocks(spec: Spec, policy: str, device: str) -> Iterator[np.ndarray]:
@@ -118,7 +108,9 @@ def _summed_up(spec: Spec, blocks: Iterator[np.ndarray], policy: str, seed: int)
     return Simulated(spec, sample, estimates.quantiles(CURVE_LEVELS)[0][0])
 
 
-def simulate_spec(spec: Spec, policy: str, device: str, runs: object = _RUNS, seed: object = 0) -> Simulated:
+def simulate_spec(
+    spec: Spec, policy: str, device: str, runs: object = RUNS_OF_ONE, seed: object = 0
+) -> Simulated:
     """A simulated specification has its own `runs` and `seed`."""
     check_device_kind(device)
     if policy not in _POLICIES:

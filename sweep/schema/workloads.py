@@ -17,9 +17,9 @@ LONGEST_MEASURED = 10_000
 class Workload:
     """What `fit` found. Give it, or the file that `save` writes, as `workload`.
 
+    It holds no text from the log, not even the stages' names.
+
     Attributes:
-        first: The first stage's name.
-        second: The second stage's.
         unit: The unit of time: "s", "min" or "h".
         mu1: One over the first stage's mean time.
         mu2: The same for the second stage.
@@ -40,8 +40,6 @@ class Workload:
         fan_outs: The numbers of children of the jobs that had any.
     """
 
-    first: str
-    second: str
     unit: str
     mu1: float
     mu2: float

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 from helpers import INTERRUPTIBLE
 from makespan.analysis.explorer.launching import explorer
-from makespan.sweep import run
+from makespan.sweep import fit, run
 from matplotlib.colors import to_hex
 from matplotlib.image import imread
 
@@ -115,6 +115,31 @@ def test_zoom_into_the_band_hover_click_and_reload(tab, url, command):
     assert tab.finished() == zoomed
     assert tab.control("p").input_value() == zoomed["p"]
     assert tab.colour(*IN_THE_BAND) == "#882255"
+
+
+@pytest.mark.parametrize("source", ["keywords", "a workload", "a store"])
+def test_a_simulated_view_says_so_and_a_click_gives_the_same_runs(tab, command, source):
+    log = pd.DataFrame({"stage": list("aabbbbb"), "duration": [1, 3, 1, 2, 2, 4, 9]})
+    workload, store = fit(log, "a", "b"), None
+    workload.save("workload.json")
+    given = {"m": "1..3", "n1": "1..4", "runs": 50} | (
+        {"cv2": 2} if source == "keywords" else {"workload": workload}
+    )
+    if source == "a store":
+        store, given = run(**given), {}
+    with explorer(store, given, port=0) as url:
+        tab.page.goto(url)
+        tab.finished()
+        assert "Simulated from 50 runs" in tab.text("caption")
+        assert "too close to call" in tab.text("legend")
+        hovered = tab.hover(2, 3)
+        tab.page.mouse.click(*tab.place(2, 3))
+        _, *arguments = shlex.split(tab.text("solve", "makespan simulate"))
+        assert json.loads(command("", *arguments, "--json")[1])["mean"] == pytest.approx(
+            float(hovered["makespan_q1"])
+        )
+        picture = tab.page.get_by_alt_text("distribution")
+        assert picture.evaluate("image => image.decode().then(() => image.naturalWidth)") > 500
 
 
 def test_the_deepest_zoom_is_drawn_and_is_the_limit(tab, url):

@@ -3,7 +3,7 @@ from functools import cache
 import numpy as np
 import pytest
 from makespan.sweep import InputError, run, simulate
-from makespan.sweep.instance import simulating
+from makespan.sweep.instance import memoryless
 from oracles import Rational, rule_allocation
 
 POLICIES = {"optimal": "makespan", "q1": "makespan_q1", "q2": "makespan_q2"}
@@ -29,8 +29,8 @@ def test_simulation_tells_the_policies_apart(instance, different):
 
 def test_in_the_band_it_follows_the_optimal_policy(monkeypatch):
     """No sample could show this, so the policy that reaches the kernel is evaluated exactly."""
-    policies, sample = [], simulating.sample_makespans
-    monkeypatch.setattr(simulating, "sample_makespans", lambda *x: policies.append(x[2]) or sample(*x))
+    policies, sample = [], memoryless.sample_makespans
+    monkeypatch.setattr(memoryless, "sample_makespans", lambda *x: policies.append(x[2]) or sample(*x))
     simulate(**FAST_Q1 | {"p": 0.79})
 
     @cache

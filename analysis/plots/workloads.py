@@ -1,0 +1,53 @@
+"""A workload's measured times beside exponential ones, and its fan-out."""
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from ...sweep.schema import Workload
+from .legends import add_legend
+from .style import SERIES_COLOURS, new_figure, plain
+
+_MEANS_SHOWN = 3
+
+
+def _draw_times(axes: Axes, times: np.ndarray) -> list[Artist]:
+    end = max(1.05 * times[-1], _MEANS_SHOWN * times.mean())
+    along, longer = np.linspace(0, end, 200), 1 - np.arange(times.size + 1) / times.size
+    axes.set(xlim=(0, end), ylim=(0, 1.02), ylabel="share of jobs that take longer")
+    return [
+        *axes.step([0, *times, end], [*longer, 0], where="post", color=SERIES_COLOURS[0], label="measured"),
+        *axes.plot(
+            along,
+            np.exp(-along / times.mean()),
+            "--",
+            color=SERIES_COLOURS[1],
+            label="exponential, with the same mean",
+        ),
+    ]
+
+
+def workload_plot(workload: Workload, first: str, second: str) -> Figure:
+    figure, handles = new_figure(10, 3.6), []
+    *panels, fan_out = figure.subplots(1, 3)
+    stages = (
+        (first, workload.times1, workload.jobs1, workload.cv1),
+        (second, workload.times2, workload.jobs2, workload.cv2),
+    )
+    for axes, (name, times, jobs, cv) in zip(panels, stages, strict=True):
+        handles += _draw_times(axes, np.array(times))
+        axes.set_title(f"{plain(name)}\n{jobs:,} measured, cv {cv:.2f}", fontsize=9)
+        axes.set_xlabel(f"time ({workload.unit})")
+    children, counts = np.unique(workload.fan_outs, return_counts=True)
+    children, shares = np.append(0, children), np.append(1 - workload.p, workload.p * counts / counts.sum())
+    fan_out.bar(children, shares, color=SERIES_COLOURS[0], edgecolor=SERIES_COLOURS[0], linewidth=0.5)
+    fan_out.set(xlabel="children", ylabel="share of first-stage jobs")
+    fan_out.set_title("fan-out" if workload.linked else "fan-out\nguessed from the counts", fontsize=9)
+    fan_out.xaxis.set_major_locator(MaxNLocator(integer=True))
+    for axes in figure.axes:
+        axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        axes.tick_params(labelsize=9)
+    add_legend(figure, None, handles)
+    return figure

@@ -1,0 +1,13 @@
+"""Job logs in, a `Workload` out."""
+
+from typing import TYPE_CHECKING
+
+from ...kernels.common import lazy_exports
+
+if TYPE_CHECKING:
+    from .fitting import fit, fit_logs
+    from .jobs import Jobs
+    from .reading import read_logs
+    from .stages import likely_pairs, stage_table, stages_meant
+else:
+    __getattr__, __dir__ = lazy_exports(__name__)

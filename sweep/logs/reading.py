@@ -1,0 +1,123 @@
+"""Logs in, jobs out. A log's format is known from its content, and never from its name."""
+
+import gzip
+import io
+import os
+import re
+import zlib
+from collections.abc import Iterable
+from typing import TypeAlias, cast
+
+import numpy as np
+import pandas as pd
+
+from ..inputs import Table, decode_text, read_bytes, read_spreadsheet
+from ..schema import InputError, Location, shown
+from .columns import OF_A_LOG, Columns
+from .delimited import read_delimited
+from .jobs import Jobs, Outcome
+from .nextflow import is_nextflow, read_nextflow
+from .plain import read_plain
+from .slurm import check_has_header, is_slurm, read_fixed_width, read_slurm
+from .wfformat import read_wfformat
+
+Log: TypeAlias = Location | pd.DataFrame
+_MOST_BYTES = 5 * 10**8
+_UNPACKED_AT_ONCE = 2**24
+
+
+def _unknown(source: str) -> InputError:
+    return InputError(
+        f"{source} is in no format that is known, or has no header: give a Nextflow trace, the output of "
+        "sacct, WfFormat JSON, or a table with the columns stage and duration"
+    )
+
+
+def _unpacked(data: bytes, source: str) -> bytes:
+    if not data.startswith(b"\x1f\x8b"):
+        return data
+    whole = io.BytesIO()
+    try:
+        with gzip.open(io.BytesIO(data)) as file:
+            while whole.write(file.read(_UNPACKED_AT_ONCE)):
+                if whole.tell() > _MOST_BYTES:
+                    raise InputError(
+                        f"{source} unpacks past the limit of {_MOST_BYTES // 10**6} MB: split it"
+                    )
+    except (EOFError, OSError, zlib.error):
+        raise InputError(f"{source} is a gzip file that is cut short or damaged: copy it again") from None
+    return whole.getvalue()
+
+
+def _as_utf8(data: bytes, source: str) -> bytes:
+    """With plain newlines, and no blank lines at the end. Most logs need no decoding."""
+    if b"\0" not in data and b"\r\r" not in data:
+        data = data.replace(b"\r\n", b"\n")
+    if not data.isascii() or any(byte in data for byte in b"\0\r\x1a"):
+        data = decode_text(data, source, keeps_text=True).encode()
+    return data.rstrip(b"\n") + b"\n" if data.endswith(b"\n\n") else data
+
+
+def _from_frame(frame: pd.DataFrame) -> Table:
+    rows = frame.index
+    if any(name is not None for name in rows.names):
+        frame = frame.reset_index(allow_duplicates=True)
+
+    def values(column: pd.Series) -> np.ndarray:
+        if isinstance(column.dtype, np.dtype | pd.CategoricalDtype | pd.DatetimeTZDtype):
+            return column.array if column.dtype.kind == "M" else column.values
+        return column.to_numpy(float if column.dtype.kind in "iuf" else object, na_value=np.nan)
+
+    return Table("the DataFrame", [*map(str, frame.columns)], [values(x) for _, x in frame.items()], rows)
+
+
+def _from_table(table: Table) -> Jobs:
+    columns = Columns(table)
+    readers = (
+        (read_plain, "stage" in columns),
+        (read_slurm, is_slurm(columns)),
+        (read_nextflow, is_nextflow(columns)),
+    )
+    if not (read := next((reader for reader, suits in readers if suits), None)):
+        raise _unknown(table.source)
+    if not columns.size:
+        raise InputError(f"{table.source} has no jobs under its header: give a log of a run")
+    return read(columns)
+
+
+def _read_log(log: Log, is_pooled: bool) -> Jobs:
+    if isinstance(log, pd.DataFrame):
+        return _from_table(_from_frame(log))
+    if not isinstance(log, str | os.PathLike):
+        raise InputError(f"a log must be a file's path or a DataFrame, not {shown(log)}")
+    source = str(log)
+    data = _unpacked(read_bytes(log, _MOST_BYTES), source)
+    if table := read_spreadsheet(data, source, OF_A_LOG):
+        return _from_table(table)
+    data = _as_utf8(data, source)
+    if re.match(rb"\s*[{\[]", data[:1000]):
+        return read_wfformat(data, source)
+    if table := read_fixed_width(data, source) or read_delimited(data, source, is_pooled):
+        del data  # so that a large log's text and its columns are not both held while those are worked on
+        return _from_table(table)
+    check_has_header(data, source)
+    raise _unknown(source)
+
+
+def _without_repeats(logs: list[Jobs]) -> list[Jobs]:
+    """A resumed pipeline's log repeats the times of the jobs that it took from the cache."""
+    seen: set[tuple[object, float]] = set()
+    for jobs in logs:
+        if jobs.fingerprints is not None and len(logs) > 1:
+            rows = np.flatnonzero(jobs.is_measured)
+            marks = list(zip(jobs.fingerprints[rows], jobs.seconds[rows], strict=True))
+            jobs.outcomes[rows[np.array([mark in seen for mark in marks], bool)]] = Outcome.REPEATED
+            seen.update(marks)
+    return logs
+
+
+def read_logs(given: Log | Iterable[Log]) -> list[Jobs]:
+    is_several = isinstance(given, Iterable) and not isinstance(given, str | bytes | pd.DataFrame)
+    if not (logs := list(cast(Iterable, given)) if is_several else [given]):
+        raise InputError("there is no log: give at least one")
+    return _without_repeats([_read_log(log, len(logs) > 1) for log in logs])

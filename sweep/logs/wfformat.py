@@ -1,0 +1,109 @@
+"""A workflow instance in WfFormat 1.0 to 1.6, the JSON of WfCommons."""
+
+import json
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..schema import InputError, shown
+from .jobs import Jobs, Links
+
+Task = dict[str, Any]
+_MOST_BYTES = 2 * 10**8
+_VERSIONS = [f"1.{minor}" for minor in range(7)]
+_NUMBERING = re.compile(r"_ID[0-9]+$|_[0-9]{4,}$| \(.*")
+
+
+def _part(node: object, name: str, kind: type = dict) -> Any:
+    found = node.get(name) if isinstance(node, dict) else None
+    return found if isinstance(found, kind) else kind()
+
+
+def _tasks(document: object, source: str) -> list[Task]:
+    """From 1.5 on, what was to run and what ran are listed apart."""
+    workflow = _part(document, "workflow")
+    tasks = _part(_part(workflow, "specification") or workflow, "tasks", list) or _part(
+        workflow, "jobs", list
+    )
+    if not tasks or not all(isinstance(task, dict) for task in tasks):
+        raise InputError(f"{source} is JSON, but no WfFormat instance with a list of tasks: give a job log")
+    assert isinstance(document, dict)
+    if (version := str(document.get("schemaVersion", _VERSIONS[0]))) not in _VERSIONS:
+        raise InputError(
+            f"{source} is in WfFormat {shown(version)}, and only 1.0 to 1.6 are read: convert it"
+        )
+    ran = {
+        str(x.get("id")): x for x in _part(_part(workflow, "execution"), "tasks", list) if isinstance(x, dict)
+    }
+    return [ran.get(str(task.get("id")), {}) | task for task in tasks] if ran else tasks
+
+
+def _stage(task: Task, is_nextflow: bool) -> str | None:
+    """Nextflow has a whole script for its program."""
+    program = _part(_part(task, "command"), "program", str).strip()
+    if category := _part(task, "category", str):
+        return category
+    if program and not is_nextflow and not re.search(r"\s", program):
+        return program.rpartition("/")[2]
+    return _NUMBERING.sub("", _part(task, "name", str)[:1000]) or None
+
+
+def _number(task: Task, names: tuple[str, ...], source: str) -> float:
+    for name in names:
+        if (value := task.get(name)) is None:
+            continue
+        if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value <= 1e10:
+            raise InputError(
+                f"{source}, task {shown(task.get('name'))}: {name} must be a number from 0 to 10^10, not "
+                f"{shown(value)}: correct it"
+            )
+        return value
+    return np.nan
+
+
+def _links(tasks: list[Task], by_id: bool) -> Links | None:
+    keys = ("name", "id") if by_id else ("id", "name")  # the later wins
+    rows = {str(task[key]): row for key in keys for row, task in enumerate(tasks) if key in task}
+    pairs = {
+        (row, rows.get(str(x), -1)) for row, task in enumerate(tasks) for x in _part(task, "parents", list)
+    }
+    pairs |= {
+        (rows[str(x)], row)
+        for row, task in enumerate(tasks)
+        for x in _part(task, "children", list)
+        if str(x) in rows
+    }
+    return Links(np.arange(len(tasks)), *np.array(sorted(pairs)).T) if pairs else None
+
+
+def read_wfformat(data: bytes, source: str) -> Jobs:
+    if len(data) > _MOST_BYTES:
+        raise InputError(
+            f"{source} is past the limit of {_MOST_BYTES // 10**6} MB for JSON: give a plain table"
+        )
+    try:
+        document = json.loads(data)
+    except RecursionError:
+        raise InputError(
+            f"{source} is nested past Python's limit, and WfFormat never is: give a job log"
+        ) from None
+    except ValueError as error:
+        raise InputError(
+            f"{source} is cut short, or is not valid JSON ({str(error)[:80]}): copy it again"
+        ) from None
+    tasks, system = _tasks(document, source), _part(document, "runtimeSystem") or _part(document, "wms")
+    is_nextflow = "nextflow" in str(system.get("name")).lower()
+    seconds = np.array([_number(task, ("runtimeInSeconds", "runtime"), source) for task in tasks], float)
+    if np.isnan(seconds).all():
+        raise InputError(f"{source} describes a workflow, but has no times: give an instance that was run")
+    codes, names = pd.factorize(np.array([_stage(task, is_nextflow) for task in tasks], object))
+    cores = np.array([_number(task, ("coreCount", "cores"), source) for task in tasks], float)
+    stages, ones = (
+        pd.Categorical.from_codes(codes, pd.Index(names, dtype=object)),
+        np.ones(len(tasks), np.int64),
+    )
+    return Jobs(
+        stages, seconds, 0 * ones, ones, cores, _links(tasks, "specification" in document["workflow"])
+    )
