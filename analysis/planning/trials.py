@@ -13,11 +13,19 @@ import numpy as np
 from ...sweep.batching import Overview, Solver
 from ...sweep.devices import local_devices
 from ...sweep.engine import first_past_limit, within_limits
-from ...sweep.problems.simulated import RUNS_AT_ONCE, Estimates, jobs_in_a_run, makespans_of
+from ...sweep.problems.simulated import (
+    BOTH_RULES,
+    RUNS_AT_ONCE,
+    Estimates,
+    Policies,
+    jobs_in_a_run,
+    makespans_of,
+)
 from ...sweep.schema import CLEAR, MOST_RUNS, InputError, Simulation, Spec, Values, instances_of, needs_of
 from .counts import MOST_MACHINES, fewest_stable, for_every_job, for_the_work, least_count
 
 _MOST_JOBS = 4 * 10**7  # in the runs that are added for one count: a few seconds' work
+_FIRST_LOOK = 256  # runs, which are enough to pass over a count that is far from the target
 _GROWTH = 4
 _ROUNDING = 1e-9
 
@@ -43,47 +51,55 @@ class Trials:
     """`columns` holds the system's parameters but m, and `target` is its mean or its confidence."""
 
     def __init__(self, columns: Values, target: float, simulation: Simulation, device: str) -> None:
-        self._columns, self._target, self._simulation, self._device = columns, target, simulation, device
+        self.columns, self.target, self.simulation = columns, target, simulation
         self._deadlines = columns.get("deadline", np.zeros(0))
         self._group = int(np.gcd(*needs_of(columns)).item())
         self._estimates: dict[int, Estimates] = {}
         self.fewest, self.most = self._range()
+        self._solver = Solver.on(local_devices(device)[0], Overview(self.spec(self.most)))
 
     def spec(self, m: int) -> Spec:
-        return Spec({**self._columns, "m": np.array([m])}, 0, rows=1, simulation=self._simulation)
+        return Spec({**self.columns, "m": np.array([m])}, 0, rows=1, simulation=self.simulation)
 
     def _range(self) -> tuple[int, int]:
-        columns, low = self._columns, fewest_stable(self._columns)
-        useful = for_every_job(columns, max(self._simulation.fan_outs, default=0) or columns["k"])
+        columns, low = self.columns, fewest_stable(self.columns)
+        useful = for_every_job(columns, max(self.simulation.fan_outs, default=0) or columns["k"])
         high = np.clip(np.where(columns["lam"] > 0, MOST_MACHINES, useful), 1, MOST_MACHINES)
         past = least_count(
-            lambda _, m: ~within_limits(self.spec(m[0]).values, self._simulation), low, high, high
+            lambda _, m: ~within_limits(self.spec(m[0]).values, self.simulation), low, high, high
         )
-        if past == low <= high and (excess := first_past_limit(self.spec(low[0]).values, self._simulation)):
+        if past == low <= high and (excess := first_past_limit(self.spec(low[0]).values, self.simulation)):
             raise InputError(excess.reason)
         return low.item(), min(high, past - 1).item()
 
     def _most_runs(self, m: int) -> int:
         affordable = _MOST_JOBS / max(jobs_in_a_run(instances_of(self.spec(m).values)).item(), 40)
         # With fewer, not even runs that are all in time would be clear of the confidence.
-        convincing = 8 / (1 - self._target) if self._deadlines.size else 0
+        convincing = 8 / (1 - self.target) if self._deadlines.size else 0
         return min(ceil(max(affordable, convincing)), MOST_RUNS)
 
-    def outcome(self, m: int, least_runs: int = 0) -> Outcome:
+    def outcome(self, m: int, runs: int | None = None) -> Outcome:
+        """From at least so many runs, which by default are those that were asked for."""
         m -= m % min(self._group, m)  # the rest of the machines can never be used
-        estimates, spec = self._estimates.setdefault(m, Estimates(self._deadlines)), self.spec(m)
-        wanted = max(least_runs, self._simulation.runs)
-        while estimates.runs < wanted:
-            solver = Solver.on(local_devices(self._device)[0], Overview(spec))
-            runs = range(estimates.runs, min(estimates.runs + RUNS_AT_ONCE, wanted))
-            estimates.add(makespans_of(instances_of(spec.values), self._simulation, runs, solver)[0])
+        estimates = self._estimates.setdefault(m, Estimates(self._deadlines))
+        while estimates.runs < (wanted := runs or self.simulation.runs):
+            more = range(estimates.runs, min(estimates.runs + RUNS_AT_ONCE, wanted))
+            estimates.add(
+                makespans_of(instances_of(self.spec(m).values), self.simulation, more, self._solver)[0]
+            )
+        return self._outcome_of(estimates)
+
+    def _outcome_of(self, estimates: Estimates) -> Outcome:
         if self._deadlines.size:
             values, errors = map(np.ravel, estimates.chances())
-            return Outcome(values, errors, values - self._target, estimates.runs)
+            return Outcome(values, errors, values - self.target, estimates.runs)
         values, errors = estimates.means()
-        return Outcome(values, errors, self._target * (1 + _ROUNDING) - values, estimates.runs)
+        return Outcome(values, errors, self.target * (1 + _ROUNDING) - values, estimates.runs)
 
     def _settled(self, m: int, rule: int) -> Outcome:
+        found = self.outcome(m, min(_FIRST_LOOK, self.simulation.runs))
+        if abs(found.margins[rule]) > 2 * CLEAR * found.errors[rule]:
+            return found
         found = self.outcome(m)
         while found.is_close[rule] and found.runs < self._most_runs(m):
             found = self.outcome(m, min(_GROWTH * found.runs, self._most_runs(m)))
@@ -97,13 +113,28 @@ class Trials:
 
     def machines(self) -> list[int]:
         """Under each rule."""
-        guess = for_the_work(self._columns, self._columns.get("deadline", np.array(self._target))).item()
+        guess = for_the_work(self.columns, self.columns.get("deadline", np.array(self.target))).item()
         q1 = self._least(lambda m: self._settled(m, 0).meets[0], guess)
         return [q1, self._least(lambda m: self._settled(m, 1).meets[1], q1 or self.most)]
 
-    def rough_machines(self, guess: int) -> int:
-        """Under the better rule, from the first runs alone."""
-        return self._least(lambda m: (self.outcome(m).margins >= 0).any(), guess)
+    def runs_of(self, columns: Values, simulation: Simulation, rule: int, m: int, runs: int) -> np.ndarray:
+        """The makespans of a system that is much like this one, under one rule. NaN if it is unstable."""
+        instances, policy = instances_of({**columns, "m": np.array([m])}), Policies(BOTH_RULES.wishes[[rule]])
+        if instances.load >= 1:
+            return np.full(runs, np.nan)
+        return makespans_of(instances, simulation, range(runs), self._solver, policy)[0, 0]
+
+    def rough_machines(
+        self, columns: Values, simulation: Simulation, rule: int, guess: int, runs: int
+    ) -> int:
+        """For such a system, from so many runs and no more."""
+
+        def meets(m: int) -> bool:
+            estimates = Estimates(self._deadlines)
+            estimates.add(self.runs_of(columns, simulation, rule, m, runs)[None])
+            return self._outcome_of(estimates).margins[0] >= 0
+
+        return self._least(meets, guess)
 
     @property
     def has_endless_runs(self) -> bool:

@@ -43,7 +43,9 @@ def _regular_rows(data: bytes, start: int, delimiter: str, width: int, has_quote
         is_mark = (part == ord(delimiter)) | (part == ord("\n"))
         if has_quotes:
             is_mark &= ~np.logical_xor.accumulate(part == ord('"'))
-        ends_line = np.append(part[is_mark] == ord("\n"), [True] * int(part[-1] != ord("\n"))).astype(bool)
+        ends_line = np.append(
+            np.compress(is_mark, part) == ord("\n"), [True] * int(part[-1] != ord("\n"))
+        ).astype(bool)
         if ends_line.sum() * width != ends_line.size or not ends_line[width - 1 :: width].all():
             return None
         rows, start = rows + ends_line.size // width, stop
@@ -125,7 +127,11 @@ def read_delimited(data: bytes, source: str, is_pooled: bool) -> Table | None:
     table = Table(source, [header.strip() for header in headers], [], [], "line", delimiter)
     is_plain = "stage" in (name_and_unit(header)[0] for header in headers)
     wanted = set(PLAIN) if is_plain else {*NEXTFLOW, *SLURM} - {"taskid", *["hash"] * (not is_pooled)}
-    is_quoted = is_plain or (delimiter in ",;" and bool(re.search(f'(?m)(^|{delimiter})"', head)))
+    is_quoted = (
+        is_plain
+        or head.startswith('"')
+        or (delimiter in ",;" and bool(re.search(f'(?m)(^|{delimiter})"', head)))
+    )
     if quickly := _by_pandas(data, table, line, wanted, is_quoted):
         return quickly
     if data.count(b"\n") > MOST_POINTS + line:

@@ -13,6 +13,8 @@ def _of_stage(stage: Stage) -> Iterator[str]:
     measured, left_out = stage.seconds.size, stage.left_out
     if measured < _FEW_JOBS:
         yield f"few jobs were measured ({measured}). Its mean is uncertain, and longer jobs may come"
+    if stage.has_namesake:
+        yield "some rows may be missing: another stage has nearly the same name. A glob can pool the two"
     if timed_out := left_out["timed out"]:
         yield f"{timed_out:,} timed out. Those were the longest jobs, so the mean is too low"
     lost = left_out["failed"] + left_out["cancelled"]

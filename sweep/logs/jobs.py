@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..schema import plain_name
+
 
 class Outcome(IntEnum):
     """What became of a row. Its name is the reason for leaving it out."""
@@ -41,8 +43,13 @@ _BEGINNINGS = {
 }
 
 
+def letters_of(text: str) -> str:
+    """Without its case, spacing and punctuation."""
+    return "".join(filter(str.isalnum, plain_name(text[:200])))
+
+
 def outcome_of(status: str) -> Outcome:
-    word = "".join(filter(str.isalnum, status[:100].casefold()))
+    word = letters_of(status)
     if word in ("", "ok"):
         return Outcome.FINISHED
     if word.startswith(_BEGINNINGS[Outcome.FINISHED]) and ("err" in word or "fail" in word):

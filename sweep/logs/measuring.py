@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jobs import Jobs, Outcome
+from .jobs import Jobs, Outcome, letters_of
 
 
 class Stage(NamedTuple):
@@ -15,6 +15,7 @@ class Stage(NamedTuple):
     jobs: list[int]
     cores: float
     left_out: Counter[str]
+    has_namesake: bool
 
 
 class Family(NamedTuple):
@@ -36,12 +37,17 @@ def stage_of(logs: list[Jobs], names: list[str]) -> Stage:
         cores += [] if jobs.cores is None else [jobs.cores[is_used & (jobs.cores > 0)]]
         for code, count in enumerate(np.bincount(jobs.outcomes[among & ~is_used]).tolist()):
             left_out[Outcome(code or Outcome.NO_TIME).name.lower().replace("_", " ")] += count
-    known = np.concatenate(cores)
+    known, others = (
+        np.concatenate(cores),
+        {name for jobs in logs for name in jobs.stages.categories} - {*names},
+    )
+    has_namesake = not {*map(letters_of, names)}.isdisjoint(map(letters_of, others))
     return Stage(
         np.sort(np.concatenate(seconds)),
         jobs_in_each,
         float(np.median(known)) if known.size else np.nan,
         +left_out,
+        has_namesake,
     )
 
 

@@ -28,7 +28,10 @@ def read_nextflow(columns: Columns) -> Jobs:
             f"{source} is a Nextflow trace with no realtime, and duration includes the wait in the queue: "
             f"run the pipeline with {_FIELDS}"
         )
-    stages, outcomes = columns.stages(name, lambda text: text.partition(" (")[0]), columns.outcomes("status")
+    stages, outcomes = (
+        columns.stages(name, lambda text: text.partition("(")[0].rstrip()),
+        columns.outcomes("status"),
+    )
     if (attempts := columns.numbers("attempt")) is not None and "status" in columns:
         counts = (~(attempts > 1) | columns.mapped("status", "CACHED".__eq__)).astype(np.int64)
     else:

@@ -10,28 +10,34 @@ from .columns import Columns
 from .jobs import Jobs, Links, Outcome, counted_once
 from .times import between, durations
 
-_NONE = ("", "-", "NA", "None", "nan", "null", "NULL")
+_NONE = ("", "-", "NA", "None", "nan", "null", "NULL", "<NA>")
 _SEPARATORS = re.compile(r"""[\s,;|\[\]'"]+""")
 
 
-def _text(cell: object, zero: str) -> str | None:
-    """A spreadsheet or pandas may have made a number of an id."""
-    text = str(cell).strip().removesuffix(".0").removesuffix(zero)
-    return None if text in _NONE or text == "<NA>" else text
+def _as_text(column: np.ndarray, zero: str) -> np.ndarray:
+    """None where there is no id. A spreadsheet or pandas may have made a number of one, ending in `zero`."""
+    is_text = pd.api.types.infer_dtype(column, skipna=False) == "string"
+    joined = "\n".join([*column, ""]) if is_text else ""
+    if not is_text or any(odd in joined for odd in (" ", "\t", ".0\n", f"{zero}\n")) or not joined.isascii():
+        column = np.array(
+            [str(cell).strip().removesuffix(".0").removesuffix(zero) for cell in column], object
+        )
+    column = column.copy()
+    column[pd.Index(column, dtype=object).isin(_NONE)] = None
+    return column
 
 
 def _keys(columns: Columns, names: list[str]) -> list[np.ndarray]:
     found = [np.asarray(columns[name]) for name in names]
     if all(column.dtype.kind in "iuf" for column in found):
         return found
-    zero = ",0" if columns.table.delimiter == ";" else ""
-    return [np.array([_text(cell, zero) for cell in column], object) for column in found]
+    return [_as_text(column, ",0" if columns.table.delimiter == ";" else ".0") for column in found]
 
 
 def _links(ids: np.ndarray, known: pd.Index, parents: np.ndarray) -> Links | None:
     """A cell that is no id may be a list of them."""
     children = np.flatnonzero(pd.notna(parents))
-    found = known.get_indexer(parents[children])
+    found = known.get_indexer(pd.Index(parents[children], dtype=parents.dtype))
     if parents.dtype.kind == "O" and (lists := children[found < 0]).size:
         pairs = [(row, name) for row in lists for name in set(_SEPARATORS.split(parents[row])) if name]
         children = np.append(children[found >= 0], [row for row, _ in pairs]).astype(int)
@@ -63,4 +69,6 @@ def read_plain(columns: Columns) -> Jobs:
         finished = np.flatnonzero(outcomes == Outcome.FINISHED)
         outcomes[finished[pd.Index(identity[finished]).duplicated(keep="last")]] = Outcome.REPEATED
         jobs = jobs._replace(counts=counted_once(outcomes, identity))
-    return jobs._replace(links=_links(ids, pd.Index(known), parents[0]) if parents else None)
+    return jobs._replace(
+        links=_links(ids, pd.Index(known, dtype=known.dtype), parents[0]) if parents else None
+    )

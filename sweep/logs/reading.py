@@ -51,7 +51,7 @@ def _unpacked(data: bytes, source: str) -> bytes:
 
 def _as_utf8(data: bytes, source: str) -> bytes:
     """With plain newlines, and no blank lines at the end. Most logs need no decoding."""
-    if b"\0" not in data and b"\r\r" not in data:
+    if b"\r" in data and b"\0" not in data and b"\r\r" not in data:
         data = data.replace(b"\r\n", b"\n")
     if not data.isascii() or any(byte in data for byte in b"\0\r\x1a"):
         data = decode_text(data, source, keeps_text=True).encode()

@@ -18,6 +18,7 @@ _BARE = re.compile(r"[-+−]?[0-9.,][0-9.,'’\s]*(?:[eE][-+]?[0-9]+)?")
 _LONGEST = 1e10  # seconds: three centuries
 _ANY_TIME = Parameter("a time", "", "", -1e19, 1e19)
 _LATEST_IN_SECONDS = 1e11  # since 1970. In milliseconds, that was in 1973.
+_SPREADSHEET_DAYS = 36526, 73051  # the years 2000 to 2099
 # The Sundays on which Europe, North America, Australia or New Zealand change their clocks, from these days
 # on.
 _CHANGE_WEEKS = ("03-08", "03-25", "04-01", "09-24", "10-01", "10-25", "11-01")
@@ -125,6 +126,14 @@ def _no_text(text: str) -> float:
     return np.nan
 
 
+def _may_be_spreadsheet_days(first: np.ndarray, last: np.ndarray) -> bool:
+    known = (last - first)[~np.isnan(last - first)]
+    is_a_date = (first > _SPREADSHEET_DAYS[0]) & (first < _SPREADSHEET_DAYS[1])
+    return bool(
+        known.size and (is_a_date | np.isnan(first)).all() and np.median(known) < 7 and (known % 1).any()
+    )
+
+
 def between(columns: Columns, start: str, end: str, unit: float | None = None) -> np.ndarray:
     """`unit` is that of bare numbers, if the format has one."""
     if _holds_numbers(columns, start) and _holds_numbers(columns, end):
@@ -135,6 +144,10 @@ def between(columns: Columns, start: str, end: str, unit: float | None = None) -
         for row in np.flatnonzero((last > _LATEST_IN_SECONDS) & (not named))[:1]:
             raise columns.refusal(
                 row, end, "that is too late to be in seconds: name the unit, as in end (ms)"
+            )
+        if not named and _may_be_spreadsheet_days(first, last):
+            raise columns.refusal(
+                0, end, "these may be a spreadsheet's days: name the unit, as in end (d) or end (s)"
             )
         return _checked(last - first, columns, end)
     (first, has_zone), (last, last_has_zone) = _stamps(columns, start), _stamps(columns, end)

@@ -43,7 +43,7 @@ def _tasks(document: object, source: str) -> list[Task]:
 def _stage(task: Task, is_nextflow: bool) -> str | None:
     """Nextflow has a whole script for its program."""
     program = _part(_part(task, "command"), "program", str).strip()
-    if category := _part(task, "category", str):
+    if category := _part(task, "category", str).strip():
         return category
     if program and not is_nextflow and not re.search(r"\s", program):
         return program.rpartition("/")[2]

@@ -8,16 +8,16 @@ import numpy as np
 from ....kernels import simulation as kernels
 from ....kernels.common import Instances
 from ....kernels.simulation import Sizes
-from ...batching import BatchShape, Kernel, Overview, Solver, by_kind, on_ladder, solve_systems
+from ...batching import Kernel, Overview, Solver, by_kind, on_ladder, solve_systems
 from ...schema import CVS, Simulation
-from .work import FEWEST_RUNS, arrival_rate, jobs_in_a_run, jobs_in_service, seconds_for
+from .work import FEWEST_RUNS, arrival_rate, jobs_in_a_run, jobs_in_service
 
 _EXTRAS = ("seed", "first_run", "runs", "lam", "due")
 _MOST_RUNS_IN_A_LANE = 2048
 _JOBS_IN_A_LANE = 2**24  # so that an interrupt is noticed
 _FEWEST_PLACES = 8
 _STEPS_BETWEEN_LOOKS = 8
-_TILES, _MOST_GPU_LANES = 8, 256
+_MOST_GPU_LANES = 256
 
 
 class Policies(NamedTuple):
@@ -27,7 +27,7 @@ class Policies(NamedTuple):
     due: float = 1
 
 
-_BOTH_RULES = Policies(np.array([np.iinfo(np.int16).max, 0], np.int16).reshape(2, 1, 1, 1))
+BOTH_RULES = Policies(np.array([np.iinfo(np.int16).max, 0], np.int16).reshape(2, 1, 1, 1))
 
 
 def _everything(instances: Instances) -> np.ndarray:
@@ -74,7 +74,7 @@ def makespans_of(
     simulation: Simulation,
     runs: range,
     solver: Solver,
-    policies: Policies = _BOTH_RULES,
+    policies: Policies = BOTH_RULES,
 ) -> np.ndarray:
     """Of stable instances, over [instance, policy, run]. A policy has NaN if one of its runs does not end."""
     overview, wishes = solver.overview, policies.wishes
@@ -95,8 +95,6 @@ def makespans_of(
         kernel = Kernel(
             kernels.simulate_runs,
             (sizes, solver.schedule),
-            on_cpu=BatchShape(1 if wishes.size > times[0].size else _TILES, 1),
-            tile_seconds=float(seconds_for(some, sizes.runs, simulation.preempt).max()),
             lane_bytes=times[0].nbytes + wishes.nbytes + 8 * len(wishes) * sizes.runs * (6 * sizes.jobs + 60),
             share=share,
             most_lanes=_MOST_GPU_LANES,

@@ -77,6 +77,9 @@ UNLINKED = {
             f'{n}\tX:Y:{stage} (c: "{n})\tCACHED\t1d 2h\t{"1m" if time == 60 else f"{time}s"}'
         ),
     ),
+    "Nextflow, saved with quotes": rows(
+        '"name"\t"realtime"', lambda n, stage, time: f'"{stage}\u00a0(x)"\t"{time}s"'
+    ),
     "raw Nextflow": rows("process,realtime", lambda n, stage, time: f"{stage},{time * 1000}"),
     "Nextflow with commas in tags": rows(
         "name,realtime", lambda n, stage, time: f"{stage} (x, y),{time * 1000}ms"
@@ -185,6 +188,8 @@ def test_warnings_name_what_the_model_lacks():
         }
     )
     assert fit(many, "a", "b").warnings == ()
+    many.loc[60] = ["B.", 1, 60, 0]
+    assert "nearly the same name" in fit(many, "a", "b").warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -241,6 +246,7 @@ def test_ranges_hold_the_truth_about_nine_times_in_ten(jobs):
         ("stage,duration\na,1\n,2\n", "line 3.*empty"),
         ("stage,start,end\na,23:50,00:10\n", "ambiguous"),
         ("stage,start,end\na,01/02/2025 10:00,01/03/2025 10:00\n", "ambiguous"),
+        ("stage,start,end\na,45811.5,45811.502\n", "spreadsheet's days"),
         ("stage,start,end\na,1750000000000,1750000001000\n", "name the unit"),
         (f"stage,start,end\na,{stamp(5)},{stamp(0)}\n", "negative"),
         (f"stage,start,end\na,{stamp(0)},{stamp(5, 'Z')}\n", "only one"),

@@ -1,0 +1,72 @@
+"""The range of machines that a log allows.
+
+Resamples of the log are ranked by how slow a few runs of each are. Only those at 5% and 95% are planned for.
+"""
+
+from dataclasses import replace
+from statistics import NormalDist
+
+import numpy as np
+
+from ...sweep.schema import MEAN_K, Simulation, Values, Workload
+from .counts import MOST_MACHINES
+from .trials import Trials
+
+_RESAMPLES = 40
+_RANKING_RUNS = 64
+_PLANNING_RUNS = 512, 2**15  # the fewest and the most
+_LATE_RUNS = 20  # that a resample should have, if it just meets the confidence
+_MOST_DRAWN = 10**6
+
+
+def _resampled(
+    columns: Values, simulation: Simulation, workload: Workload, given: set[str], random: np.random.Generator
+) -> tuple[Values, Simulation]:
+    """As if the log had shown other jobs of the same kind. What the user gave stays as it is."""
+
+    def drawn(values: tuple[float, ...], count: int) -> np.ndarray:
+        """As long a list as before, so that the same program serves."""
+        picks = np.sort(random.choice(values, int(np.clip(count, len(values), _MOST_DRAWN))))
+        return picks[((np.arange(len(values)) + 0.5) * picks.size / len(values)).astype(int)]
+
+    columns, times = dict(columns), []
+    for rate, measured, count in zip(
+        ("mu1", "mu2"), (workload.times1, workload.times2), (workload.jobs1, workload.jobs2), strict=True
+    ):
+        new = np.maximum(drawn(measured, count), 1e-9 * np.mean(measured))
+        times.append(tuple(new / new.mean()))
+        if rate not in given:
+            columns[rate] = columns[rate] * np.mean(measured) / new.mean()
+    times1, times2 = (old and new for old, new in zip(simulation.times, times, strict=True))
+    simulation = replace(simulation, times=(times1, times2))
+    if workload.linked and "p" not in given:
+        columns["p"] = np.array([random.binomial(workload.jobs1, workload.p) / workload.jobs1])
+    if workload.linked and simulation.fan_outs:
+        simulation = replace(simulation, fan_outs=tuple(drawn(simulation.fan_outs, 0)))
+        columns[MEAN_K] = np.array([np.mean(simulation.fan_outs)])
+    return columns, simulation
+
+
+def machines_allowed(
+    trials: Trials, workload: Workload, given: set[str], machines: int, rule: int
+) -> dict[str, float]:
+    """Under one rule. The plan's own `machines` lie inside, and 0 is more than any number."""
+    random, guess = np.random.default_rng(trials.simulation.seed), machines or trials.most
+    is_timed = "deadline" in trials.columns
+    score = NormalDist().inv_cdf(trials.target) if is_timed else 0
+
+    def slowness(resample: tuple[Values, Simulation]) -> float:
+        makespans = trials.runs_of(*resample, rule, guess, _RANKING_RUNS)
+        return np.nan_to_num(makespans.mean() + score * makespans.std(), nan=np.inf)
+
+    ranked = sorted(
+        (_resampled(trials.columns, trials.simulation, workload, given, random) for _ in range(_RESAMPLES)),
+        key=slowness,
+    )
+    runs = int(np.clip(_LATE_RUNS / (1 - trials.target) if is_timed else 0, *_PLANNING_RUNS))
+    ends = (
+        trials.rough_machines(*ranked[place], rule, guess, runs)
+        for place in (_RESAMPLES // 20 - 1, -_RESAMPLES // 20)
+    )
+    low, _, high = sorted([*ends, machines], key=lambda count: count or MOST_MACHINES + 1)
+    return {"machines_low": low, "machines_high": high}
