@@ -6,7 +6,7 @@ from ...kernels.common import lazy_exports
 
 if TYPE_CHECKING:
     from .axes import parse_axis, parse_number, parse_whole
-    from .cells import MOST_POINTS, Header, NumberCell, Table, cell_text
+    from .cells import MOST_POINTS, Header, Table, cell_text
     from .grids import RUNS_OF_ONE, grid_spec, simulation_spec, single_spec
     from .numbers import read_extra_numbers
     from .request import build_spec

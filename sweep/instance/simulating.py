@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple, NotRequired, TypedDict
 
 import numpy as np
@@ -83,7 +83,7 @@ def _blocks(spec: Spec, policy: str, device: str) -> Iterator[np.ndarray]:
             advance(len(block))
 
 
-def _summed_up(spec: Spec, blocks: Iterator[np.ndarray], policy: str, seed: int) -> Simulated:
+def _summed_up(spec: Spec, blocks: Iterable[np.ndarray], policy: str, seed: int) -> Simulated:
     estimates, kept = Estimates(np.ravel(spec.values.get("deadline", ())), keeps_quantiles=True), []
     for block in blocks:
         estimates.add(block[None])
@@ -123,7 +123,8 @@ def simulate_spec(
     if spec.simulation:
         return _summed_up(spec, _blocks(spec, policy, device), policy, spec.simulation.seed)
     runs, seed = parse_whole("runs", runs, 2, MOST_RUNS), parse_whole("seed", seed, 0, 2**53)
-    return _summed_up(spec, iter([memoryless_makespans(spec, policy, runs, seed, device)]), policy, seed)
+    makespans = memoryless_makespans(spec, policy, runs, seed, device)
+    return _summed_up(spec, np.split(makespans, range(RUNS_AT_ONCE, runs, RUNS_AT_ONCE)), policy, seed)
 
 
 @any_spelling()

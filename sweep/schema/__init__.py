@@ -12,7 +12,6 @@ if TYPE_CHECKING:
     from .parameters import (
         ARRIVALS,
         CVS,
-        KEYWORDS,
         MEAN_K,
         NEEDS,
         PARAMETERS,
