@@ -110,7 +110,7 @@ PROBLEM: Problem = Problem(
             0,
             "unequal needs cannot have arrivals, since whether the system is stable would depend on "
             "the policy",
-            "make need1 and need2 equal, or leave out lam and load",
+            "make need1 and need2 equal, leave out lam and load, or simulate with runs",
         ),
         Limit(
             _trials, 4 * 10**9, "the window's states times their allocations are {:,}", "lower n1, n2 or k"
