@@ -29,7 +29,7 @@ SWEEPS = {
     "needs": NEEDS | {"p": axis("0:1", 512)},
     "large simulated": SIMULATED | {"mu1": axis("0.5:8", 32), "p": axis("0:1", 32)},
     "simulated, with interruptions and arrivals": SIMULATED
-    | {"mu1": axis("0.5:8", 16), "preempt": True, "load": 0.5},
+    | {"mu1": axis("0.5:8", 4), "p": axis("0:1", 4), "preempt": True, "load": 0.5},
 }
 SWEEPS = sized(SWEEPS, {name: SWEEPS[name] for name in ("standard", "deadlines")})
 _rounds = Counter[str]()

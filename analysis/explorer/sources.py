@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -44,18 +44,9 @@ _COARSE_STRIDE = 20
 _LEAST_PAUSE_SECONDS = 2
 
 
-class Source(Protocol):
-    @property
-    def title(self) -> str: ...
-
-    @property
-    def choices(self) -> Choices: ...
-
-    def prepare(self, view: View) -> Callable[[Watcher], Iterator[Frame]]:
-        """Raises `InputError` at once for a view that cannot be shown. The slow part is what it gives."""
-
-
 class Solved(NamedTuple):
+    """As in `Stored`, `prepare` refuses a bad view at once, and gives the slow part to call later."""
+
     device: str
     simulated: Mapping[str, object] | None = None
     title: str = "makespan"
@@ -148,3 +139,6 @@ class Stored:
             if (frame.statuses != Status.NOT_RUN).all() or watcher.stop.wait(pause):
                 return
             watcher = watcher._replace(report=lambda share: None)
+
+
+Source = Solved | Stored
