@@ -5,6 +5,7 @@ ever more runs, until it is clear of the target. If it never is, it is taken as 
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from math import ceil
 from typing import NamedTuple
 
@@ -21,7 +22,7 @@ from ...sweep.problems.simulated import (
     jobs_in_a_run,
     makespans_of,
 )
-from ...sweep.schema import CLEAR, MOST_RUNS, InputError, Simulation, Spec, Values, instances_of, needs_of
+from ...sweep.schema import CLEAR, InputError, Simulation, Spec, Values, instances_of, needs_of
 from .counts import MOST_MACHINES, fewest_stable, for_every_job, for_the_work, least_count
 
 _MOST_JOBS = 4 * 10**7  # in the runs that are added for one count: a few seconds' work
@@ -65,28 +66,29 @@ class Trials:
         columns, low = self.columns, fewest_stable(self.columns)
         useful = for_every_job(columns, max(self.simulation.fan_outs, default=0) or columns["k"])
         high = np.clip(np.where(columns["lam"] > 0, MOST_MACHINES, useful), 1, MOST_MACHINES)
-        past = least_count(
-            lambda _, m: ~within_limits(self.spec(m[0]).values, self.simulation), low, high, high
-        )
-        if past == low <= high and (excess := first_past_limit(self.spec(low[0]).values, self.simulation)):
+        longest = replace(self.simulation, runs=max(self.simulation.runs, self._convincing_runs))
+        past = least_count(lambda _, m: ~within_limits(self.spec(m[0]).values, longest), low, high, high)
+        if past == low <= high and (excess := first_past_limit(self.spec(low[0]).values, longest)):
             raise InputError(excess.reason)
         return low.item(), min(high, past - 1).item()
 
+    @property
+    def _convincing_runs(self) -> int:
+        """With fewer, not even runs that are all in time would be clear of the confidence."""
+        return ceil(8 / (1 - self.target)) if self._deadlines.size else 0
+
     def _most_runs(self, m: int) -> int:
         affordable = _MOST_JOBS / max(jobs_in_a_run(instances_of(self.spec(m).values)).item(), 40)
-        # With fewer, not even runs that are all in time would be clear of the confidence.
-        convincing = 8 / (1 - self.target) if self._deadlines.size else 0
-        return min(ceil(max(affordable, convincing)), MOST_RUNS)
+        return max(ceil(affordable), self._convincing_runs)
 
     def outcome(self, m: int, runs: int | None = None) -> Outcome:
         """From at least so many runs, which by default are those that were asked for."""
         m -= m % min(self._group, m)  # the rest of the machines can never be used
         estimates = self._estimates.setdefault(m, Estimates(self._deadlines))
+        instances = instances_of(self.spec(m).values)
         while estimates.runs < (wanted := runs or self.simulation.runs):
             more = range(estimates.runs, min(estimates.runs + RUNS_AT_ONCE, wanted))
-            estimates.add(
-                makespans_of(instances_of(self.spec(m).values), self.simulation, more, self._solver)[0]
-            )
+            estimates.add(makespans_of(instances, self.simulation, more, self._solver)[0])
         return self._outcome_of(estimates)
 
     def _outcome_of(self, estimates: Estimates) -> Outcome:

@@ -33,11 +33,8 @@ def _world(tile: Instances, lane: Array, times: Array, fan_outs: Array, wishes: 
 
     def entry(table: Array, index: Array) -> Array:
         index = index.astype(jnp.int32)
-        return (
-            table.reshape(-1)
-            .at[index * systems + lane if systems > 1 else index]
-            .get(mode="promise_in_bounds", wrap_negative_indices=False)
-        )
+        place = index * systems + lane if systems > 1 else index
+        return table.reshape(-1).at[place].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
     def unit_time(
         bits: Array, first_cell: Array | int, is_listed: Array | bool, listed: Array | int
@@ -50,13 +47,10 @@ def _world(tile: Instances, lane: Array, times: Array, fan_outs: Array, wishes: 
 
     def service_time(place: Array, is_q1: Array) -> Array:
         listed = jnp.where(is_q1, float(sizes.listed_times[0]), float(sizes.listed_times[1]))
-        is_listed = (
-            listed > 0 if any(sizes.listed_times) != all(sizes.listed_times) else all(sizes.listed_times)
-        )
+        both, either = all(sizes.listed_times), any(sizes.listed_times)
         first_cell = jnp.where(is_q1, 0, cells).astype(jnp.int32)
-        return unit_time(mixed(place), first_cell, is_listed, listed) * jnp.where(
-            is_q1, 1 / tile.mu1, 1 / tile.mu2
-        )
+        time = unit_time(mixed(place), first_cell, both if both == either else listed > 0, listed)
+        return time * jnp.where(is_q1, 1 / tile.mu1, 1 / tile.mu2)
 
     def fan_out(place: Array) -> Array:
         coin, which = uniforms(mixed(place))
@@ -75,12 +69,8 @@ def _world(tile: Instances, lane: Array, times: Array, fan_outs: Array, wishes: 
             return jnp.repeat(real(wishes[:, 0, 0, 0]), tile.size // policies // systems, axis=0).reshape(-1)
         left = jnp.ceil((intervals - 1) * (1 - run.now / tile.extras["due"]))
         index = real(policy) * intervals + jnp.clip(left, 0, intervals - 1)
-        return real(
-            entry(
-                wishes,
-                (index * rows + jnp.minimum(run.x1, rows - 1)) * width + jnp.minimum(run.x2, width - 1),
-            )
-        )
+        x1, x2 = jnp.minimum(run.x1, rows - 1), jnp.minimum(run.x2, width - 1)
+        return real(entry(wishes, (index * rows + x1) * width + x2))
 
     machines = Machines(*map(real, tile.machines))
     return World(machines, service_time, fan_out, arrival_gap if sizes.arrivals else None, wish)
@@ -120,9 +110,8 @@ def simulate_runs(
     count_children = _world(every, every_lane, times, fan_outs, wishes[:1], sizes).fan_out
 
     def add_children(job: Array, total: Array) -> Array:
-        return total + jnp.where(
-            job < every.n1, count_children(keys + FAN_OUTS + STRIDE * job.astype(jnp.uint64)), 0
-        )
+        children = count_children(keys + FAN_OUTS + STRIDE * job.astype(jnp.uint64))
+        return total + jnp.where(job < every.n1, children, 0)
 
     parents = sizes.most_n1 if schedule.in_rounds else tile.n1.max()
     q2_jobs = lax.fori_loop(0, parents, add_children, real(every.n2))

@@ -40,9 +40,8 @@ class EndList(NamedTuple):
 
 def _can_start(run: Run, machines: Machines) -> tuple[Array, Array]:
     free = machines.m - machines.need1 * run.started1 - machines.need2 * run.started2
-    return (run.x1 > run.started1) & (free >= machines.need1), (run.x2 > run.started2) & (
-        free >= machines.need2
-    )
+    q1_waits, q2_waits = run.x1 > run.started1, run.x2 > run.started2
+    return q1_waits & (free >= machines.need1), q2_waits & (free >= machines.need2)
 
 
 def _ending(run: Run, soonest: Array, is_q1: Array, world: World) -> tuple[Run, Array]:
@@ -81,8 +80,8 @@ def step_with_list(run: Run, service: EndList, world: World) -> tuple[Run, EndLi
 class Tournament(NamedTuple):
     """Over [node and lane], the soonest end below each node of a binary tree. Node 1 is its root.
 
-    A time's last bits hold its leaf's number and its queue. An idle leaf's name the next, after the `idle`
-    one.
+    A time's last bits hold its leaf's number and its queue. The leaves with no job form a chain: `idle` is
+    the first, and the last bits of each hold the number of the next.
     """
 
     nodes: Array
@@ -113,6 +112,5 @@ def step_with_tree(run: Run, tree: Tournament, world: World) -> tuple[Run, Tourn
     nodes = tree.nodes.at[path * lanes + lane[None]].set(
         winners, mode="promise_in_bounds", unique_indices=True, wrap_negative_indices=False
     )
-    return run, Tournament(
-        nodes, jnp.where(starts == ends, tree.idle, jnp.where(ends, leaf, last_bits(old, bits) >> 1))
-    )
+    idle = jnp.where(starts == ends, tree.idle, jnp.where(ends, leaf, last_bits(old, bits) >> 1))
+    return run, Tournament(nodes, idle)

@@ -52,11 +52,18 @@ def _regular_rows(data: bytes, start: int, delimiter: str, width: int, has_quote
     return rows
 
 
+def _loses_digits(ids: pd.Series) -> bool:
+    """As floats, two ids such as 1.1 and 1.10 would be one."""
+    return ids.dtype.kind == "f" and bool(((ids % 1 > 0) | (ids.abs() > 2**53)).any())
+
+
 def _by_pandas(data: bytes, table: Table, line: int, wanted: set[str], is_quoted: bool) -> Table | None:
     """`table` has the headers, which are in that line."""
     names, start = [name_and_unit(header)[0] for header in table.headers], 0
     for _ in range(line):
-        start = data.find(b"\n", start) + 1 or len(data)
+        header_start, start = start, data.find(b"\n", start) + 1 or len(data)
+    if data.find(b"\n" + data[header_start:start], start - 1) >= 0:  # logs were joined, headers and all
+        return None
     rows = _regular_rows(data, start, table.delimiter, len(names), is_quoted and b'"' in data)
     if not rows or rows > MOST_POINTS:
         return None
@@ -80,17 +87,11 @@ def _by_pandas(data: bytes, table: Table, line: int, wanted: set[str], is_quoted
             na_values={index: ["", "-", "NA"] for index in numeric},
             skipinitialspace=True,
         )
-    for index in (
-        index for index in numeric if names[index] in ("id", "parent") and frame[index].dtype.kind == "f"
-    ):
-        if (frame[index] % 1 > 0).any() or (
-            frame[index].abs() > 2**53
-        ).any():  # as numbers, two ids could be one
-            return None
+    ids = [frame[index] for index in numeric if names[index] in ("id", "parent")]
+    if len(frame) != rows or any(map(_loses_digits, ids)):
+        return None
     columns: list = [frame[index].values if index in used else [] for index in range(len(names))]
-    return (
-        table._replace(columns=columns, rows=range(line + 1, line + 1 + rows)) if len(frame) == rows else None
-    )
+    return table._replace(columns=columns, rows=range(line + 1, line + 1 + rows))
 
 
 def _unquoted(text: str, table: Table, line: int) -> Table:

@@ -69,7 +69,7 @@ def _fan_out(family: Family | None, jobs1: int, jobs2: int) -> tuple[float, np.n
     if family:
         return float(np.mean(family.children > 0)), np.sort(family.children[family.children > 0])
     entries = 1 if jobs2 <= jobs1 else min(jobs1 // gcd(jobs1, jobs2), LONGEST_MEASURED)
-    return min(jobs2 / jobs1, 1), np.full(entries, max(jobs2 / jobs1, 1))
+    return min(jobs2 / jobs1, 1.0), np.full(entries, max(jobs2 / jobs1, 1))
 
 
 def _measured(logs: list[Jobs], typed: str, names: list[str]) -> Stage:

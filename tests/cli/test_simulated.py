@@ -143,6 +143,11 @@ def test_a_plan_adds_runs_until_it_is_clear_and_else_takes_the_safe_side(command
     assert "exponential model would ask for 3 machines" in said
 
 
+def test_a_confidence_that_no_affordable_runs_could_show_is_refused():
+    with pytest.raises(InputError, match="a plan's confidence"):
+        least_machines(**README, n1=5000, deadline=1e4, confidence=0.999999, preempt=False)
+
+
 def test_simulate_follows_the_exponential_optimum_and_draws(command):
     system = {"mu1": 2, "p": 0.5, "k": 2, "m": 7, "need1": 2, "need2": 3, "n1": 4, "n2": 3}
     exact, found = solve(**system, deadline=5), simulate(**system, cv1=1, runs=200_000)

@@ -141,7 +141,7 @@ PROBLEM: Problem = Problem(
             _jobs,
             _MOST_JOBS,
             "an instance's runs hold about {:.2g} jobs",
-            "lower runs, n1, n2, k or the load",
+            "lower runs, n1, n2, k, the load, or a plan's confidence",
         ),
         Limit(
             _updates,

@@ -24,6 +24,7 @@ def arrival_rate(instances: Instances) -> np.ndarray:
 
 
 def jobs_in_a_run(instances: Instances) -> np.ndarray:
+    """On average, and 0 if the instance is unstable."""
     x, lam = instances, arrival_rate(instances)
     brood, q1_work = 1 + x.p * x.k, 1 / x.mu1 + x.p * x.k / x.mu2
     start, load = x.n1 * brood + x.n2, np.where(x.load < 1, x.load, 0)

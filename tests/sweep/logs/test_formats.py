@@ -166,6 +166,7 @@ def test_pooled_logs(tmp_path):
     (tmp_path / "first").write_text(trace)
     (tmp_path / "resumed").write_text(trace.replace("COMPLETED", "CACHED"))
     check(fit([tmp_path / "first", tmp_path / "resumed"], "a", "b"), linked=False)
+    assert fitted(tmp_path, 2 * UNLINKED["sacct -p"]).jobs2 == 12
 
 
 def test_warnings_name_what_the_model_lacks():
