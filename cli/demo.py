@@ -46,7 +46,7 @@ def _show(command: click.Command, *arguments: object) -> None:
     help="Where to write.",
 )
 def demo(output: Path) -> None:
-    """Reproduce the paper's example, draw a phase diagram, and plan from a log.
+    """Show the paper's example, a diagram, and a plan from a log.
 
     The example is its 3.1, and the diagram is of a sweep of 1.5 million instances. The log is generated.
 
