@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ....kernels.common import Instances, Phase, Status, distinct
+from ....kernels.common import Instances, Phase, Status, sorted_runs
 from ...batching import Overview, Solver
 from ...schema import (
     CLEAR,
@@ -16,14 +16,13 @@ from ...schema import (
     TIMED,
     VARIABLES,
     Results,
-    Simulation,
     Values,
     instances_of,
     work_per_arrival,
 )
 from ..common import Limit, Problem
 from .estimates import RUNS_AT_ONCE, Estimates
-from .sampling import makespans_of
+from .sampling import makespans_of, serves, simulation_in
 from .work import FEWEST_RUNS, jobs_in_a_run, jobs_in_service, seconds_for, values_of
 
 _MOST_JOBS = 10**10
@@ -74,14 +73,9 @@ def _mark_unstable(results: Results, instances: Instances) -> None:
     results["status"][unstable] = Status.UNSTABLE
 
 
-def _simulation(overview: Overview) -> Simulation:
-    assert overview.spec.simulation
-    return overview.spec.simulation
-
-
 def _fill(results: Results, instances: Instances, places: list[np.ndarray], solver: Solver) -> None:
     """`places` holds the positions of each system's instances."""
-    simulation, asked = _simulation(solver.overview), [*map(instances.take, places)]
+    simulation, asked = simulation_in(solver.overview), [*map(instances.take, places)]
     systems = instances.take(np.array([positions[0] for positions in places]))
     estimates = [Estimates(x.extras.get("deadline", ()), "confidence" in x.extras) for x in asked]
     for first in range(0, simulation.runs, RUNS_AT_ONCE):
@@ -101,16 +95,16 @@ def _solve(results: Results, instances: Instances, solver: Solver) -> None:
         results["lam_max"][:] = 1 / work_per_arrival(values_of(instances))
     if not (stable := np.flatnonzero(instances.load < 1)).size:
         return
-    _, which = distinct(instances.take(stable).without(TIMED).columns)
-    places = np.split(stable[np.argsort(which, kind="stable")], np.cumsum(np.bincount(which))[:-1])
-    runs = int(np.clip(_simulation(solver.overview).runs, 2048, RUNS_AT_ONCE))
+    order, firsts = sorted_runs(instances.take(stable).without(TIMED).columns)
+    places = np.split(stable[order], firsts[1:])
+    runs = int(np.clip(simulation_in(solver.overview).runs, 2048, RUNS_AT_ONCE))
     at_once = _MAKESPANS_AT_ONCE * solver.overview.tuning.host_memory_factor // runs
     for first in range(0, len(places), at_once):
         _fill(results, instances, places[first : first + at_once], solver)
 
 
 def _seconds(instances: Instances, overview: Overview) -> np.ndarray:
-    simulation = _simulation(overview)
+    simulation = simulation_in(overview)
     return seconds_for(instances, simulation.runs, simulation.preempt) / overview.asked
 
 
@@ -131,7 +125,7 @@ PROBLEM: Problem = Problem(
     "simulated",
     method="both rules simulated on the same work",
     revision=1,
-    serves=lambda instances: np.array(True),
+    serves=serves,
     seconds=_seconds,
     solve=_solve,
     questions=frozenset(TIMED),

@@ -30,14 +30,18 @@ class Policies(NamedTuple):
 BOTH_RULES = Policies(np.array([np.iinfo(np.int16).max, 0], np.int16).reshape(2, 1, 1, 1))
 
 
-def _everything(instances: Instances) -> np.ndarray:
+def serves(instances: Instances) -> np.ndarray:
     return np.array(True)
+
+
+def simulation_in(overview: Overview) -> Simulation:
+    assert overview.spec.simulation
+    return overview.spec.simulation
 
 
 def _kind(instances: Instances, overview: Overview) -> list[np.ndarray]:
     """The places for jobs in service, arrivals, the runs in a lane, and what only a GPU needs to know."""
-    assert overview.spec.simulation
-    most_children = max(overview.spec.simulation.fan_outs, default=0) or instances.k
+    most_children = max(simulation_in(overview).fan_outs, default=0) or instances.k
     places = on_ladder(jobs_in_service(instances, most_children), 2, 1, _FEWEST_PLACES)
     jobs, arrivals = jobs_in_a_run(instances), instances.load > 0
     runs = np.clip(_JOBS_IN_A_LANE // on_ladder(jobs, 32, 2**13), FEWEST_RUNS, _MOST_RUNS_IN_A_LANE)
@@ -79,7 +83,7 @@ def makespans_of(
     """Of stable instances, over [instance, policy, run]. A policy has NaN if one of its runs does not end."""
     overview, wishes = solver.overview, policies.wishes
     found = np.empty((instances.size, len(wishes), len(runs)))
-    for kind, members, share in by_kind(instances, overview, _everything, _kind):
+    for kind, members, share in by_kind(instances, overview, serves, _kind):
         sizes, some = _sizes(kind, simulation, overview), instances.take(members)
         firsts = np.arange(runs.start, runs.stop, sizes.runs)
         which, firsts = np.repeat(np.arange(some.size), firsts.size), np.tile(firsts, some.size)
