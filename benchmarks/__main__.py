@@ -17,6 +17,7 @@ SECTIONS = {
     "band": "standard.inside_the_band",
     "arrivals": "arrivals.against_storm",
     "deadlines": "open_problems.deadlines",
+    "deadline-errors": "deadline_errors.against_explicit_steps",
     "needs": "open_problems.needs",
     "simulated": "simulated.against_event_loops",
     "logs": "logs.fitting",

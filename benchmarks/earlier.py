@@ -17,7 +17,7 @@ import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
 
 from .sizes import sized, some
-from .sweeps import ARRIVAL_GRIDS, DEADLINES, NEEDS, OTHER_KINDS, RELATIVES, STANDARD
+from .sweeps import ARRIVAL_GRIDS, DEADLINES, NEEDS, OTHER_DEADLINES, OTHER_KINDS, RELATIVES, STANDARD
 from .timing import MAKESPANS, Finding, best_seconds, cores, faster
 
 _WORKER = """
@@ -33,15 +33,32 @@ while True:
     started = time.perf_counter()
     found = run(**request, progress=False, device="cpu")
     seconds = time.perf_counter() - started
-    pickle.dump((seconds, {name: found[name].values for name in wanted}), sys.stdout.buffer)
+    pickle.dump((seconds, {name: found[name].values for name in wanted if name in found}), sys.stdout.buffer)
     sys.stdout.flush()
 """
+_TIMED = {f"on_time{rule}": {"atol": 1e-6} for rule in ("", "_q1", "_q2")}
+_TIMED |= {f"finish_by{rule}": {"rtol": 1e-5} for rule in ("", "_q1", "_q2")}
 _ONE = "--mu1 2 --k 2 --m 3"
 _COMMANDS = {
     "`makespan solve`": f"solve {_ONE} --p 0.427",
     "`makespan solve` at load 0.9": f"solve {_ONE} --p 0.3 --load 0.9",
     "a mistyped value, until its message": f"solve {_ONE} --p 0,,4",
 }
+_TIMED_COMMANDS = {
+    "`makespan plan` from (500, 0)": "plan --mu1 5 --mu2 2/3 --p 0.1 --k 6 --n1 500 --n2 0 --deadline 40 "
+    "--confidence 95%",
+    "`makespan solve` for a confidence at load 0.9": "solve --mu1 4 --p 0.5 --k 3 --m 4 --load 0.9 "
+    "--confidence 95%",
+}
+_TWICE = """
+import sys, time
+times = [time.perf_counter()]
+from makespan.cli import main
+for _ in range(2):
+    assert not main(sys.argv[1:])
+    times.append(time.perf_counter())
+print(times[1] - times[0], times[2] - times[1])
+"""
 
 
 @contextmanager
@@ -75,9 +92,11 @@ def _worker(environment: dict[str, str]) -> Iterator[Callable]:
 
 def _seconds_each(request: dict, now: Callable, before: Callable) -> tuple[float, float]:
     codes = ("phase", "phase_from_start", "status")
-    (_, new), (first_seconds, old) = (ask(request, (*MAKESPANS, *codes)) for ask in (now, before))
+    (_, new), (first_seconds, old) = (ask(request, (*MAKESPANS, *_TIMED, *codes)) for ask in (now, before))
     for name in MAKESPANS:
         assert_allclose(new[name], old[name], rtol=1e-8 if "load" in request else 1e-12)
+    for name in _TIMED.keys() & old.keys():
+        assert_allclose(new[name], old[name], **_TIMED[name])
     for name in codes:
         assert_array_equal(new[name], old[name])
     rounds = [
@@ -94,8 +113,22 @@ def sweeps(commit: str) -> Iterator[Finding]:
         _worker(versions["before"]) as before,
     ):
         usual = {"the standard sweep": STANDARD, "unequal needs": NEEDS, "deadlines": DEADLINES}
-        for name, request in some(usual | ARRIVAL_GRIDS | OTHER_KINDS | RELATIVES).items():
+        for name, request in some(usual | OTHER_DEADLINES | ARRIVAL_GRIDS | OTHER_KINDS | RELATIVES).items():
             yield faster(name, *_seconds_each(request, now, before))
+
+
+def _with_deadlines(commit: str) -> Iterator[Finding]:
+    """Each command runs twice in a new process: first with nothing cached, and then warm."""
+    for name, line in sized(_TIMED_COMMANDS, {}).items():
+        with _versions(commit) as versions:
+            twice = [sys.executable, "-c", _TWICE, *line.split()]
+            done = [
+                subprocess.run(twice, env=x, capture_output=True, text=True, check=True)
+                for x in versions.values()
+            ]
+        cold, warm = np.array([x.stdout.split()[-2:] for x in done], float).T
+        yield faster(f"{name}, with nothing cached", *cold)
+        yield faster(f"{name}, warm", *warm)
 
 
 def _command(line: list[str], environment: dict[str, str]) -> str:
@@ -116,6 +149,8 @@ def commands(commit: str) -> Iterator[Finding]:
             assert answers[0] == answers[1]
             seconds = best_seconds(rivals, 3)
             yield faster(name, seconds["now"], seconds["before"])
+
+        yield from _with_deadlines(commit)
 
         def first_sweep(version: str) -> float:
             with _worker(versions[version]) as ask:

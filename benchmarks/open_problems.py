@@ -9,10 +9,9 @@ from makespan.sweep import run
 from numpy.testing import assert_allclose
 
 from .sizes import sized
-from .sweeps import DEADLINES, NEEDS, STANDARD
+from .sweeps import DEADLINES, NEAR_SATURATION, NEEDS, PLAN, STANDARD
 from .timing import MAKESPANS, Finding, best_seconds, cores, faster, flat, slower
 
-_PLAN = {"mu1": 5, "mu2": "2/3", "p": 0.1, "k": 6, "n1": sized(500, 20), "n2": 0, "deadline": 40}
 _solve = partial(run, progress=False, threads=1)
 
 
@@ -43,20 +42,49 @@ def _against_runge_kutta() -> Iterator[Finding]:
     yield slower("100 deadlines against the largest alone, on that grid", each["axis"], each["ours"])
 
 
+def _against_storm() -> Iterator[Finding]:
+    """Storm gives the two rules alone. So do we when k = 1, since one of them is then proved best."""
+    from . import peers
+
+    for k, ours in ((1, "both rules"), (3, "both rules and the optimum")):
+        request = DEADLINES | {"k": k}
+        found, (_, m, n1, n2) = _solve(**request), _shape(request)
+        widths = [n2 + k * (n1 - x1) + 1 for x1 in range(n1 + 1)]
+        mdps = (peers.build(mu1, p, k, m, 0, widths, (n1, n2)) for mu1, p in flat(found, "mu1", "p").T[::5])
+        solvers = [peers.storm_on_time(mdp, q1_first, 17) for mdp in mdps for q1_first in (True, False)]
+        expected = flat(found, "on_time_q1", "on_time_q2").T[::5].ravel()
+        assert_allclose([solve() for solve in solvers], expected, atol=1e-6, rtol=0)
+        best = best_seconds(
+            {"ours": partial(_solve, **request), "storm": lambda some=solvers: [f() for f in some]}
+        )
+        each = best["ours"] / found["status"].size, 2 * best["storm"] / len(solvers)
+        yield faster(f"k = {k}: {ours}, against Storm for both rules", *each)
+
+
+def _at_extremes() -> Iterator[Finding]:
+    for name, requests in {
+        "`mu1/mu2` near 1000 against 10, on that grid": [
+            DEADLINES | {"mu1": f"{0.9 * x}:{1.1 * x}:16"} for x in (1000, 10)
+        ],
+        "a confidence at load 0.99 against 0.9": [
+            NEAR_SATURATION | {"load": x} for x in sized((0.99, 0.9), (0.2, 0.1))
+        ],
+    }.items():
+        yield slower(name, *best_seconds({str(x): partial(_solve, **x) for x in requests}, 3).values())
+
+
 def deadlines() -> Iterator[Finding]:
     with cores(1):
         yield from _against_runge_kutta()
-        one = STANDARD | {"mu1": 2, "p": 0.5}
-        best = best_seconds({x: partial(_solve, **one, deadline=x) for x in ("0.17:17:100", "17")})
-        yield slower("the same for one system", *best.values())
-        machines = least_machines(**_PLAN, confidence=0.95)["machines"].item()
+        yield from _against_storm()
+        yield from _at_extremes()
+        machines = least_machines(**PLAN, confidence=0.95)["machines"].item()
         rivals = {
-            "plan": partial(least_machines, **_PLAN, confidence=0.95),
-            "run": partial(_solve, **_PLAN, m=machines),
+            "plan": partial(least_machines, **PLAN, confidence=0.95),
+            "run": partial(_solve, **PLAN, m=machines),
         }
         yield slower(
-            f"a plan from (500, 0) against one run at its {machines} machines",
-            *best_seconds(rivals, rounds=2).values(),
+            f"a plan from (500, 0) against one run at its {machines} machines", *best_seconds(rivals).values()
         )
 
 

@@ -1,4 +1,4 @@
-"""General MDP solvers on the embedded chain. Each gives the optimum alone, and building is not timed."""
+"""General MDP solvers on the embedded chain. Each gives one answer, and building is not timed."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -61,24 +61,46 @@ def build(
     )
 
 
-def storm(mdp: Mdp, policy_iteration: bool = False) -> Solve:
-    """Storm's default, topological value iteration, or its policy iteration with a direct solver."""
+def _storm_parts(moves: sparse.csr_matrix, owners: np.ndarray | None, start: int) -> tuple:
+    """Its matrix, whose rows are grouped if they have `owners`, and its labels."""
+    states, is_grouped = moves.shape[1], owners is not None
     builder = stormpy.datastructures.SparseMatrixBuilder(
-        *mdp.moves.shape, mdp.moves.nnz, has_custom_row_grouping=True, row_groups=mdp.moves.shape[1]
+        *moves.shape, moves.nnz, has_custom_row_grouping=is_grouped, row_groups=states * is_grouped
     )
-    for row, owner in enumerate(mdp.owners):
-        if row == 0 or owner != mdp.owners[row - 1]:
+    for row in range(moves.shape[0]):
+        if is_grouped and (row == 0 or owners[row] != owners[row - 1]):
             builder.new_row_group(row)
-        for entry in range(*mdp.moves.indptr[row : row + 2]):
-            builder.add_next_value(row, int(mdp.moves.indices[entry]), mdp.moves.data[entry])
-    labels = stormpy.models.StateLabeling(mdp.moves.shape[1])
-    for label, state in (("init", int(mdp.start)), ("empty", 0)):
+        for entry in range(*moves.indptr[row : row + 2]):
+            builder.add_next_value(row, int(moves.indices[entry]), moves.data[entry])
+    labels = stormpy.models.StateLabeling(states)
+    for label, state in (("init", int(start)), ("empty", 0)):
         labels.add_label(label)
         labels.add_label_to_state(label, state)
+    return builder.build(), labels
+
+
+def storm_on_time(mdp: Mdp, q1_first: bool, deadline: float) -> Solve:
+    """Storm's time-bounded reachability under one rule, on the states that the rule can reach."""
+    firsts = np.flatnonzero(np.diff(mdp.owners, prepend=-1))
+    chosen = np.append(firsts[1:], mdp.owners.size) - 1 if q1_first else firsts
+    rates = sparse.diags(1 / np.append(1, mdp.costs[chosen][1:])) @ mdp.moves[chosen]
+    reached = np.sort(sparse.csgraph.breadth_first_order(rates, mdp.start, return_predecessors=False))
+    rates, start = rates[reached][:, reached].sorted_indices(), int(np.searchsorted(reached, mdp.start))
+    parts = stormpy.models.SparseModelComponents(*_storm_parts(rates, None, start), rate_transitions=True)
+    model, formula = (
+        stormpy.models.SparseCtmc(parts),
+        stormpy.parse_properties(f'P=? [F<={deadline} "empty"]')[0],
+    )
+    return lambda: stormpy.model_checking(model, formula).get_value(start)
+
+
+def storm(mdp: Mdp, policy_iteration: bool = False) -> Solve:
+    """Storm's default, topological value iteration, or its policy iteration with a direct solver."""
     rewards = {
         "cost": stormpy.models.SparseRewardModel(optional_state_action_reward_vector=mdp.costs.tolist())
     }
-    model = stormpy.models.SparseMdp(stormpy.models.SparseModelComponents(builder.build(), labels, rewards))
+    parts = stormpy.models.SparseModelComponents(*_storm_parts(mdp.moves, mdp.owners, mdp.start), rewards)
+    model = stormpy.models.SparseMdp(parts)
     formula, settings = stormpy.parse_properties('Rmin=? [F "empty"]')[0], stormpy.Environment()
     solver = settings.solver()
     solver.min_max().precision = stormpy.Rational("1/100000000000")

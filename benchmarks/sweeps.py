@@ -8,6 +8,8 @@ from .sizes import axis, sized
 STANDARD = {"mu1": axis("0.5:8", 1024), "p": axis("0:1", 1024), "k": 3, "m": 4, "n1": 20, "n2": 20}
 DEADLINES = STANDARD | {"mu1": axis("0.5:8", 16), "p": axis("0:1", 16), "deadline": 17}
 NEEDS = STANDARD | {"mu1": axis("0.5:8", 256), "p": axis("0:1", 256), "m": 11, "need1": 2, "need2": 3}
+PLAN = {"mu1": 5, "mu2": "2/3", "p": 0.1, "k": 6, "n1": sized(500, 20), "n2": 0, "deadline": 40}
+NEAR_SATURATION = {"mu1": 4, "p": 0.5, "k": 3, "m": 4, "load": 0.9, "confidence": 0.95}
 SIMULATED = STANDARD | {"mu1": sized("0.5:8:8", "2,4"), "p": sized("0:1:8", "0.2,0.7"), "m": 8}
 SIMULATED |= {"distribution": "lognormal", "preempt": False}
 
@@ -23,6 +25,18 @@ ARRIVAL_GRIDS = {
     "load 0.9, m = 3, k = 2": {"mu1": axis("1:10", 48), "p": axis("0:1", 64), "k": 2, "m": 3, "load": 0.9},
     "load 0.9, m = 8, k = 4": {"mu1": axis("1:10", 24), "p": axis("0:1", 48), "k": 4, "m": 8, "load": 0.9},
     "load 0.9, m = 32, k = 4": {"mu1": axis("1:10", 8), "p": axis("0:1", 25), "k": 4, "m": 32, "load": 0.9},
+}
+OTHER_DEADLINES = {
+    "deadlines at 64 × 64": DEADLINES | {"mu1": "0.5:8:64", "p": "0:1:64"},
+    "deadlines with k = 1": DEADLINES | {"k": 1},
+    "the same at 64 × 64": DEADLINES | {"k": 1, "mu1": "0.5:8:64", "p": "0:1:64"},
+    "100 deadlines": DEADLINES | {"deadline": "0.17:17:100"},
+    "deadlines with unequal needs": DEADLINES | {"m": 11, "need1": 2, "need2": 3},
+    "deadlines with k = 5, m = 8, from (40, 10)": DEADLINES | {"k": 5, "m": 8, "n1": 40, "n2": 10},
+    "deadlines from 50 × 50 starts": DEADLINES | {"mu1": 3, "p": 0.6, "n1": "0..49", "n2": "0..49"},
+    "deadlines at load 0.5": DEADLINES | {"mu1": "1:8:6", "p": "0:1:6", "load": 0.5, "deadline": 35},
+    "a confidence on the deadline grid": DEADLINES | {"deadline": None, "confidence": 0.95},
+    "a confidence at load 0.9": NEAR_SATURATION,
 }
 OTHER_KINDS = {
     "m = 1..64 from (500, 0)": {"mu1": 3, "p": 0.3, "k": 3, "m": "1..64", "n1": 500, "n2": 0},

@@ -4,8 +4,10 @@ from functools import partial
 
 import jax
 import numpy as np
-from makespan.kernels import arrivals, deadlines, needs, no_arrivals, simulation, solve_batch, solve_stages
+from makespan.kernels import arrivals, needs, no_arrivals, simulation, solve_batch, solve_stages
 from makespan.kernels.common import Instances, Schedule, Shape, Wavefront, over_tiles
+from makespan.kernels.deadlines import gains, ticks, transforms
+from makespan.kernels.deadlines.common import Size
 from makespan.kernels.simulation import PolicyTable, Timetable, sample_makespans
 
 GPU, SIZE = Schedule(in_rounds=True), arrivals.Box(4, 7, 3, exact_k=False)
@@ -16,15 +18,24 @@ KEPT = FRONT._replace(keeps_fronts=True)
 REALS = np.ones(3)
 
 
-def on_a_tile(kernel, *static, starts=1, lanes=64, more=()):
-    stacked = np.ones((1, 4, lanes)), np.ones((1, 4 + 2 * starts, lanes), int), *more
-    return partial(over_tiles, kernel, static=static), (stacked,)
+def on_a_tile(kernel, *static, starts=1, lanes=64, more=(), extras=()):
+    stacked = np.ones((1, 4 + len(extras), lanes)), np.ones((1, 4 + 2 * starts, lanes), int), *more
+    return partial(over_tiles, kernel, static=static, extras=extras), (stacked,)
 
 
 def against_the_clock(policy, candidates=0):
-    box = deadlines.Box(8, 16, 8, arrivals=not candidates, candidates=candidates)
+    box = ticks.Box(8, 16, 8, arrivals=not candidates, candidates=candidates)
     more = np.ones((1, 8, 16, 64)), np.ones((1, 64)), np.ones((1, 64), int)
-    return on_a_tile(deadlines.advance, box, policy, 1024, GPU, more=more)
+    return on_a_tile(ticks.advance, box, policy, 1024, GPU, more=more)
+
+
+def transforming(kernel, size, lanes):
+    return on_a_tile(kernel, size, GPU, starts=2, lanes=lanes, extras=(*transforms.CONTOUR, "width"))
+
+
+def stepping(kernel, size, band_or_strip, lanes, layers=0):
+    more = np.ones((1, 12, lanes)), np.ones((1, layers, lanes), int)
+    return on_a_tile(kernel, size, band_or_strip, GPU, starts=2, lanes=lanes, more=more, extras=gains.STRIP)
 
 
 def simulating(jobs, preempt, arrivals=False, listed=(0, 0)):
@@ -51,9 +62,14 @@ KERNELS = {
     "arrival box": on_a_tile(
         arrivals.solve_box, SIZE, GPU, more=[np.ones((1, 4, 7, 64), bool), np.ones((1, 64))]
     ),
-    "deadline rule": against_the_clock(deadlines.Policy.Q1),
-    "deadline optimum": against_the_clock(deadlines.Policy.BEST),
-    "deadline with needs": against_the_clock(deadlines.Policy.BEST, candidates=3),
+    "deadline rule": against_the_clock(ticks.Policy.Q1),
+    "deadline optimum": against_the_clock(ticks.Policy.BEST),
+    "transforms": transforming(transforms.transforms_by_rows, Size(8, 16), 64),
+    "transforms with needs": transforming(transforms.transforms_by_rows, Size(8, 16, 3), 64),
+    "transforms with arrivals": transforming(transforms.transforms_by_levels, transforms.Cut(2, 2), 1),
+    "implicit steps": stepping(gains.all_rows_at_once, Size(8, 16), 8, 64),
+    "implicit steps with needs, for a map": stepping(gains.all_rows_at_once, Size(8, 16, 3), 8, 1, layers=3),
+    "implicit steps with arrivals": stepping(gains.steps_by_levels, Size(8, 16), 8, 1),
     "needs": on_a_tile(needs.solve_fronts, FRONT, GPU, 3),
     "map with needs": on_a_tile(needs.every_value, KEPT, GPU, 3, lanes=1),
     "solve_batch": (partial(solve_batch, k=2, m=3), (REALS,) * 3),

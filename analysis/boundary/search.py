@@ -12,8 +12,8 @@ import numpy as np
 import xarray as xr
 from scipy.optimize.elementwise import find_root
 
-from ...kernels import deadlines
 from ...kernels.common import RuleGaps, Shape, groups, reaches_deciding_state
+from ...kernels.deadlines.common import p_tail
 from ...sweep.batching import Overview, Solver
 from ...sweep.devices import local_devices, note_gpu, progress_line
 from ...sweep.engine import deciding_gaps, seconds_each
@@ -235,7 +235,7 @@ def _edges_for_every_deadline(columns: Values) -> Results:
     upper = np.where(changes & (k > 1), 1, lower)
     for (one_k, one_m, has_band), members in groups([k, m, changes & (k > 1)]):
         if has_band:
-            lower[members] = deadlines.p_tail(rho[members], one_k, one_m)
+            lower[members] = p_tail(rho[members], one_k, one_m)
     return {
         "p_lower": lower,
         "p_upper": upper,

@@ -19,8 +19,19 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..common import Index, real
-from .matrices import absorb, columns_to, diagonal, joined, product, row_sums, rows_to, transposed, window
+from ..common import (
+    Index,
+    absorb,
+    columns_to,
+    diagonal,
+    joined,
+    product,
+    real,
+    row_sums,
+    rows_to,
+    transposed,
+    window,
+)
 
 IDLE, AT_HUB, AT_EMPTY = range(3)
 

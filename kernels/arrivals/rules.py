@@ -20,21 +20,25 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..common import Index, Schedule, put, real
-from .lattice import AT_HUB, Lattice, Level, after_feeding, allocation, evaluate_levels
-from .markov import first_passage, fixed_point
-from .matrices import (
+from ..common import (
+    Index,
+    Schedule,
     absorb,
     columns_to,
     diagonal,
+    first_passage,
+    fixed_point,
     joined,
     power,
     product,
+    put,
+    real,
     row_sums,
     rows_to,
     transposed,
     window,
 )
+from .lattice import AT_HUB, Lattice, Level, after_feeding, allocation, evaluate_levels
 
 
 class Evaluation(NamedTuple):

@@ -20,12 +20,16 @@ from ..common import (
     TileResult,
     assemble,
     at,
+    column_sums,
+    columns_to,
+    diagonal,
     phase_of,
     real,
+    rows_to,
+    transposed,
 )
 from .boxes import Box
 from .lattice import Lattice, Level, evaluate_levels, surface_of, value_at
-from .matrices import column_sums, columns_to, diagonal, rows_to, transposed
 from .rules import evaluate_q1, evaluate_q2
 from .starts import applied, powers_for
 

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from ..common import Schedule, real
-from .matrices import joined, product, rows_to, transposed
+from ..common import Schedule, joined, product, real, rows_to, transposed
 from .rules import Evaluation
 
 

@@ -11,6 +11,20 @@ if TYPE_CHECKING:
     from .codes import EPSILON, UNDERFLOW, Phase, Status
     from .grouping import distinct, groups, run_firsts, sorted_runs
     from .instances import REAL_FIELDS, START_FIELDS, WHOLE_FIELDS, Instances, Positions, compact
+    from .markov import first_passage, fixed_point
+    from .matrices import (
+        absorb,
+        column_sums,
+        columns_to,
+        diagonal,
+        joined,
+        power,
+        product,
+        row_sums,
+        rows_to,
+        transposed,
+        window,
+    )
     from .refinement import Refinement
     from .results import RuleGaps, Solution, assemble, phase_of
     from .routines import hints_are_on, one_routine

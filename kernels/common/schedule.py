@@ -6,6 +6,7 @@ from functools import partial
 from typing import TypeVar
 
 import jax
+import jax.numpy as jnp
 from jax import Array, lax
 
 State = TypeVar("State")
@@ -20,6 +21,10 @@ class Schedule:
 
     in_rounds: bool = False
     on_round: Callable[[str], None] | None = None
+
+    def bound(self, needed: Array, most: int) -> Array | int:
+        """The length of a loop that may run on harmlessly: what the lanes need, or else a static one."""
+        return most if self.in_rounds else jnp.minimum(needed.max().astype(int), most)
 
     def repeat(
         self,

@@ -1,89 +1,64 @@
-"""How much a deadline or a confidence asks of the integrator: states, ticks, and the limits on both."""
-
-from typing import NamedTuple
+"""Which method an instance takes, and how much it asks of that one."""
 
 import numpy as np
 
-from ..common import Instances, candidate_count, distinct
-from .boxes import box_sizes, time_until, total_rate
-from .curves import last_tick_needed
+from ..common import Instances, distinct
+from .answers import SURELY_ON_TIME, has_future, simplified
+from .common import Demand, box_width, deadlines_of, time_needed, time_until, work_of
+from .gains import steps_demand
+from .ticks import box_needed
+from .transforms import transforms_demand
 
-MOST_STATES = 10**7
-MOST_TICKS = 2 * 10**6
-MOST_UPDATES = 5 * 10**10
-LEEWAY = 4  # the limits are checked on estimates, and an integration is given up at this many times them
-SURELY_ON_TIME = 1e8  # mean makespans, after which Markov's inequality is answer enough
-_AS_GOOD_AS_NEVER = 1e100
-_NEGLECTED = 1e-9
 _AT_ONCE = 2**12
+_WORTH_COMPARING = 10**8  # updates. Without arrivals, ticks can win only if Q2 starts very long
 
 
-class Demand(NamedTuple):
-    """In floats, since they can be past any limit. A state with more candidates takes more `effort`."""
-
-    rows: np.ndarray
-    width: np.ndarray
-    ticks: np.ndarray
-    effort: np.ndarray
-
-    @property
-    def states(self) -> np.ndarray:
-        return self.rows * self.width * self.effort
-
-    @property
-    def updates(self) -> np.ndarray:
-        return self.states * self.ticks
-
-    @property
-    def fits(self) -> np.ndarray:
-        return (self.states <= MOST_STATES) & (self.ticks <= MOST_TICKS) & (self.updates <= MOST_UPDATES)
+def _by_transforms(instances: Instances, neglected: float) -> Demand:
+    work, time = work_of(instances), np.zeros(instances.size)
+    sharpness = work.sharpness(instances)
+    if "confidence" not in instances.extras:
+        sharpness *= np.minimum(deadlines_of(instances) / (work.time(instances) + 1e-200), 1)
+    if instances.load.any():
+        time = time_needed(instances, neglected)
+    width = np.minimum(
+        box_width(instances, neglected / 10), instances.n2 + instances.k * (instances.n1 * 1.0) + 1
+    )
+    rules, gain = (
+        transforms_demand(instances, width, sharpness, time),
+        steps_demand(instances, sharpness, time, neglected),
+    )
+    return Demand(np.maximum(rules.states, gain.states), gain.steps, rules.updates + gain.updates)
 
 
-def simplified(instances: Instances) -> Instances:
-    """With the same answers. A queue that never holds a job takes the other's rate, and so costs nothing."""
-    shape, extras = instances.shape, dict(instances.extras)
-    mu1 = np.where((shape.n1 == 0) & (instances.load == 0), instances.mu2, instances.mu1)
-    mu2 = np.where((shape.n2 == 0) & (instances.p == 0), mu1, instances.mu2)
-    if "deadline" in extras:
-        extras["deadline"] = np.minimum(extras["deadline"], _AS_GOOD_AS_NEVER)
-    return instances._replace(mu1=mu1, mu2=mu2, extras=extras).with_needs_that_fit()
+def _demand_of_few(instances: Instances, neglected: float, prefers_ticks: bool) -> np.ndarray:
+    own = _by_transforms(instances, neglected)
+    found, has_arrivals = np.array([*own, np.zeros(instances.size)]), instances.load > 0
+    if (doubtful := np.flatnonzero(has_arrivals | ~own.fits | (own.updates > _WORTH_COMPARING))).size:
+        ticks = box_needed(instances.take(doubtful), neglected).demand
+        in_any_case = (~own.fits | has_arrivals & prefers_ticks)[doubtful]
+        is_better = ticks.fits & (in_any_case | (ticks.updates < own.updates[doubtful]))
+        found[:, doubtful[is_better]] = np.array([*ticks, np.ones(doubtful.size)])[:, is_better]
+    return found
 
 
-def has_future(instances: Instances) -> np.ndarray:
-    """Whether there is anything to integrate."""
-    shape = instances.shape
-    return (shape.n1 + shape.n2 > 0) & (instances.load < 1)
+def demand_of(
+    instances: Instances, neglected: float, prefers_ticks: bool = False
+) -> tuple[Demand, np.ndarray]:
+    """The demand, and which instances go by ticks. They must be simplified, and have a future.
 
-
-def neglected_chance(confidences: np.ndarray | float = 0.5) -> float:
-    """What may be left outside a box, and again at the end of a tail."""
-    return min(_NEGLECTED, 1e-7 * float(np.minimum(confidences, 1 - confidences).min()))
-
-
-def _demand_of_few(instances: Instances, neglected: float) -> np.ndarray:
-    deadline = instances.extras.get("deadline", np.zeros(instances.size))
-    expected = np.minimum(deadline, time_until(instances, neglected))
-    longest = LEEWAY * MOST_TICKS / (instances.lam + np.maximum(instances.mu1, instances.mu2))
-    if "confidence" in instances.extras:
-        expected = np.maximum(expected, time_until(instances, 1 - instances.extras["confidence"]))
-    else:
-        longest = np.minimum(longest, deadline)
-    rows, width = box_sizes(instances, longest, neglected)
-    ticks = np.minimum(expected * total_rate(instances, rows, width), _AS_GOOD_AS_NEVER)
-    effort = np.where(instances.is_unequal, candidate_count(instances.machines) / 2, 1)
-    return np.array([rows, width, last_tick_needed(ticks), effort])
-
-
-def demand_of(instances: Instances, neglected: float) -> Demand:
-    """For instances that are simplified and have a future."""
+    Ticks serve where they cost less, and on a device that `prefers_ticks` wherever there are arrivals too.
+    """
     firsts, which = distinct(instances.columns)
     parts = np.array_split(firsts, firsts.size // _AT_ONCE + 1)
-    return Demand(*np.hstack([_demand_of_few(instances.take(part), neglected) for part in parts])[:, which])
+    *demand, by_ticks = np.hstack(
+        [_demand_of_few(instances.take(part), neglected, prefers_ticks) for part in parts]
+    )[:, which]
+    return Demand(*demand), by_ticks > 0
 
 
 def demand_in_request(instances: Instances, neglected: float) -> Demand:
-    """For checking the limits before anything is solved. It is 0 where nothing will be integrated."""
-    demand, members = np.zeros((4, instances.size)), np.flatnonzero(has_future(instances))
+    """For checking the limits before anything is solved. It is 0 where nothing will be."""
+    demand, members = np.zeros((3, instances.size)), np.flatnonzero(has_future(instances))
     some = simplified(instances).take(members)
     if "deadline" in some.extras:
         is_sure = some.extras["deadline"] >= SURELY_ON_TIME * time_until(some, 0.1)
@@ -91,5 +66,5 @@ def demand_in_request(instances: Instances, neglected: float) -> Demand:
         if "confidence" not in some.extras:
             asks = some.extras["deadline"] > 0
             members, some = members[asks], some.take(asks)
-    demand[:, members] = demand_of(some, neglected)
+    demand[:, members] = demand_of(some, neglected)[0]
     return Demand(*demand)

@@ -23,7 +23,8 @@ def _sizes(values: Values, simulation: Simulation | None) -> Iterator[tuple[Limi
         values = {**values, "runs": np.array(simulation.runs), "preempt": np.array(simulation.preempt)}
     for problem in PROBLEMS:
         if problem.simulates == bool(simulation):
-            yield from ((limit, limit.size(values)) for limit in problem.limits)
+            measured = problem.measure(values)
+            yield from ((limit, limit.size(measured)) for limit in problem.limits)
 
 
 def within_limits(values: Values, simulation: Simulation | None = None) -> np.ndarray:

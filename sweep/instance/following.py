@@ -12,7 +12,7 @@ from ..devices import progress_line
 from ..problems.deadlines import (
     best_by_time_left,
     choice_can_matter,
-    states_needed,
+    most_times_left,
     time_that_matters,
     with_deadline,
 )
@@ -21,8 +21,8 @@ from ..schema import TIMED, InputError, Spec, instance_of, is_timed
 from .solving import solve_variables, state_map_of
 from .timing import due_time
 
-_MOST_INTERVALS, _FEWEST_INTERVALS = 256, 8
-_TIMETABLE_ENTRIES = 2**25
+_TIMES_LEFT = [512, 256, 128, 64, 32, 16]  # two to an interval
+_MOST_ENTRIES = 2**26
 
 
 def _untimed(spec: Spec) -> Spec:
@@ -61,9 +61,9 @@ def _timetable(spec: Spec, solved: xr.Dataset) -> Timetable | None:
     if not choice_can_matter(spec) or not 0 < due <= time_that_matters(spec, due):
         return None
     spec = with_deadline(spec, due)
-    intervals = int(np.clip(_TIMETABLE_ENTRIES / states_needed(spec), _FEWEST_INTERVALS, _MOST_INTERVALS))
+    count = most_times_left(spec, _MOST_ENTRIES, _TIMES_LEFT)
     with progress_line("solving"):  # each interval acts as is best in its middle
-        g1 = list(islice(best_by_time_left(spec, 2 * intervals), 0, None, 2))
+        g1 = list(islice(best_by_time_left(spec, count, is_whole=False), 0, None, 2))
     if not g1:
         raise InputError("the best policy for that deadline is past the limits: lower it, or choose a rule")
     return Timetable.of(due, np.array(g1))

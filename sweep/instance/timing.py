@@ -43,7 +43,7 @@ def policy_by_time_left(spec: Spec, due: float, for_the_mean: np.ndarray) -> xr.
     if not choice_can_matter(from_farthest):
         g1[:] = for_the_mean
     elif count:
-        for layer, found in zip(g1, best_by_time_left(from_farthest, count), strict=False):
+        for layer, found in zip(g1, best_by_time_left(from_farthest, count, is_whole=True), strict=False):
             layer[:] = found[:rows, :width]
     meaning = {"long_name": "jobs of Q1 served for the best chance, or -1 if unresolved"}
     times_left = longest * np.arange(1, count + 1) / _TIMES_LEFT

@@ -5,7 +5,7 @@ Its kernels are named only inside functions, which keeps JAX unloaded.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -22,7 +22,7 @@ Fill = Callable[[Results, Instances, Solver], None]
 class Limit(NamedTuple):
     """A grid is checked at its corners alone, so `size` should be largest at one of them. `most` may be 0."""
 
-    size: Callable[[Values], np.ndarray]
+    size: Callable[[Any], np.ndarray]
     most: int
     cause: str
     fix: str
@@ -39,6 +39,7 @@ class Problem:
         seconds: the time for each, roughly, on one core. Pieces and blocks are sized by it.
         solve: writes its variables. Those of earlier problems are there to be read.
         limits: the sizes that are refused.
+        measure: what their sizes are read from, if they have work in common. By default, the parameters.
         questions: the parameters that it answers. It solves once for instances that differ only in others.
         gaps: writes the fields of `RuleGaps`, from which boundaries are found.
         state_map: gives the maps of `solve`, for one instance whose phase is known.
@@ -54,6 +55,7 @@ class Problem:
     seconds: Callable[[Instances, Overview], np.ndarray]
     solve: Fill
     limits: tuple[Limit, ...] = ()
+    measure: Callable[[Values], Any] = lambda values: values
     questions: frozenset[str] = frozenset()
     gaps: Fill | None = None
     state_map: Callable[[Instances, Phase, Solver], StateMap] | None = None

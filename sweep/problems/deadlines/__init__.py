@@ -3,7 +3,7 @@
 from .maps import (
     best_by_time_left,
     choice_can_matter,
-    states_needed,
+    most_times_left,
     time_that_matters,
     time_to_show,
     with_deadline,

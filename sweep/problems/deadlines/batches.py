@@ -1,75 +1,79 @@
-"""Batches for the deadline kernel."""
+"""What the batches for transforms and for implicit steps have in common."""
 
 from collections.abc import Iterator
-from functools import partial
+from dataclasses import replace
 from math import ceil
 
 import numpy as np
 
-from ....kernels import deadlines
-from ....kernels.common import Instances, distinct, groups
-from ....kernels.deadlines import ROOM, Advance, Box, Integrator, Policy
+from ....kernels.common import Instances, candidate_count, groups
 from ...batching import (
-    BatchShape,
     Kernel,
+    Overview,
     Share,
     Solver,
+    on_ladder,
     rounded_down,
     rounded_up,
     solve_systems,
     systems_among,
 )
-from ..common import candidates_to_try
-from .boxes import boxes_for, neglected_in
 
-_NUMBERS_IN_A_GROUP = 2**21
-_MOST_STARTS = 1024
-_GPU_STATES = 2**21  # in a batch: enough to fill a GPU, and few enough that its lanes end together
-_SHORT_REACH = 8
+ANY_LENGTH = 2**30  # of a loop whose length is not compiled in
+_GPU_NUMBERS = 2**27  # in a batch
+_SMALL_START = 256
 
 
-def by_box(instances: Instances, solver: Solver) -> Iterator[tuple[Box, Box, np.ndarray]]:
-    """Each box, Q2 priority's, and the positions of as many of its instances as we can keep traces for."""
-    overview, boxes = solver.overview, boxes_for(instances, solver.overview)
-    octave = np.log2(np.maximum(boxes.ticks, ROOM)).astype(int)
-    kinds = [
-        *boxes.sizes,
-        instances.k,
-        instances.load > 0,
-        candidates_to_try(instances) * instances.is_unequal,
-        octave,
-    ]
-    for (rows, width, narrow, k, arrivals, count, _), members in groups(kinds):
-        if not rows:
-            continue
-        wide, thin = (
-            Box(rows, size, _SHORT_REACH if k <= _SHORT_REACH else size, bool(arrivals), count)
-            for size in (width, narrow)
-        )
-        alike = instances.take(members).without(instances.extras)
-        firsts, trace = distinct([alike.n2, alike.n1, *alike.system_columns, boxes.ticks[members]])
-        numbers = np.cumsum(boxes.ticks[members][firsts] + rows * width / overview.starts)
-        most = _NUMBERS_IN_A_GROUP * overview.tuning.host_memory_factor
-        for _, some in groups([(numbers // most).astype(int)[trace]]):
-            yield wide, thin, members[some]
+def room_for(size: np.ndarray, least: int, overview: Overview) -> np.ndarray:
+    """Each size is compiled. A CPU's loops stop at what is needed, so it has few, until memory counts."""
+    if not overview.tuning.has_short_loops:
+        return rounded_up(size, 2)
+    return np.where(size <= 16 * least, on_ladder(size, 4, least, least), rounded_up(size, 2))
 
 
-def _prepare(solver: Solver, instances: Instances, box: Box, policy: Policy) -> tuple[np.ndarray, Advance]:
-    overview, states = solver.overview, box.rows * box.width
-    each = instances.size / distinct(instances.system_columns)[0].size
-    starts = int(rounded_up(each / ceil(each / _MOST_STARTS), overview.tuning.size_steps))
-    members = systems_among(instances, starts)
-    # Each finer step serves fewer systems, so a sweep takes many batches, and a short one is little padding.
+def starts_in_a_lane(overview: Overview, most: int) -> int:
+    return int(rounded_up(overview.starts / ceil(overview.starts / most), 1))
+
+
+def as_far_as_any(instances: Instances, overview: Overview) -> Instances:
+    """With the sweep's largest start if that is small, so that all of a system's starts get one size."""
+    n1, n2 = overview.largest[2:]
+    is_shared = overview.starts > 1 and max(n1, n2) <= _SMALL_START
+    return instances.starting_at(n1, n2) if is_shared else instances
+
+
+def width_reached(instances: Instances) -> np.ndarray:
+    """Without arrivals."""
+    return np.minimum(instances.extras["width"], instances.n2 + instances.k * instances.n1 + 1)
+
+
+def kinds_among(
+    instances: Instances, sizes: list[np.ndarray], overview: Overview
+) -> Iterator[tuple[tuple[int, ...], np.ndarray]]:
+    """For each kind: whether it has arrivals, its candidates and its `sizes`, and then its positions."""
+    shared_k = instances.k * (not overview.tuning.has_short_loops)  # a CPU's tile has one shape anyway
+    count = rounded_up(candidate_count(instances.machines), 4) * instances.is_unequal
+    columns = np.broadcast_arrays(shared_k, instances.load > 0, count, *(size.astype(int) for size in sizes))
+    return ((kind[1:], members) for kind, members in groups(columns))
+
+
+def with_gpu_lanes(kernel: Kernel, numbers: int, overview: Overview) -> Kernel:
+    """For lanes that hold so many `numbers`."""
+    # Each refinement serves fewer systems, so a sweep takes many batches, and a short one is little padding.
     systems = overview.tuning.task_size(overview.spec.count) / (overview.asked * overview.starts)
-    kernel = Kernel(
-        deadlines.advance,
-        (box, policy, ROOM, solver.schedule),
-        on_cpu=BatchShape(tiles=16 if states + starts * ROOM <= 2**14 else 1),
-        share=Share(1 / overview.asked),
-        most_lanes=rounded_down(min(_GPU_STATES / (states + starts * ROOM / 8), systems / 64)),
-    )
-    return members, lambda chosen, *more: solve_systems(kernel, instances, members[chosen], solver, *more)
+    most_lanes = rounded_down(min(_GPU_NUMBERS / numbers, systems / 16, kernel.most_lanes))
+    return replace(kernel, lane_bytes=16 * numbers, share=Share(1 / overview.asked), most_lanes=most_lanes)
 
 
-def integrator_of(solver: Solver) -> Integrator:
-    return Integrator(partial(_prepare, solver), neglected_in(solver.overview.spec.values))
+def by_instance(
+    kernel: Kernel, instances: Instances, starts: int, solver: Solver, *more: np.ndarray
+) -> np.ndarray:
+    """A kernel's one result. `more` are the same for every system."""
+    members = systems_among(instances, starts)
+    spread = (np.broadcast_to(x, (len(members), x.size)) for x in more)
+    (by_system,) = solve_systems(kernel, instances, members if starts > 1 else None, solver, *spread).values()
+    if starts == 1:
+        return by_system[..., 0]
+    found = np.empty((instances.size, *by_system.shape[1:-1]))
+    found[members] = np.moveaxis(by_system, -1, 1)
+    return found

@@ -1,13 +1,14 @@
-"""The box in which each instance is integrated. Each size is compiled, so a sweep keeps to a few."""
+"""The box in which an instance takes explicit steps. Each size is compiled, so a sweep keeps to a few."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ....kernels.common import Instances, distinct
-from ....kernels.deadlines import demand_of, has_future, neglected_chance, simplified
+from ....kernels.deadlines import has_future, simplified
+from ....kernels.deadlines.ticks import box_needed
 from ...batching import Overview, on_ladder, once_per_sweep, rounded_up
-from ...schema import TIMED, Values
+from .methods import as_largest, choose_methods, neglected_in
 
 _UPDATE_SECONDS, _TICK_SECONDS = 3e-9, 2e-7  # for the three policies
 _COMPILE_SECONDS = 1.5
@@ -47,39 +48,22 @@ class _Rungs(NamedTuple):
         return Boxes(rows, width, narrow, needed.ticks)
 
 
-def neglected_in(values: Values) -> float:
-    return neglected_chance(values.get("confidence", 0.5))
-
-
-def _as_largest(instances: Instances, overview: Overview) -> Instances:
-    """Each with the start and times of the largest instance that can share its integration."""
-    if overview.spec.rows:
-        return instances
-    asked = [name for name in TIMED if name in instances.extras]
-    largest = {name: np.full(instances.size, overview.spec.values[name].max()) for name in asked}
-    instances = instances.with_extras(**largest)
-    return instances.starting_at(*overview.largest[2:]) if overview.starts > 1 else instances
-
-
 def _needed(instances: Instances, overview: Overview) -> Boxes:
-    neglected, largest = neglected_in(overview.spec.values), _as_largest(instances, overview)
-    demand, shape = demand_of(largest, neglected), largest.shape
-    if (alone := np.flatnonzero(~demand.fits)).size:
-        for column, own in zip(demand, demand_of(instances.take(alone), neglected), strict=True):
+    neglected, largest = neglected_in(overview.spec.values), as_largest(instances, overview)
+    box, shape = box_needed(largest, neglected), largest.shape
+    if (alone := np.flatnonzero(~box.demand.fits)).size:
+        for column, own in zip(box, box_needed(instances.take(alone), neglected), strict=True):
             column[alone] = own
     # Under Q2 priority with equal needs, a Q1 job is served only while Q2 holds fewer than m.
     reached = np.where(instances.is_unequal, np.inf, np.maximum(shape.n2 + 1, shape.m + shape.k))
-    narrow = np.minimum(demand.width, reached)
-    return Boxes(*(np.where(demand.fits, x, 0) for x in (demand.rows, demand.width, narrow, demand.ticks)))
-
-
-def _needed_in_sample(instances: Instances, overview: Overview) -> Boxes:
-    return _needed(simplified(instances.take(np.flatnonzero(has_future(instances)))), overview)
+    narrow = np.minimum(box.width, reached)
+    return Boxes(*(np.where(box.demand.fits, x, 0) for x in (box.rows, box.width, narrow, box.ticks)))
 
 
 @once_per_sweep
 def _rungs(overview: Overview) -> _Rungs:
-    needed = _needed_in_sample(overview.sample, overview)
+    sample = simplified(overview.sample.take(np.flatnonzero(has_future(overview.sample))))
+    needed = _needed(sample.take(np.flatnonzero(choose_methods(sample, overview)[1])), overview)
     largest = [max(sizes.max(initial=0), least) for sizes, least in zip(needed.sizes, _SMALLEST, strict=True)]
 
     def seconds(rungs: _Rungs) -> float:
@@ -98,10 +82,3 @@ def _rungs(overview: Overview) -> _Rungs:
 def boxes_for(instances: Instances, overview: Overview) -> Boxes:
     """They depend on the sweep, and not on what else is being solved now."""
     return _rungs(overview).rounded(_needed(instances, overview))
-
-
-def seconds_for(instances: Instances, overview: Overview) -> np.ndarray:
-    seconds = np.full(instances.size, 5e-6)
-    sharing = overview.asked * overview.starts
-    seconds[has_future(instances)] += _needed_in_sample(instances, overview).seconds / sharing
-    return seconds

@@ -2,23 +2,22 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ....kernels.common import Instances
-from ....kernels.deadlines import (
-    a_rule_is_best,
-    allocations_by_time,
-    demand_of,
-    neglected_chance,
-    simplified,
-    time_until,
-)
+from ....kernels.deadlines import demand_of, simplified
+from ....kernels.deadlines.common import a_rule_is_best, neglected_chance, time_until
+from ....kernels.deadlines.gains import allocations_by_steps, map_demand
+from ....kernels.deadlines.ticks import allocations_by_ticks, box_needed
 from ...batching import Overview, Solver
 from ...devices import local_devices
 from ...schema import TIMED, Spec, instances_of
-from .batches import by_box, integrator_of
-from .boxes import boxes_for, neglected_in
+from .boxes import boxes_for
+from .methods import neglected_in
+from .steps import record
+from .ticks import by_box, integrator_of
 
 _CHEAP_UPDATES = 10**9
 _FAR_TAIL = 1e-4
@@ -43,14 +42,26 @@ def time_to_show(spec: Spec, deadline: float) -> float:
     """The end of the whole distribution, if that costs little more than the deadline does."""
     whole, needed = time_until(_instance(spec), _FAR_TAIL).item(), time_that_matters(spec, deadline)
     at_whole, at_needed = (
-        demand_of(_instance(with_deadline(spec, time)), neglected_chance()) for time in (whole, needed)
+        demand_of(_instance(with_deadline(spec, time)), neglected_chance())[0] for time in (whole, needed)
     )
     is_cheap = at_whole.fits.item() and at_whole.updates <= max(2 * at_needed.updates, _CHEAP_UPDATES)
     return max(whole, needed) if is_cheap else needed
 
 
-def states_needed(spec: Spec) -> float:
-    return demand_of(_instance(spec), neglected_in(spec.values)).states.item()
+def _goes_by_steps(spec: Spec, count: int, is_whole: bool) -> bool:
+    """Whether the policy by time left comes from implicit steps, and not from ticks."""
+    one, neglected = _instance(spec), neglected_in(spec.values)
+    steps, ticks = map_demand(one, count, is_whole, neglected), box_needed(one, neglected).demand
+    return bool(steps.fits & ((one.load == 0) | ~ticks.fits | (steps.updates < ticks.updates)))
+
+
+def most_times_left(spec: Spec, entries: int, counts: list[int]) -> int:
+    """The largest of some `counts` of layers whose policy has at most so many `entries`, or else the last."""
+    states = box_needed(_instance(spec), neglected_in(spec.values)).demand.states.item()
+    return next(
+        (count for count in counts if _goes_by_steps(spec, count, False) or states * count <= entries),
+        counts[-1],
+    )
 
 
 def choice_can_matter(spec: Spec) -> bool:
@@ -58,9 +69,17 @@ def choice_can_matter(spec: Spec) -> bool:
     return not a_rule_is_best(_instance(spec)).item()
 
 
-def best_by_time_left(spec: Spec, count: int) -> Iterator[np.ndarray]:
-    """`g1` over the start's box, at `count` even steps up to the deadline. Nothing, if it is past a limit."""
+def best_by_time_left(spec: Spec, count: int, is_whole: bool) -> Iterator[np.ndarray]:
+    """`g1` at `count` even steps up to the deadline. Nothing, if it is past a limit.
+
+    It covers the `whole` rectangle up to the start, or else the states that the best policy keeps to.
+    """
     solver, one = Solver(local_devices("auto")[0], Overview(spec)), _instance(spec)
+    if _goes_by_steps(spec, count, is_whole):
+        yield from allocations_by_steps(
+            one, count, is_whole, partial(record, solver), neglected_in(spec.values)
+        )
+        return
     for box, _, _ in by_box(one, solver):
         ticks = boxes_for(one, solver.overview).ticks.item()
-        yield from allocations_by_time(one, box, ticks, count, integrator_of(solver))
+        yield from allocations_by_ticks(one, box, ticks, count, integrator_of(solver))

@@ -1,39 +1,55 @@
 """A deadline or a confidence: its limits, its variables, and its entry in the table."""
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
-from ....kernels.common import Instances, Status
-from ....kernels.deadlines import (
-    MOST_STATES,
-    MOST_TICKS,
-    MOST_UPDATES,
-    Demand,
-    Policy,
-    demand_in_request,
-    simplified,
-    solve_timed,
-    under_rule,
-)
+from ....kernels.common import Instances, Status, distinct, groups
+from ....kernels.deadlines import Method, by_transforms, demand_in_request, simplified, solve_timed
+from ....kernels.deadlines.common import MOST_STATES, MOST_UPDATES, Demand
+from ....kernels.deadlines.ticks import Policy, by_ticks, under_rule
+from ....kernels.deadlines.transforms import under_rules
 from ...batching import Solver
 from ...schema import FINISH_BY, ON_TIME, TIMED, Results, Values, instances_of, is_timed
 from ..common import Limit, Problem
-from .batches import by_box, integrator_of
-from .boxes import neglected_in, seconds_for
+from .methods import choose_methods, neglected_in, seconds_for, with_latest
+from .steps import step
+from .ticks import by_box, integrator_of
+from .transforms import transform
+
+_TRACES_AT_ONCE = 2**12
 
 
 def _demand(values: Values) -> Demand:
     if not is_timed(values):
-        return Demand(*np.zeros((4, 1)))
+        return Demand(*np.zeros((3, 1)))
     return demand_in_request(instances_of(values), neglected_in(values))
+
+
+def _positions(instances: Instances, solver: Solver) -> tuple[np.ndarray, np.ndarray]:
+    """Those that go by transforms, and those that go by ticks. The rest are past a limit."""
+    demand, has_ticks = choose_methods(instances, solver.overview)
+    return np.flatnonzero(demand.fits & ~has_ticks), np.flatnonzero(demand.fits & has_ticks)
+
+
+def _methods(solver: Solver, instances: Instances) -> Iterator[tuple[Method, Instances, np.ndarray]]:
+    overview, (transformed, ticked) = solver.overview, _positions(instances, solver)
+    neglected, some = neglected_in(overview.spec.values), instances.take(transformed)
+    method = partial(
+        by_transforms, transform=partial(transform, solver), step=partial(step, solver), neglected=neglected
+    )
+    _, trace = distinct([some.n2, some.n1, *some.without(some.extras).system_columns])
+    for _, group in groups([trace // (_TRACES_AT_ONCE * overview.tuning.host_memory_factor), some.load > 0]):
+        yield method, with_latest(some.take(group), overview), transformed[group]
+    for box, narrow, group in by_box(instances.take(ticked), solver) if ticked.size else ():
+        method = partial(by_ticks, box=box, narrow=narrow, integrator=integrator_of(solver))
+        yield method, instances.take(ticked[group]), ticked[group]
 
 
 def _solve(results: Results, instances: Instances, solver: Solver) -> None:
     slower_mean = np.maximum(results["makespan_q1"], results["makespan_q2"])
-    found, is_accurate = solve_timed(
-        instances, slower_mean, partial(by_box, solver=solver), integrator_of(solver)
-    )
+    found, is_accurate = solve_timed(instances, slower_mean, partial(_methods, solver))
     names = *ON_TIME, "on_time_error", *FINISH_BY, "finish_by_error"
     for name, values in zip(
         names, (*found.chances, found.chance_error, *found.times, found.time_error), strict=True
@@ -47,35 +63,38 @@ def _solve(results: Results, instances: Instances, solver: Solver) -> None:
 def chance_under_q2(instances: Instances, solver: Solver) -> np.ndarray:
     """`on_time_q2` alone, which costs little, for stable instances. NaN if past a limit."""
     instances, chance = simplified(instances), np.full(instances.size, np.nan)
-    for _, narrow, group in by_box(instances, solver):
-        chance[group] = 1 - under_rule(instances.take(group), narrow, Policy.Q2, integrator_of(solver)).late
+    transformed, ticked = _positions(instances, solver)
+    some, neglected = (
+        with_latest(instances.take(transformed), solver.overview),
+        neglected_in(solver.overview.spec.values),
+    )
+    _, q2 = under_rules(some, partial(transform, solver), neglected)
+    chance[transformed] = np.where(some.extras["deadline"] > 0, 1 - q2.late, some.n1 + some.n2 == 0)
+    for _, narrow, group in by_box(instances.take(ticked), solver) if ticked.size else ():
+        chance[ticked[group]] = (
+            1 - under_rule(instances.take(ticked[group]), narrow, Policy.Q2, integrator_of(solver)).late
+        )
     return chance
 
 
 PROBLEM: Problem = Problem(
     "deadlines",
-    method="uniformization for the rules, and Runge-Kutta steps for the optimum",
+    method="Laplace inversion for the rules and implicit steps for the optimum, or explicit steps for both",
     revision=1,
     serves=lambda instances: np.array(is_timed(instances.extras)),
     seconds=seconds_for,
     solve=_solve,
     questions=frozenset(TIMED),
+    measure=_demand,
     limits=(
         Limit(
-            lambda values: _demand(values).states,
+            lambda demand: demand.states,
             MOST_STATES,
             "the deadline or confidence needs {:,.0f} states",
             "lower n1, n2, k or the load",
         ),
         Limit(
-            lambda values: _demand(values).ticks,
-            MOST_TICKS,
-            "the rates are too far apart, or the wait too long, to integrate: it takes about "
-            "{:.2g} time steps",
-            "bring mu1 and mu2 closer, or lower the deadline, the confidence or the load",
-        ),
-        Limit(
-            lambda values: _demand(values).updates,
+            lambda demand: demand.updates,
             MOST_UPDATES,
             "the deadline or confidence needs about {:.2g} updates (states times time steps)",
             "lower n1, n2, k, the load, the deadline or the confidence",

@@ -73,7 +73,7 @@ def test_the_command(command):
         ({"mean": 3, "load": 0.5}, "give lam"),
         ({"mean": -1}, "mean must be"),
         ({"mean": 3, "k": 60, "lam": 0.01}, "k is 60 with arrivals"),
-        ({"deadline": 9, "confidence": 0.9, "mu1": 1e8}, "too far apart"),
+        ({"deadline": 9, "confidence": 0.9, "n1": 20_000, "k": 1000}, "states, past the limit"),
     ],
 )
 def test_refusals(change, message):

@@ -4,8 +4,9 @@ import pytest
 from helpers import FINISH_BY, MAKESPANS, ON_TIME, assert_chances_right, assert_same_bits, columns_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from makespan.kernels.deadlines import box_sizes
+from makespan.kernels.deadlines.common import box_sizes
 from makespan.sweep import InputError, run
+from makespan.sweep.problems.deadlines.methods import choose_methods
 from scipy import integrate, sparse, stats
 from scipy.sparse.linalg import expm_multiply
 from scipy.special import ive
@@ -36,9 +37,68 @@ def test_finish_by_against_the_oracles():
     assert_chances_right(run(points=table))
 
 
-def test_arrivals_against_the_oracles():
-    system = {"mu1": 3, "p": 0.4, "k": 2, "m": 3, "n1": 2, "n2": 2, "lam": 0.3}
-    assert_chances_right(run(**system, deadline=[1, 5], confidence=[0.7]))
+@pytest.fixture(params=["transforms", "ticks"])
+def each_method(request, monkeypatch):
+    """With arrivals, the cheaper one is usually chosen."""
+
+    def choose(instances, overview):
+        return choose_methods(instances, overview)[0], np.full(instances.size, request.param == "ticks")
+
+    for module in ("problem", "boxes"):
+        monkeypatch.setattr(f"makespan.sweep.problems.deadlines.{module}.choose_methods", choose)
+
+
+def test_arrivals_against_the_oracles(each_method):
+    system = {"mu1": 3, "p": 0.6, "k": 2, "m": 3, "n1": 2, "n2": 2, "lam": 0.3}
+    found = run(**system, deadline=[1, 3], confidence=[0.7])
+    assert (found["on_time"] > np.maximum(found["on_time_q1"], found["on_time_q2"]) + 1e-5).any()
+    assert_chances_right(found)
+
+
+@pytest.mark.parametrize("each_method", ["transforms"], indirect=True)
+def test_arrivals_from_beyond_the_cut_and_the_strip(each_method):
+    table = pd.DataFrame(
+        {"mu1": [2, 0.5, 5], "k": [2, 1, 3], "m": [4, 1, 2], "n1": [0, 6, 3], "n2": [28, 3, 19]}
+    )
+    assert_chances_right(run(points=table, p=0.7, lam=0.1, deadline=9))
+
+
+@pytest.mark.parametrize(
+    ("system", "expected"),
+    [
+        (
+            {"mu1": 3, "p": 0.62, "k": 2, "m": 3, "lam": 1.84958, "n1": 4, "n2": 3, "deadline": 300},
+            [0.89379421, 0.89378439, 0.89357819],
+        ),
+        (
+            {"mu1": 4, "p": 0.5, "k": 3, "m": 4, "lam": 2.26286, "n1": 10, "n2": 5, "deadline": 400},
+            [0.76446689, 0.76150795, 0.76446689],
+        ),
+    ],
+)
+def test_near_saturation(system, expected):
+    """At loads of 0.97 and 0.99. The figures are from a Runge–Kutta method with implicit stages."""
+    found = run(**system)
+    assert [found[name].item() for name in ON_TIME] == pytest.approx(expected, abs=1e-7)
+
+
+def test_thousands_of_jobs_on_one_machine():
+    found = run(mu1=2, mu2=2, p=0.25, k=3, m=1, n1=4000, n2=2000, confidence=[0.001, 0.5, 0.999999])
+    feeds = np.arange(4001)
+    for time, error, confidence in zip(
+        *(found[x].values for x in ("finish_by_q1", "finish_by_error", "confidence")), strict=True
+    ):
+        ends = time * (1 + error * np.array([[-1], [1]]))
+        early, late = stats.gamma.sf(ends, 6000 + 3 * feeds, scale=0.5) @ stats.binom.pmf(feeds, 4000, 0.25)
+        assert error < 1e-7 and early >= 1 - confidence >= late
+
+
+def test_systems_in_lanes_and_on_their_own():
+    """Either side of p_tail too, below which no gain is sought."""
+    grid = run(mu1=[1.5, 2, 4, 30], p=np.linspace(0.05, 0.95, 10), k=2, m=3, n1=4, n2=22, deadline=10)
+    assert_chances_right(grid.isel(mu1=[1], p=[3, 4, 5, 8]))
+    alone = run(mu1=1.5, p=grid["p"].values, k=2, m=3, n1=4, n2=22, deadline=10)
+    assert np.abs(alone["on_time"] - grid["on_time"].sel(mu1=1.5)).max() < 1e-12
 
 
 def test_closed_forms_on_one_machine():
@@ -110,8 +170,9 @@ def test_both_at_once_and_the_means_are_unchanged():
 
 
 @pytest.mark.parametrize("change", [{}, {"load": 0.99}, {"mu1": 1e9}, {"n1": 3000}])
-def test_a_far_deadline_needs_no_integration(change, monkeypatch):
-    monkeypatch.setattr("makespan.kernels.deadlines.answers.Integration", None)
+def test_a_far_deadline_needs_no_work(change, monkeypatch):
+    for method in ("transform", "by_ticks"):
+        monkeypatch.setattr(f"makespan.sweep.problems.deadlines.problem.{method}", lambda *_: pytest.fail())
     found = run(**SYSTEM | change, deadline=[1e13, 1e300])
     assert (found["on_time_q1"] == 1).all() and (found["status"] == 1).all()
 
@@ -131,18 +192,18 @@ def test_the_unit_of_time_changes_nothing(scale):
 
 def test_rates_far_apart():
     assert_chances_right(run(mu1=[300], p=0.3, k=2, m=2, n1=2, n2=1, deadline=1))
+    at_once = run(mu1=1e20, p=0.5, k=2, m=2, n1=1, n2=0, deadline=1)  # and then two jobs, or none
+    assert at_once["on_time"].item() == pytest.approx(0.5 + 0.5 * (1 - np.exp(-1)) ** 2, abs=1e-9)
     unused_rate = run(mu1=1e20, p=0.3, k=2, m=2, n1=0, n2=1, deadline=1)
-    assert unused_rate["on_time"].item() == pytest.approx(1 - np.exp(-1), abs=1e-12)
+    assert unused_rate["on_time"].item() == pytest.approx(1 - np.exp(-1), abs=1e-9)
 
 
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"mu1": 1e7}, "too far apart.*limit of 2,000,000"),
-        ({"mu1": [1, 1e-7], "deadline": 1e7}, "too far apart"),
-        ({"n1": 9000}, "states, past the limit of 10,000,000"),
-        ({"n1": 2000, "deadline": 900}, "updates.*limit of 50,000,000,000"),
-        ({"load": 0.995, "confidence": 0.9}, "past the limit"),
+        ({"n1": 5000, "n2": 5000, "deadline": 4000}, "states, past the limit of 10,000,000"),
+        ({"n1": 20_000, "m": 40, "p": 0.9, "deadline": 1500}, "updates.*limit of 50,000,000,000"),
+        ({"load": 0.9999, "confidence": 0.9}, "past the limit"),
         ({"deadline": -1}, "deadline must be"),
         ({"deadline": "5%"}, "only p, load and confidence"),
         ({"confidence": 95}, "confidence must be a number from 0.001 to 0.999999"),
@@ -160,10 +221,10 @@ def test_what_is_past_a_limit_inside_a_grid_is_not_converged():
 
 
 def test_a_missed_accuracy_is_not_converged(monkeypatch):
-    monkeypatch.setattr("makespan.kernels.deadlines.answers._MOST_HALVINGS", 2)
-    found = run(mu1=2, p=0.5, k=2, m=3, n1=2, n2=2, deadline=1)
+    monkeypatch.setattr("makespan.kernels.deadlines.gains.refinement.step_counts", lambda _: [8, 12])
+    found = run(**SYSTEM, deadline=4)
     assert found["status"] == 3
-    assert 1e-6 < abs(found["on_time"] - 0.0962468718) + 1e-6 < found["on_time_error"]
+    assert 1e-6 < abs(found["on_time"] - Clock(mu2=1, **SYSTEM).chances(4)[0]) < found["on_time_error"]
 
 
 def test_unlikely_states_are_left_out_within_the_error():
@@ -191,7 +252,7 @@ def test_a_box_is_left_no_more_often_than_it_claims(mu1, p, load, k, m, time, ru
     assert expm_multiply(stopped * time, outside)[clock.start] <= 0.05
 
 
-def test_many_starts_share_an_integration():
+def test_many_starts_share_their_steps():
     found = run(mu1=3, p=0.4, k=2, m=3, n1=[0, 1, 4], n2=[1, 5], deadline=[1.5, 4])
     assert_chances_right(found)
 

@@ -1,20 +1,18 @@
-"""From L at whole steps to L at any time, and back. Time is counted in steps here.
+"""From L at whole steps to L at any time. Time is counted in steps here.
 
 A rule's L at time t is the mean of its ticks over a Poisson number of them, which is exact. The optimum's is
 interpolated. Each answer reads a fixed range of steps, so it does not depend on how far its trace goes on.
 """
 
-from collections.abc import Callable
-from math import prod
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-NODES = 6  # of the interpolating polynomial
+from ..common import interpolated
+
 _SPREAD = 8  # a Poisson count is this many standard deviations from its mean with a chance under 1e-13
 _TERMS_AT_ONCE = 2**16
-_NUDGE = 1e-5
 
 
 class Traces(NamedTuple):
@@ -22,9 +20,6 @@ class Traces(NamedTuple):
 
     late: np.ndarray
     known: np.ndarray
-
-
-Curve = Callable[[Traces, np.ndarray, np.ndarray], np.ndarray]  # of some traces, each at a time
 
 
 def last_tick_needed(time: np.ndarray) -> np.ndarray:
@@ -62,24 +57,13 @@ def mixed(traces: Traces, which: np.ndarray, time: np.ndarray) -> np.ndarray:
     return late
 
 
-def interpolated(traces: Traces, which: np.ndarray, time: np.ndarray) -> np.ndarray:
-    """The optimum's L, by Lagrange's polynomial through the nearest steps."""
-    first = np.maximum(time.astype(int) - (NODES // 2 - 1), 0)
-    offsets = [time - first - node for node in range(NODES)]
-    late = np.zeros(np.broadcast_shapes(which.shape, time.shape))
-    for node in range(NODES):
-        weight = prod(offsets[other] / (node - other) for other in range(NODES) if other != node)
-        late += weight * traces.late[which, np.minimum(first + node, traces.late.shape[1] - 1)]
-    return late
-
-
 def disagreement(fine: Traces, coarse: Traces, relative: bool) -> np.ndarray:
     """Over [trace, fine step]: how far from `fine` a solution with steps twice as long has lately been.
 
     At one step the two can agree by chance, so this is the worst since a quarter of the time or earlier.
     """
     count, length = fine.late.shape
-    apart = np.abs(fine.late - interpolated(coarse, np.arange(count)[:, None], np.arange(length) / 2))
+    apart = np.abs(fine.late - interpolated(coarse.late, np.arange(count)[:, None], np.arange(length) / 2))
     if relative:
         apart = np.divide(apart, fine.late, out=np.zeros_like(apart), where=fine.late > 0)
     worst = np.zeros_like(apart)
@@ -98,22 +82,3 @@ def last_above(traces: Traces, which: np.ndarray, level: np.ndarray) -> np.ndarr
         later = np.minimum(step + 2**bit, length - 1)
         step = np.where(traces.late[which, later] > level, later, step)
     return step
-
-
-def crossing(
-    curve: Curve, traces: Traces, which: np.ndarray, level: np.ndarray, latest: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """When L falls to `level`, or `latest` if it has not by then, and −t·dL/dt at that time."""
-    from scipy.optimize.elementwise import find_root
-
-    def excess(time: np.ndarray, which: np.ndarray, level: np.ndarray) -> np.ndarray:
-        return curve(traces, which.astype(int), time) - level
-
-    at_latest = excess(latest, which, level)
-    time, falls = np.where(np.isnan(at_latest), np.nan, latest), at_latest < 0
-    if falls.any():
-        bracket, args = (np.zeros(falls.sum()), latest[falls]), (which[falls], level[falls])
-        time[falls] = find_root(excess, bracket, args=args, tolerances={"xrtol": 1e-11}).x
-    known = np.nan_to_num(time)
-    slope = (curve(traces, which, known * (1 - _NUDGE)) - curve(traces, which, known)) / _NUDGE
-    return time, np.maximum(slope, 1e-300)

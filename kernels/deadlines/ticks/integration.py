@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common import Instances, distinct, groups
-from .boxes import TICKS_IN_A_STEP, Box, Policy, total_rate
+from ...common import Instances, distinct, groups
+from ..common import LEEWAY, MOST_STEPS, MOST_UPDATES
 from .curves import Traces
-from .demand import LEEWAY, MOST_TICKS, MOST_UPDATES
+from .demand import TICKS_IN_A_STEP, Box, Policy, total_rate
 
 ROOM = 1024  # steps in one call
 _UPDATES_IN_A_CALL = 2**30  # so that an interrupt is noticed
@@ -102,4 +102,4 @@ def _work_in_a_tick(box: Box) -> int:
 
 
 def most_steps(box: Box) -> int:
-    return LEEWAY * min(MOST_TICKS, MOST_UPDATES // _work_in_a_tick(box))
+    return LEEWAY * min(MOST_STEPS, MOST_UPDATES // _work_in_a_tick(box))

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..common import Index, one_routine, real
+from .arrays import Index, real
+from .routines import one_routine
 
 
 def rows_to(count: int) -> Array:

@@ -5,31 +5,15 @@ from math import ceil
 
 import numpy as np
 
-from ..common import EPSILON, UNRESOLVED, Candidates, Instances, changes, last_x2
-from .boxes import Box, Policy
+from ...common import EPSILON, Candidates, Instances, last_x2
+from ..common import best_allocations
+from .demand import Box, Policy
 from .integration import Integration, Integrator, least_step_rate, most_steps
 
 _CHEAP_UPDATES = 10**8
 
 
-def _allocations(
-    fine: np.ndarray, coarse: np.ndarray, one: Instances, served: Candidates, noise: np.ndarray
-) -> np.ndarray:
-    """A candidate is as good as the best if the two lengths of step cannot tell them apart."""
-
-    def slopes(late: np.ndarray) -> np.ndarray:
-        by_q1, by_q2 = changes(late, one, late.shape)
-        return served.g1 * by_q1 + served.g2 * by_q2
-
-    exact, rough = slopes(fine), slopes(coarse)
-    best = exact.argmin(axis=0)[None]
-    worse, roughly_worse = (x - np.take_along_axis(x, best, axis=0) for x in (exact, rough))
-    is_as_good = worse <= 2 * np.abs(worse - roughly_worse) + noise * max(one.mu1, one.mu2)
-    has_choice = served.g1[0] != served.g1[-1]
-    return np.where(has_choice & is_as_good.all(axis=0), UNRESOLVED, served.choose(list(is_as_good)))
-
-
-def allocations_by_time(
+def allocations_by_ticks(
     instances: Instances, box: Box, ticks: float, count: int, integrator: Integrator
 ) -> Iterator[np.ndarray]:
     """`g1` over the box, at `count` even times up to the deadline. Nothing, if that is past a limit."""
@@ -51,4 +35,4 @@ def allocations_by_time(
             integration.extend(np.array([number * length]), to_the_end=True)
         fine, coarse = (integration.states[0] for integration in each.values())
         noise = escape + 64 * EPSILON * fine * np.sqrt(number * steps)
-        yield _allocations(fine, coarse, one, served, noise).astype(np.int16)
+        yield best_allocations(fine, coarse, one, served, noise)

@@ -12,10 +12,12 @@ It is 0 where x2 ≥ m, and m − x2 in the first row. With g1′ for g1 at (x1,
 """
 
 import numpy as np
-from scipy.optimize.elementwise import find_root
+
+from ...common import Instances, distinct, groups
 
 _LARGEST_FEED_FACTOR = 1e100  # p_tail is then about its reciprocal, and far below the tolerance
 _TOLERANCE = 1e-15
+_MOST_MACHINES = 256  # for a shortcut, whose cost grows as m²
 
 
 def _recurrence(keep: np.ndarray, add: np.ndarray) -> np.ndarray:
@@ -51,8 +53,21 @@ def _least_margin(p: np.ndarray, rho: np.ndarray, k: int, m: int) -> np.ndarray:
 
 
 def p_tail(rho: np.ndarray, k: int, m: int) -> np.ndarray:
+    from scipy.optimize.elementwise import find_root
+
     bracket = np.zeros(rho.size), np.ones(rho.size)
     found = find_root(
         lambda p, rho: _least_margin(p, rho, k, m), bracket, args=(rho,), tolerances={"xatol": _TOLERANCE}
     )
     return np.where(found.success, found.x, 0)  # it fails only if rounding hides a margin at p = 0
+
+
+def q2_is_seen_best(instances: Instances) -> np.ndarray:
+    """Where p ≤ p_tail, among instances for which no rule is proved best. That this is enough is observed."""
+    is_best = np.zeros(instances.size, bool)
+    known = np.flatnonzero((instances.load == 0) & ~instances.is_unequal & (instances.m <= _MOST_MACHINES))
+    for (k, m), members in groups([instances.k[known], instances.m[known]]):
+        some = instances.take(known[members])
+        firsts, which = distinct([some.p, some.rho])
+        is_best[known[members]] = (_least_margin(some.p[firsts], some.rho[firsts], k, m) >= 0)[which]
+    return is_best

@@ -6,8 +6,11 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from ..common import EPSILON, Schedule, one_routine, real
+from .arrays import real
+from .codes import EPSILON
 from .matrices import absorb, column_sums, diagonal, product, row_sums
+from .routines import one_routine
+from .schedule import Schedule
 
 Pair = tuple[Array, Array]
 _MOST_DOUBLINGS = 120
@@ -46,13 +49,20 @@ def first_passage(up: Array, within: Array, down: Array, schedule: Schedule) -> 
             up=up_twice,
             back=jnp.where(last.active, last.back + up_and_back, last.back),
             active=last.active
-            & (row_sums(column_sums(up_twice)) > up * EPSILON)
+            & (row_sums(column_sums(abs(up_twice))) > up * EPSILON)
             & (last.steps < _MOST_DOUBLINGS),
             steps=last.steps + 1,
         )
 
     everywhere = jnp.ones(up.shape, bool)
-    first = _Reduction(within, down, up * diagonal(size), jnp.zeros_like(within), everywhere, jnp.asarray(0))
+    first = _Reduction(
+        within,
+        down,
+        (up * diagonal(size)).astype(within.dtype),
+        jnp.zeros_like(within),
+        everywhere,
+        jnp.asarray(0),
+    )
     return stochastic(schedule.repeat("doubling", halve, lambda last: last.active, first, round_=5).back)
 
 

@@ -9,34 +9,27 @@ large as it is outside the box. Two families of f are tried, each at many *tilts
   f grows at the rate λ·(z1 − 1) − θ·m, which can be negative, except in the states with under m jobs.
 """
 
-from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
-from ..common import Instances, candidate_count, candidates
+from ...common import Instances
+from .answers import deadlines_of
 
-TICKS_IN_A_STEP = 6  # of the Runge–Kutta method
 _TILTS = np.geomspace(1e-3, 30, 48)[:, None]
+_TILTS_TO_SATURATION = np.vstack([np.geomspace(1e-16, 5e-4, 24)[:, None], _TILTS])
 _LARGEST_EXPONENT = 300
+_WORTH_CUTTING = 128
 
 
-class Policy(IntEnum):
-    BEST = 0
-    Q1 = 1
-    Q2 = 2
-
-
-class Box(NamedTuple):
-    """The states x1 < rows and x2 < width. `reach` is at least the smaller of k and the width.
+class Size(NamedTuple):
+    """A program has room for x1 < rows and x2 < width.
 
     `candidates` counts the allocations to try if the needs can differ, and is 0 if they are all 1.
     """
 
     rows: int
     width: int
-    reach: int
-    arrivals: bool
     candidates: int = 0
 
 
@@ -58,9 +51,9 @@ def _growth_by_arrivals(instances: Instances, log_z1: np.ndarray) -> np.ndarray:
     return instances.lam * np.expm1(np.clip(log_z1, 0, _LARGEST_EXPONENT))
 
 
-def _by_work(instances: Instances) -> _Tilted:
+def _by_work(instances: Instances, tilts: np.ndarray = _TILTS) -> _Tilted:
     # A feed multiplies f by z2^k, so the useful θ are smaller for a large k.
-    theta = np.minimum(instances.mu1, instances.mu2) * _TILTS / (np.sqrt(instances.k) + _TILTS)
+    theta = np.minimum(instances.mu1, instances.mu2) * tilts / (np.sqrt(instances.k) + tilts)
     per_q2 = -np.log1p(-theta / instances.mu2)
     per_q1 = np.maximum(_log_phi(instances, per_q2), 0) - np.log1p(-theta / instances.mu1)
     growth = _growth_by_arrivals(instances, per_q1) - theta * instances.m
@@ -90,10 +83,24 @@ def box_sizes(instances: Instances, time: np.ndarray, chance: float) -> tuple[np
     return rows, np.minimum(np.ceil(width), instances.n2 + instances.k * most_feeds + 1)
 
 
+def box_width(instances: Instances, chance: float) -> np.ndarray:
+    """Without arrivals, a width that is passed with at most that `chance`, or else infinity.
+
+    It is infinite if it would save little, and rounded up so that most starts of one system have the same.
+    """
+    width, window = np.full(instances.size, np.inf), instances.n2 + instances.k * instances.n1
+    if (wide := np.flatnonzero((window >= _WORTH_CUTTING) & (instances.load == 0))).size:
+        needed = 1.25 ** np.ceil(
+            np.log(box_sizes(instances.take(wide), np.zeros(1), chance)[1]) / np.log(1.25)
+        )
+        width[wide] = np.where(needed < 0.7 * window[wide], np.ceil(needed), np.inf)
+    return width
+
+
 def time_until(instances: Instances, late: np.ndarray | float) -> np.ndarray:
     """Roughly when the chance of being late falls to `late`. It sizes the work, and decides no answer."""
     instances = instances._replace(m=instances.m // np.maximum(instances.need1, instances.need2))
-    rarity, work = -np.log(late), _by_work(instances)
+    rarity, work = -np.log(late), _by_work(instances, _TILTS_TO_SATURATION)
     with np.errstate(divide="ignore"):
         all_busy = ((work.at_start + rarity) / np.maximum(-work.growth, 0)).min(axis=0)
     # After that, jobs have machines to themselves, and the wait is for a gap between them.
@@ -103,8 +110,9 @@ def time_until(instances: Instances, late: np.ndarray | float) -> np.ndarray:
     return all_busy + (rarity + np.log(instances.m)) * longest
 
 
-def total_rate(instances: Instances, rows: np.ndarray | int, width: np.ndarray | int) -> np.ndarray:
-    """The highest rate of events in a box, which is at its far corner."""
-    machines = instances.machines
-    served = candidates(rows - 1, width - 1, machines, candidate_count(machines).max(initial=2))
-    return instances.lam + np.max([instances.mu1 * g1 + instances.mu2 * g2 for g1, g2 in served], axis=0)
+def time_needed(instances: Instances, neglected: float) -> np.ndarray:
+    """Roughly how far L must be followed, to answer the deadline and the confidence."""
+    time = np.minimum(deadlines_of(instances), time_until(instances, neglected))
+    if "confidence" in instances.extras:
+        return np.maximum(time, time_until(instances, 1 - instances.extras["confidence"]))
+    return time

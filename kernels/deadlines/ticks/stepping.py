@@ -1,7 +1,4 @@
-"""L(x, t), the least chance of being late: of not being empty within time t. It is 1 at t = 0, except that
-L(0, 0) is always 0, and
-
-    dL/dt = min over g of [μ1·g1·(T1 L − L) + μ2·g2·(T2 L − L)] + λ·(T+ L − L)
+"""L by explicit steps over a box.
 
 A *tick* is one Euler step, so short that the total rate times its length is at most 1. It then only averages,
 so that small chances keep their digits.
@@ -11,7 +8,7 @@ so that small chances keep their digits.
 - The optimum takes Ketcheson's ten-stage Runge–Kutta method of order 4 (SIAM J. Sci. Comput. 30, 2008). Its
   step is six ticks long and is an average of ticks, so it is stable in spite of the minimum.
 
-L is 0 outside the box. `boxes.py` bounds the chance of getting there.
+L is 0 outside the box. `box_sizes` bounds the chance of getting there.
 """
 
 from collections.abc import Callable
@@ -21,8 +18,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..common import Instances, Machines, Schedule, TileResult, candidates, lesser, put, real
-from .boxes import Box, Policy
+from ...common import Instances, Machines, Schedule, TileResult, candidates, lesser, put, real
+from .demand import Box, Policy
 
 _MARGIN = 8  # before each row, which then starts on a cache line
 _ROUNDS = 32  # in a call, at most

@@ -1,0 +1,28 @@
+"""The allocations that a state chooses from, as rates of service."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from ...common import Index, Instances, Machines, candidates, lesser, real
+
+Rates = tuple[Array, Array]  # μ1·g1 and μ2·g2
+
+
+def rates_at(tile: Instances, x1: Index, x2: Index, count: int) -> list[Rates]:
+    """Those of `count` candidates, or of both rules if that is 0, and last those of the rule to compare with.
+
+    With equal needs, Q2 goes first wherever a feed would leave the strip.
+    """
+    x1, x2, m = real(x1), real(x2), real(tile.m)
+    if count:
+        served = candidates(x1, x2, Machines(*map(real, tile.machines)), count)
+    else:
+        busy = lesser(x1 + x2, m)
+        least = busy - lesser(x2, m)
+        most = jnp.where(x2 + real(tile.k) < tile.extras["width"], lesser(x1, m), least)
+        served = [(most, busy - most), (least, busy - least)]
+    rates = [(tile.mu1 * g1, tile.mu2 * g2) for g1, g2 in served]
+    by_q1, by_q2 = (
+        jnp.where(tile.extras["q1_first"] > 0, *pair) for pair in zip(rates[0], rates[-1], strict=True)
+    )
+    return [*rates, (by_q1, by_q2)]

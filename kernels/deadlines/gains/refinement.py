@@ -1,0 +1,149 @@
+"""The optimum's answers: the better rule's, less a gain whose steps are shortened until two lengths agree.
+
+The rule and the optimum err alike, so their difference is far more accurate than either.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ...common import Instances, Refinement, distinct
+from ..common import (
+    CHANCE_ACCURACY,
+    LEEWAY,
+    MOST_STATES,
+    MOST_UPDATES,
+    OWN_SHARE,
+    TIME_ACCURACY,
+    Answers,
+    a_rule_is_best,
+    chance_at_most,
+    crossing,
+    deadlines_of,
+    interpolated,
+    q2_is_seen_best,
+    work_of,
+)
+from .meshes import GRADING, Mesh, step_counts
+from .strips import in_a_step, steps_needed, strip_rows, strip_width
+
+Step = Callable[[Instances, Mesh], np.ndarray]  # L over [instance, optimum and rule, step], given a strip
+
+_PATIENCE = 24  # times the steps that are expected
+_RECENT_STEPS = 16  # at one step, two lengths can agree by chance
+_NEGLIGIBLE = 3e-8  # a gain that is surely smaller is not sought
+
+
+class _Pair(NamedTuple):
+    """L over [trace, optimum and rule, step], and how far the coarser steps' gain has lately been."""
+
+    late: np.ndarray
+    apart: np.ndarray
+    steps: int
+
+    def apart_at(self, which: np.ndarray, step: np.ndarray) -> np.ndarray:
+        return self.apart[which, np.minimum(step.astype(int) + 2, self.steps)]
+
+
+def _disagreement(fine: np.ndarray, coarse: np.ndarray, steps: int, coarse_steps: int) -> np.ndarray:
+    between = interpolated(coarse, np.arange(len(fine))[:, None], np.arange(steps + 1) * coarse_steps / steps)
+    apart, span = np.abs(fine[:, : steps + 1] - between), 1
+    while span < _RECENT_STEPS:
+        apart[:, span:], span = np.maximum(apart[:, span:], apart[:, :-span]), 2 * span
+    return apart
+
+
+def _ever_finer(
+    instances: Instances, is_open: np.ndarray, step: Step, neglected: float
+) -> Iterator[tuple[np.ndarray, np.ndarray, _Pair]]:
+    """The instances that are still open, their traces, and those at the latest two lengths of step."""
+    firsts, asked = distinct(instances.columns)
+    systems, coarse, kept = instances.take(firsts), None, np.arange(firsts.size)
+    counts = step_counts(bool(instances.load.any()))
+    for refinement, steps in enumerate(counts):
+        is_needed = np.bincount(asked[is_open], minlength=systems.size) > 0
+        if not is_needed.any():
+            return
+        some = systems.take(np.flatnonzero(is_needed))
+        rows = strip_rows(some, some.extras["horizon"], refinement, neglected)
+        width = strip_width(some, refinement, neglected)
+        states, updates = in_a_step(some, rows, width)
+        fits = (
+            (states <= LEEWAY * MOST_STATES)
+            & (steps * updates <= LEEWAY * MOST_UPDATES)
+            & (steps <= _PATIENCE * steps_needed(work_of(some).sharpness(some)))
+        )
+        is_needed[is_needed] = fits
+        is_open &= is_needed[asked]
+        if not fits.any():
+            return
+        some = some.with_extras(rows=rows, width=width).take(np.flatnonzero(fits))
+        late = step(some, Mesh.graded(steps))
+        late = np.clip(np.nan_to_num(late, nan=9), -9, 9)  # steps that ring can overflow
+        gain, questions = late[:, 1] - late[:, 0], np.flatnonzero(is_open)
+        if coarse is not None:
+            apart = _disagreement(gain, coarse[is_needed[kept]], steps, counts[refinement - 1])
+            yield questions, (np.cumsum(is_needed) - 1)[asked[questions]], _Pair(late, apart, steps)
+        coarse, kept = gain, np.flatnonzero(is_needed)
+
+
+def _unseen(gain: np.ndarray, accuracy: float) -> np.ndarray:
+    """Where the choice changes, L has a kink, and both lengths of step can misplace it alike."""
+    return np.clip(100 * np.abs(gain), 0.03 * accuracy, 0.5 * accuracy)
+
+
+def _stepped(instances: Instances, horizon: np.ndarray, q1_first: np.ndarray) -> Instances:
+    return instances.without(instances.extras).with_extras(horizon=horizon, q1_first=q1_first.astype(float))
+
+
+def _late_gains(instances: Instances, q1_first: np.ndarray, step: Step, neglected: float) -> Refinement:
+    deadline, latest = instances.extras["deadline"], instances.extras["latest"]
+    horizon = latest / 4 ** np.floor(np.log2(latest / deadline) / 2)
+    gains = Refinement(np.zeros(instances.size), OWN_SHARE * CHANCE_ACCURACY)
+    stepped, progress = _stepped(instances, horizon, q1_first), (deadline / horizon) ** (1 / GRADING)
+    for some, which, pair in _ever_finer(stepped, gains.is_open, step, neglected):
+        steps = progress[some] * pair.steps
+        gain = interpolated(pair.late[:, 1] - pair.late[:, 0], which, steps)
+        gains.offer(some, gain, pair.apart_at(which, steps), _unseen(gain, CHANCE_ACCURACY))
+    return gains
+
+
+def _time_gains(
+    instances: Instances, time: np.ndarray, q1_first: np.ndarray, step: Step, neglected: float
+) -> Refinement:
+    """As shares of the rule's `time`."""
+    horizon = 2 ** np.ceil(np.log2(time * instances.mu2)) / instances.mu2
+    gains = Refinement(np.zeros(instances.size), OWN_SHARE * TIME_ACCURACY)
+    stepped, progress = _stepped(instances, horizon, q1_first), (time / horizon) ** (1 / GRADING)
+    for some, which, pair in _ever_finer(stepped, gains.is_open, step, neglected):
+        # How much sooner the optimum is as far as the stepped rule is then.
+        latest, level = progress[some] * pair.steps, 1 - instances.extras["confidence"][some]
+        reached = interpolated(pair.late[:, 1], which, latest)
+        steps, slope = crossing(partial(interpolated, pair.late[:, 0]), which, reached, latest)
+        gain = np.nan_to_num(1 - (steps / latest) ** GRADING, nan=0.5)
+        misplaced = gain * np.abs(reached - level) / np.minimum(level, 1 - level)
+        change = GRADING * np.minimum(pair.apart_at(which, latest), 1e8 * slope) / slope + misplaced
+        gains.offer(some, gain, change, _unseen(gain, TIME_ACCURACY))
+    return gains
+
+
+def at_best(instances: Instances, q1: Answers, q2: Answers, step: Step, neglected: float) -> Answers:
+    """All have arrivals, or none. Deadlines with one `latest` among the extras share their steps."""
+    rule, deadline, is_open = q1.or_better(q2), deadlines_of(instances), ~a_rule_is_best(instances)
+    late, time, can_gain = rule.late.copy(), rule.time.copy(), is_open.copy()
+    can_gain[is_open] = ~q2_is_seen_best(instances.take(np.flatnonzero(is_open)))
+
+    most_gain = np.where(can_gain, rule.late, np.minimum(rule.late, _NEGLIGIBLE) * is_open)
+    if (unlikely := np.flatnonzero(most_gain > 1 - _NEGLIGIBLE)).size:
+        most_gain[unlikely] = chance_at_most(instances.take(unlikely), deadline[unlikely])
+    late_error, time_error = most_gain.copy(), _NEGLIGIBLE * (is_open & (time > 0))
+
+    if (some := np.flatnonzero(most_gain > _NEGLIGIBLE)).size:
+        gains = _late_gains(instances.take(some), (q1.late < q2.late)[some], step, neglected)
+        late[some], late_error[some] = late[some] - gains.values, gains.errors
+    if (some := np.flatnonzero(can_gain & (time > 0))).size:
+        gains = _time_gains(instances.take(some), time[some], (q1.time < q2.time)[some], step, neglected)
+        time[some], time_error[some] = time[some] * (1 - gains.values), gains.errors / (1 - gains.values)
+    return Answers(late, late_error, time, time_error)

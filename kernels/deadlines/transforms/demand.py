@@ -1,0 +1,47 @@
+"""How much the rules' transforms ask."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...common import Instances
+from ..common import Demand
+from .contours import TERMS
+
+_NUMBERS_IN_A_STATE = 8  # of those that the limit on states allows for
+
+
+class Cut(NamedTuple):
+    """With arrivals, what a program has room for: so many `machines`, and feeds of so many `jobs`."""
+
+    machines: int
+    jobs: int
+
+
+def cut_for(instances: Instances) -> list[np.ndarray]:
+    """Each size is compiled, so they are 4, 6, 8, 12, 16 and so on."""
+    sizes = np.maximum([instances.m, instances.k], 4)
+    return list(np.minimum(2 ** np.ceil(np.log2(sizes)), 3 * 2 ** np.ceil(np.log2(sizes / 3))).astype(int))
+
+
+def transforms_demand(
+    instances: Instances, width: np.ndarray, sharpness: np.ndarray, time: np.ndarray
+) -> Demand:
+    """`width` is the window's or the box's, and `time` matters only with arrivals."""
+    k, m, n1, _ = instances.shape
+    cells = np.where(
+        instances.is_unequal,
+        2.0 * (n1 + 1) * width,
+        np.minimum(n1 + 1, m) * width + n1 * np.minimum(width, m + k),
+    )
+    states = width * 2 * TERMS / _NUMBERS_IN_A_STATE
+    if (has_arrivals := instances.load > 0).any():
+        places, jobs = (size + 1.0 for size in cut_for(instances))
+        passes = 15 + np.minimum(30 / (1 - instances.load), 6 * np.sqrt(instances.lam * time))
+        by_q1 = (passes * (4 + 2 * np.log2(jobs)) + places * (places + jobs) + 600) * places**3
+        cells = np.where(has_arrivals, (by_q1 + (places**2 + 80) * (places + jobs) ** 3) / 2, cells)
+        states = np.where(
+            has_arrivals, places * (places + jobs) ** 2 * 4 * TERMS / _NUMBERS_IN_A_STATE, states
+        )
+    terms = np.maximum(4 * sharpness, TERMS)
+    return Demand(states, terms, cells * terms)

@@ -1,0 +1,227 @@
+"""The rules' transforms with arrivals, on the infinite lattice, by first-passage matrices.
+
+s·F is the chance that a clock of rate s rings before the system is empty. So each chain gets one more place,
+the last, which it enters when the clock rings and never leaves. Its matrices are then stochastic, though
+complex.
+
+The length of the queue without priority is the *level*, and the other's is the *place*. From level m on the
+rates no longer change, and one matrix G gives the place on first going down a level. The levels below a *cut*
+are solved one by one, from the top. Their *border* is the last place of each, and then the whole top level.
+Adding a job to the level or to the place is a linear map of the border, which reaches every start.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ...common import (
+    EPSILON,
+    Index,
+    Instances,
+    Schedule,
+    TileResult,
+    absorb,
+    at,
+    columns_to,
+    diagonal,
+    first_passage,
+    joined,
+    power,
+    product,
+    put,
+    real,
+    row_sums,
+    rows_to,
+    window,
+)
+from .contours import TERMS, points_of
+from .demand import Cut
+
+_MOST_PASSES = 100_000
+_START_BITS = 31
+
+
+class _Chain(NamedTuple):
+    """One system, with its rates in units of the period. The lanes are its values of `s`."""
+
+    mu1: Array
+    mu2: Array
+    p: Array
+    lam: Array
+    k: Array
+    m: Array
+    s: Array
+
+    def ringing(self, size: int) -> Array:
+        return self.s * _into_last(size)
+
+
+class _Solved(NamedTuple):
+    """s·F over [level, place, 1, lane] below the cut, and the maps that add a job to the level and place."""
+
+    table: Array
+    shift: Array
+    trip: Array
+
+
+def _into_last(size: int) -> Array:
+    return real(columns_to(size) == size - 1) * jnp.ones((size, 1, 1))
+
+
+def _shift(passage: Array, lower: int) -> Array:
+    size = lower + len(passage)
+    target = jnp.where(rows_to(lower) == lower - 1, size - 2, rows_to(lower) + 1)
+    below = real(target == columns_to(size)).astype(complex)
+    return joined([below, jnp.pad(passage, ((0, 0), (lower, 0), (0, 0)))], 0)
+
+
+def _border(levels: Array, cut: int) -> Array:
+    return jnp.concatenate([levels[: cut - 1, -2], levels[cut - 1]])
+
+
+def _descend(
+    passage: Array, cut: int, above: int, rates: Callable[[Array, Array], tuple[Array, Array]]
+) -> Array:
+    """The table, from the top level down.
+
+    `rates(level, levels)` gives the rates within a level, by way of higher ones too, and down from it.
+    `levels` says where each higher level first comes down to this one, up to so many `above` the cut.
+    """
+    size, lanes = len(passage), passage.shape[-1]
+    identity, place = diagonal(size) * jnp.ones(lanes, complex), rows_to(size)
+    _, powers = lax.scan(lambda last, _: (product(passage, last), last), identity, length=above + 1)
+    ends = diagonal(size) * ((place == 0) | (place == size - 1))
+
+    def go_down(step: Array, levels: Array) -> Array:
+        level = cut - 1 - step
+        levels = put(levels, level, identity)
+        within, down = rates(level, levels)
+        within, down = jnp.where((level == 0) & (place == 0), 0, within), jnp.where(level == 0, ends, down)
+        _, passage = absorb(within, row_sums(down), down)
+        return product(levels.reshape(-1, size, lanes), passage).reshape(levels.shape)
+
+    levels = lax.fori_loop(0, cut, go_down, jnp.pad(powers, ((cut - 1, 0), (0, 0), (0, 0), (0, 0))))
+    return levels[:cut, :, -1:]
+
+
+def _under_q2(chain: _Chain, cut: Cut, schedule: Schedule) -> _Solved:
+    size = cut.machines + cut.jobs + 1
+    x2, m = rows_to(size), chain.m
+    has_rung, g2 = x2 == size - 1, jnp.minimum(x2, m)
+    within = jnp.where(has_rung, 0, chain.mu2 * g2 * diagonal(size, -1) + chain.ringing(size))
+    after_q1 = (1 - chain.p) * diagonal(size) + chain.p * real(x2 + chain.k == columns_to(size))
+
+    def down(x1: Index) -> Array:
+        served = chain.mu1 * jnp.minimum(x1, m - g2) * after_q1
+        return jnp.where(has_rung, 1e3 * chain.lam * diagonal(size), served) * jnp.ones_like(chain.s)
+
+    passage = first_passage(chain.lam, within, down(m), schedule)
+    table = _descend(
+        passage, cut.machines, 1, lambda x1, levels: (within + chain.lam * at(levels, x1 + 1), down(x1))
+    )
+    shift = _shift(passage, cut.machines - 1)
+    service = m * chain.mu2 * jnp.ones((len(shift), 1, 1), complex)
+    return _Solved(
+        table, shift, m * chain.mu2 * absorb(chain.lam * shift + chain.ringing(len(shift)), service)[0]
+    )
+
+
+def _q1_rates(chain: _Chain, x2: Index, after_feed: Array, after_trip: Array) -> tuple[Array, Array]:
+    """Within a level and down from it. Above the last place, Q1 is on a *trip*: an M/M/1 busy period."""
+    size = len(after_feed)
+    x1 = rows_to(size)
+    g1, has_rung = jnp.minimum(x1, chain.m), x1 == size - 1
+    within = chain.lam * jnp.where(x1 == size - 2, after_trip, diagonal(size, 1)) + chain.ringing(size)
+    within += (
+        chain.mu1 * g1 * ((1 - chain.p) * diagonal(size, -1) + chain.p * jnp.roll(after_feed, 1, axis=0))
+    )
+    leaving = jnp.where(has_rung, 1, chain.mu2 * jnp.minimum(x2, chain.m - g1))
+    return jnp.where(has_rung, 0, within), (leaving * diagonal(size)).astype(complex)
+
+
+def _q1_passage(chain: _Chain, cut: Cut, schedule: Schedule) -> Array:
+    """G, or NaN if it does not settle.
+
+    A trip acts on the level as b + Y, where b is the chance that it feeds nothing and the clock does not
+    ring.
+    """
+    size, lam, s, service = cut.machines + 1, chain.lam, chain.s, chain.m * chain.mu1
+    spare, events = s + service - lam, s + service * chain.p
+    root = jnp.sqrt(spare**2 + 4 * lam * events)
+    root = jnp.where(abs(spare + 2 * lam + root) >= abs(spare + 2 * lam - root), root, -root)
+    quiet = 2 * service * (1 - chain.p) / (spare + 2 * lam + root) * diagonal(size)
+
+    def improve(last: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
+        passage, eventful, _, passes = last
+        feed = power(passage, chain.k, cut.jobs)
+        trip = (service * chain.p * feed + chain.ringing(size) + lam * product(eventful, eventful)) * (
+            1 / root
+        )
+        within, down = _q1_rates(chain, chain.m, feed, (quiet + trip)[-2:-1])
+        _, better = absorb(within, row_sums(down), down)
+        change = better - passage
+        return better, trip, (abs(change.real) + abs(change.imag)).max(), passes + 1
+
+    def goes_on(last: tuple[Array, Array, Array, Array]) -> Array:
+        # The target eases, in case a pass's own rounding is larger than usual.
+        return (last[2] > 4 * EPSILON * (1 + last[3] / 300)) & (last[3] < _MOST_PASSES)
+
+    rung = _into_last(size) * jnp.ones_like(s)
+    first = rung, 2 * events / (spare + root) * rung, real(1), real(0)
+    passage, _, _, passes = schedule.repeat("passes", improve, goes_on, first, round_=32)
+    return jnp.where(passes < _MOST_PASSES, passage, jnp.nan)
+
+
+def _under_q1(chain: _Chain, cut: Cut, schedule: Schedule) -> _Solved:
+    passage, top = _q1_passage(chain, cut, schedule), cut.machines - 1
+    shift = _shift(passage, top)
+    served = (1 - chain.p) * diagonal(len(shift)) + chain.p * power(shift, chain.k, cut.jobs)
+    trip = first_passage(chain.lam, chain.ringing(len(shift)), chain.m * chain.mu1 * served, schedule)
+
+    def rates(x2: Array, levels: Array) -> tuple[Array, Array]:
+        from_here = window(trip, jnp.where(x2 == top, 2 * top, x2), 1, axis=0)
+        return _q1_rates(
+            chain, x2, at(levels, x2 + chain.k), product(from_here, _border(levels, cut.machines))
+        )
+
+    return _Solved(_descend(passage, cut.machines, cut.jobs, rates), shift, trip)
+
+
+def _at_starts(solved: _Solved, level: Array, place: Array, schedule: Schedule) -> Array:
+    """Over [start, lane]."""
+    top, last = len(solved.table) - 1, solved.table.shape[1] - 2
+
+    def applied(matrix: Array, times: Array, borders: Array) -> Array:
+        def take_bit(bit: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+            matrix, borders = carry
+            return product(matrix, matrix), jnp.where(
+                (times >> bit & 1 == 1)[:, None], product(matrix, borders), borders
+            )
+
+        return lax.fori_loop(
+            0, schedule.bound(64 - lax.clz(times), _START_BITS), take_bit, (matrix, borders)
+        )[1]
+
+    borders = jnp.repeat(_border(solved.table, top + 1), level.size, axis=1)
+    borders = applied(solved.trip, jnp.maximum(place - last, 0), borders)
+    borders = applied(solved.shift, jnp.maximum(level - top, 0), borders)
+    level, place = jnp.minimum(level, top), jnp.minimum(place, last)
+    on_border = borders[jnp.where(level == top, top + place, level), jnp.arange(level.size)]
+    return jnp.where(((level == top) | (place == last))[:, None], on_border, solved.table[level, place, 0])
+
+
+def transforms_by_levels(tile: Instances, cut: Cut, schedule: Schedule) -> TileResult:
+    """`transform` over [rule, real and imaginary, term, start, lane], for one lane."""
+    period, s = tile.extras["period"][0], points_of(tile.extras).reshape(1, 1, TERMS)
+    mu1, mu2, lam = (rate[0] * period for rate in (tile.mu1, tile.mu2, tile.lam))
+    chain, n1, n2 = (
+        _Chain(mu1, mu2, tile.p[0], jnp.full(s.shape, lam), tile.k[0], tile.m[0], s),
+        tile.n1[:, 0],
+        tile.n2[:, 0],
+    )
+    q1 = _at_starts(_under_q1(chain, cut, schedule), n2, n1, schedule)
+    q2 = _at_starts(_under_q2(chain, cut, schedule), n1, n2, schedule)
+    found = (jnp.stack([q1, q2]) / s).swapaxes(1, 2)
+    return TileResult({"transform": jnp.stack([found.real, found.imag], axis=1)[..., None]})

@@ -1,0 +1,159 @@
+"""The rules' transforms without arrivals, row by row. With r1 = μ1·g1 and r2 = μ2·g2, they obey
+
+    (s + r1 + r2)·F = 1 + r1·T1 F + r2·T2 F,    F(0, 0) = 0
+
+With equal needs few states are visited. Q2 priority stays below x2 = m + k once it is there. Q1 priority
+serves Q1 alone until x1 < m, and by then a binomial number of jobs has fed Q2.
+
+A complex number is a *pair* over [real and imaginary, lane, term], which XLA vectorises and its own type not.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.scipy.special import xlog1py, xlogy
+
+from ...common import Index, Instances, Machines, Schedule, TileResult, at, filled_up, put, real
+from ..common import Size
+from .contours import points_of
+
+_ONE, _CONJUGATE = np.array([[[1.0]], [[0.0]]]), np.array([[[1.0]], [[-1.0]]])
+
+
+def _times(factor: Array, pair: Array) -> Array:
+    """`pair` may have leading axes."""
+    return factor[0] * pair - factor[1] * _CONJUGATE * jnp.flip(pair, -3)
+
+
+def _picked(row: Array, x2: Array) -> Array:
+    """The pairs at some x2 over [start, lane]. The row's first entry is a spare."""
+    if x2.size == 1:
+        return at(row, x2[0, 0] + 1)[None]
+    return row.at[x2 + 1, :, jnp.arange(x2.shape[1])].get(mode="clip").swapaxes(1, 2)
+
+
+class _Recursion(NamedTuple):
+    """A tile with its rates in units of the period, and its `points` s as a pair."""
+
+    tile: Instances
+    points: Array
+    size: Size
+    schedule: Schedule
+
+    def wait(self, rate: Array) -> Array:
+        """1/(s + rate)."""
+        total = _CONJUGATE * self.points + _ONE * rate[:, None]
+        return total * (1 / (total[0] ** 2 + total[1] ** 2))
+
+    def next_row(
+        self, row: Array, x1: Array, cells: Index, rates: Callable[[Index], tuple[Array, Array]]
+    ) -> Array:
+        """In place of the row before. A cell is stored when the next begins, or XLA would copy its inputs."""
+        tile, k = self.tile, self.tile.k[0]
+
+        def total(row: Array, x2: Array, by_q1: Array, by_q2: Array) -> Array:
+            fed, unfed = by_q1 * tile.p * (x2 + k < tile.extras["width"]), by_q1 * (1 - tile.p)
+            later = (
+                fed[:, None] * at(row, x2 + k + 1)
+                + unfed[:, None] * at(row, x2 + 1)
+                + by_q2[:, None] * at(row, x2)
+            )
+            return later + _ONE * real(x1 + x2 > 0)
+
+        def near_cell(x2: Array, walk: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+            row, (by_q1, by_q2) = put(walk[0], x2, _times(*walk[1:])), rates(x2)
+            return row, self.wait(by_q1 + by_q2), total(row, x2, by_q1, by_q2)
+
+        # From x2 = m on, the allocation stays as it is.
+        near = jnp.minimum(cells, tile.m.max() + 1) if isinstance(cells, Array) else cells
+        row, wait, last = lax.fori_loop(0, near, near_cell, (row, self.points, 0 * self.points))
+        far_rates = rates(near)
+
+        def far_cell(x2: Array, walk: tuple[Array, Array]) -> tuple[Array, Array]:
+            row = put(walk[0], x2, _times(wait, walk[1]))
+            return row, total(row, x2, *far_rates)
+
+        row, last = lax.fori_loop(near, cells, far_cell, (row, last))
+        return put(row, cells, _times(wait, last))
+
+    def by_rows(
+        self, row: Array, q1_first: bool, last_row: Array, last_x2: Array | float
+    ) -> tuple[Array, Array]:
+        """F at the starts, or at the nearest x2 that is visited, and the last row."""
+        tile, machines = self.tile, Machines(*map(real, self.tile.machines))
+        window, nearest = (tile.n2 + tile.k * tile.n1).max(axis=0), jnp.minimum(tile.n2, last_x2).astype(int)
+
+        def next_row(x1: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+            def rates(x2: Index) -> tuple[Array, Array]:
+                if self.size.candidates:
+                    g1, g2 = filled_up(machines.m * q1_first, real(x1), real(x2), machines)
+                else:
+                    g1 = jnp.minimum(x1, tile.m if q1_first else jnp.maximum(tile.m - x2, 0))
+                    g2 = jnp.minimum(x2, tile.m - g1)
+                return tile.mu1 * g1, tile.mu2 * g2
+
+            cells = jnp.minimum(jnp.minimum(window - tile.k * x1, last_x2) + 1, tile.extras["width"])
+            row = self.next_row(carry[1], x1, self.schedule.bound(cells, self.size.width), rates)
+            if self.schedule.in_rounds or last_row.size > 1:  # the loop may go past a lane's last row
+                row = jnp.where((x1 <= last_row)[:, None], row, carry[1])
+            return jnp.where((tile.n1 == x1)[:, None, :, None], _picked(row, nearest), carry[0]), row
+
+        blank = jnp.zeros((len(tile.n1), *self.points.shape))
+        return lax.fori_loop(0, self.schedule.bound(last_row + 1, self.size.rows), next_row, (blank, row))
+
+    def after_waiting(self, found: Array, services: Array, rate: Array, most: int) -> Array:
+        """F when so many services at that rate come first."""
+
+        def take_bit(bit: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+            found, wait, discount = carry
+            found = jnp.where(
+                (services >> bit & 1 == 1)[:, None, :, None], wait + _times(discount, found), found
+            )
+            return found, wait + _times(discount, wait), _times(discount, discount)
+
+        wait, bits = self.wait(rate), self.schedule.bound(64 - lax.clz(services), most.bit_length())
+        return lax.fori_loop(0, bits, take_bit, (found, wait, rate[:, None] * wait))[0]
+
+    def after_feeding(self, row: Array, services: Array) -> Array:
+        """The mean of a row over the Q2 jobs that there are after so many Q1 services."""
+        tile, width = self.tile, self.tile.extras["width"]
+
+        def add(feeds: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+            total, log_ways = carry
+            unfed, x2 = real(jnp.maximum(services - feeds, 0)), tile.n2 + tile.k * feeds
+            chance = jnp.exp(log_ways + xlogy(real(feeds), tile.p) + xlog1py(unfed, -tile.p))
+            total += jnp.where(x2 < width, chance, 0)[:, None, :, None] * _picked(row, x2)
+            return total, log_ways + jnp.log(unfed / (feeds + 1))
+
+        count = self.schedule.bound(jnp.minimum(services, width / tile.k) + 1, self.size.rows)
+        return lax.fori_loop(
+            0, count, add, (jnp.zeros((len(services), *row.shape[1:])), jnp.zeros(services.shape))
+        )[0]
+
+
+def transforms_by_rows(tile: Instances, size: Size, schedule: Schedule) -> TileResult:
+    """`transform` over [rule, real and imaginary, term, start, lane].
+
+    The lanes share k, and F is 0 from their `width` on.
+    """
+    period, last_row, points = tile.extras["period"], tile.n1.max(axis=0), points_of(tile.extras).T
+    tile = tile._replace(mu1=tile.mu1 * period, mu2=tile.mu2 * period)
+    recursion = _Recursion(tile, jnp.stack([points.real, points.imag]), size, schedule)
+    row = jnp.zeros((size.width + 1, *recursion.points.shape))
+    if size.candidates:
+        q1, row = recursion.by_rows(row, True, last_row, jnp.inf)
+        q2, row = recursion.by_rows(row, False, last_row, jnp.inf)
+    else:
+        longest = tile.m + tile.k - 1
+        near, row = recursion.by_rows(row, False, last_row, longest)
+        q2 = recursion.after_waiting(near, jnp.maximum(tile.n2 - longest, 0), tile.m * tile.mu2, size.width)
+        near, row = recursion.by_rows(row, True, jnp.minimum(last_row, tile.m - 1), jnp.inf)
+        services = jnp.maximum(tile.n1 - tile.m + 1, 0)
+        far = recursion.after_waiting(
+            recursion.after_feeding(row, services), services, tile.m * tile.mu1, size.rows
+        )
+        q1 = jnp.where(services[:, None, :, None] > 0, far, near)
+    return TileResult({"transform": jnp.stack([q1, q2]).transpose(0, 2, 4, 1, 3)})

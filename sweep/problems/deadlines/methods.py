@@ -1,0 +1,54 @@
+"""Which method each instance of a sweep takes. It depends on the sweep, and not on what is being solved."""
+
+import numpy as np
+
+from ....kernels.common import Instances
+from ....kernels.deadlines import demand_of, has_future, simplified
+from ....kernels.deadlines.common import Demand, neglected_chance
+from ...batching import Overview
+from ...schema import TIMED, Values
+
+_UPDATE_SECONDS, _STEP_SECONDS, _OWN_SECONDS = 3e-9, 2e-7, 2e-6
+
+
+def neglected_in(values: Values) -> float:
+    return neglected_chance(values.get("confidence", 0.5))
+
+
+def as_largest(instances: Instances, overview: Overview) -> Instances:
+    """Each with the start and times of the largest instance that can share its work."""
+    if overview.spec.rows:
+        return instances
+    asked = [name for name in TIMED if name in instances.extras]
+    largest = {name: np.full(instances.size, overview.spec.values[name].max()) for name in asked}
+    instances = simplified(instances.with_extras(**largest))
+    return instances.starting_at(*overview.largest[2:]) if overview.starts > 1 else instances
+
+
+def with_latest(instances: Instances, overview: Overview) -> Instances:
+    """With the `latest` deadline that can share each one's work."""
+    if "deadline" not in instances.extras:
+        return instances
+    latest = as_largest(instances, overview).extras["deadline"]
+    if overview.spec.rows and overview.asked > 1:
+        latest = np.ldexp(1.0, np.frexp(latest)[1])
+    return instances.with_extras(latest=latest)
+
+
+def choose_methods(instances: Instances, overview: Overview) -> tuple[Demand, np.ndarray]:
+    """What each asks, and which go by ticks. With arrivals, a GPU launches far fewer kernels for those."""
+    settings = neglected_in(overview.spec.values), not overview.tuning.has_short_loops
+    demand, by_ticks = demand_of(as_largest(instances, overview), *settings)
+    if (alone := np.flatnonzero(~demand.fits)).size:
+        own, by_ticks[alone] = demand_of(instances.take(alone), *settings)
+        for column, values in zip(demand, own, strict=True):
+            column[alone] = values
+    return demand, by_ticks
+
+
+def seconds_for(instances: Instances, overview: Overview) -> np.ndarray:
+    seconds, members = np.full(instances.size, _OWN_SECONDS), np.flatnonzero(has_future(instances))
+    demand, _ = choose_methods(simplified(instances.take(members)), overview)
+    shared = np.where(demand.fits, _UPDATE_SECONDS * demand.updates + _STEP_SECONDS * demand.steps, 0)
+    seconds[members] += shared / (overview.asked * overview.starts)
+    return seconds

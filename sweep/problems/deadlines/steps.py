@@ -1,0 +1,97 @@
+"""Batches for the optimum's implicit steps."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ....kernels.common import Instances, sorted_runs
+from ....kernels.deadlines import gains
+from ....kernels.deadlines.common import Size
+from ....kernels.deadlines.gains import ORDER, STRIP, Mesh
+from ...batching import BatchShape, Kernel, Overview, Solver, on_ladder, solve_systems
+from .batches import (
+    ANY_LENGTH,
+    as_far_as_any,
+    by_instance,
+    kinds_among,
+    room_for,
+    starts_in_a_lane,
+    width_reached,
+    with_gpu_lanes,
+)
+
+_MOST_STARTS = 1024
+_LEAST_STEPS = 232  # room for three refinements
+_LANES, _BAND = 16, 32  # on a CPU, systems side by side, or else rows
+_WIDEST_IN_LANES = 512
+_SMALL = 2**12  # states or starts, so that many tiles make a batch
+
+
+def _sizes(far: Instances, overview: Overview) -> list[np.ndarray]:
+    """The rows and width of a program, and with arrivals its strip."""
+    has_arrivals, strip = far.load > 0, far.extras["width"]
+    rows = room_for(np.where(has_arrivals, far.extras["rows"], far.n1 + 1), _BAND, overview)
+    width = room_for(np.maximum(np.where(has_arrivals, strip, width_reached(far)), far.n2 + 1), 32, overview)
+    return [rows, np.where(has_arrivals & (far.n2 < strip), strip, width), np.where(has_arrivals, strip, 0)]
+
+
+def _kernel(size: Size, strip: int, tiles: int, solver: Solver) -> Kernel:
+    if strip:
+        return Kernel(gains.steps_by_levels, (size, strip, solver.schedule), most_lanes=1, extras=STRIP)
+    band = _BAND if solver.overview.tuning.has_short_loops else size.rows
+    return Kernel(gains.all_rows_at_once, (size, band, solver.schedule), BatchShape(tiles), extras=STRIP)
+
+
+def _in_lanes(instances: Instances, size: Size, weights: np.ndarray, solver: Solver) -> np.ndarray:
+    kernel = Kernel(
+        gains.state_by_state,
+        (size._replace(rows=ANY_LENGTH), solver.schedule),
+        on_cpu=BatchShape(16 if size.rows <= _BAND else 1, _LANES),
+        same_shape=True,
+        extras=STRIP,
+        scratch=size.width * (ORDER + weights.size),
+        effort=2,
+    )
+    # A tile takes as long as its widest lane.
+    order, _ = sorted_runs(
+        [instances.extras["width"], instances.extras["q1_first"], *instances.machines, *instances.shape]
+    )
+    return by_instance(kernel, instances.take(order), 1, solver, weights)[np.argsort(order)]
+
+
+def _with_steps(instances: Instances, mesh: Mesh) -> Instances:
+    return instances.with_extras(steps=np.full(instances.size, float(mesh.weights.size)))
+
+
+def step(solver: Solver, instances: Instances, mesh: Mesh) -> np.ndarray:
+    """L over [instance, optimum and rule, step]."""
+    overview, steps, is_cpu = solver.overview, mesh.weights.size, solver.overview.tuning.has_short_loops
+    instances, starts = _with_steps(instances, mesh), starts_in_a_lane(overview, _MOST_STARTS)
+    weights = np.pad(
+        mesh.weights, (0, on_ladder(steps, 4, _LEAST_STEPS, _LEAST_STEPS) - steps if is_cpu else 0)
+    )
+    fills_lanes = is_cpu and starts == 1 and overview.per_shape >= 2 * _LANES * overview.asked
+    late, sizes = (
+        np.empty((instances.size, 2, steps + 1)),
+        _sizes(as_far_as_any(instances, overview), overview),
+    )
+    for (has_arrivals, count, rows, width, strip), members in kinds_among(instances, sizes, overview):
+        some, size = instances.take(members), Size(rows, width, count)
+        is_common = steps <= _LEAST_STEPS * (2 if count else 1)  # few systems need more, too few for lanes
+        if fills_lanes and is_common and not has_arrivals and width <= _WIDEST_IN_LANES:
+            found = _in_lanes(some, size, weights, solver)
+        else:
+            kernel = _kernel(size, strip, 16 if rows * width * starts <= _SMALL else 1, solver)
+            kernel = with_gpu_lanes(kernel, 6 * rows * width + 2 * (rows + steps) * starts, overview)
+            found = by_instance(kernel, some, starts, solver, weights, np.zeros(0, int))
+        late[members] = found[..., : steps + 1]
+    return late
+
+
+def record(solver: Solver, corners: Instances, mesh: Mesh) -> np.ndarray:
+    """L over [layer, x1, x2], for the starts of one system. The last of them is the farthest."""
+    far = corners.take(slice(-1, None))
+    (((_, count, rows, width, strip), _),) = kinds_among(far, _sizes(far, solver.overview), solver.overview)
+    kernel = replace(_kernel(Size(rows, width, count), strip, 1, solver), most_lanes=1)
+    members, more = np.arange(corners.size)[None], (mesh.weights[None], np.array([mesh.kept]))
+    return solve_systems(kernel, _with_steps(corners, mesh), members, solver, *more)["layers"][0]

@@ -1,0 +1,44 @@
+"""Batches for the rules' transforms."""
+
+import numpy as np
+
+from ....kernels.common import Instances
+from ....kernels.deadlines import transforms
+from ....kernels.deadlines.common import Size
+from ....kernels.deadlines.transforms import CONTOUR, TERMS, Cut, cut_for
+from ...batching import BatchShape, Kernel, Solver
+from .batches import (
+    ANY_LENGTH,
+    as_far_as_any,
+    by_instance,
+    kinds_among,
+    room_for,
+    starts_in_a_lane,
+    width_reached,
+    with_gpu_lanes,
+)
+
+_MOST_STARTS = 64  # in a lane, since each row reads them all
+_LEAST_WIDTH = 128
+
+
+def transform(solver: Solver, instances: Instances) -> np.ndarray:
+    """F over [instance, rule, term]. On a CPU, the terms fill the vector lanes."""
+    overview, found = solver.overview, np.empty((instances.size, 2, TERMS), complex)
+    far, starts = as_far_as_any(instances, overview), starts_in_a_lane(overview, _MOST_STARTS)
+    rows = ANY_LENGTH if overview.tuning.has_short_loops else room_for(far.n1 + 1, 1, overview)
+    box = rows, room_for(width_reached(far), _LEAST_WIDTH, overview)
+    sizes = [np.where(instances.load > 0, *pair) for pair in zip(cut_for(instances), box, strict=True)]
+    for (has_arrivals, count, *size), members in kinds_among(instances, sizes, overview):
+        if has_arrivals:
+            kernel = Kernel(
+                transforms.transforms_by_levels, (Cut(*size), solver.schedule), most_lanes=1, extras=CONTOUR
+            )
+        else:
+            tiles = BatchShape(_MOST_STARTS // starts if size[1] <= _LEAST_WIDTH else 1)
+            static = Size(size[0], size[1], count), solver.schedule
+            kernel = Kernel(transforms.transforms_by_rows, static, tiles, extras=(*CONTOUR, "width"))
+        kernel = with_gpu_lanes(kernel, 4 * TERMS * (size[1] + starts), overview)
+        pairs = by_instance(kernel, instances.take(members), starts, solver)
+        found.real[members], found.imag[members] = pairs.swapaxes(0, 2).swapaxes(1, 2)
+    return found
