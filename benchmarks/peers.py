@@ -9,7 +9,7 @@ import stormpy
 from scipy import sparse
 
 Solve = Callable[[], float]
-stormpy.developer.set_log_level(stormpy.developer.LogLevel.ERR)  # answers are checked by the caller
+stormpy.developer.set_log_level(stormpy.developer.LogLevel.OFF)  # answers are checked by the caller
 
 
 class Mdp(NamedTuple):

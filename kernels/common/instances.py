@@ -33,6 +33,8 @@ def _taken(column: np.ndarray, positions: Positions) -> np.ndarray:
         or not positions.size
     ):
         return column[positions]
+    if positions.ndim == 1 and positions.size <= column.size:
+        return column[: positions.size]  # far quicker than to broadcast it again
     return np.broadcast_to(column[0], positions.shape)
 
 

@@ -61,8 +61,9 @@ def demand_in_request(instances: Instances, neglected: float) -> Demand:
     demand, members = np.zeros((3, instances.size)), np.flatnonzero(has_future(instances))
     some = simplified(instances).take(members)
     if "deadline" in some.extras:
-        is_sure = some.extras["deadline"] >= SURELY_ON_TIME * time_until(some, 0.1)
-        some = some.with_extras(deadline=np.where(is_sure, 0, some.extras["deadline"]))
+        if (some.extras["deadline"] >= SURELY_ON_TIME * work_of(some).time(some)).any():
+            is_sure = some.extras["deadline"] >= SURELY_ON_TIME * time_until(some, 0.1)
+            some = some.with_extras(deadline=np.where(is_sure, 0, some.extras["deadline"]))
         if "confidence" not in some.extras:
             asks = some.extras["deadline"] > 0
             members, some = members[asks], some.take(asks)

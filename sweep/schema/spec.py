@@ -39,15 +39,15 @@ class Spec:
     using_extras: "Callable[[Collection[str]], Spec] | None" = None
     simulation: Simulation | None = None
 
-    @property
+    @cached_property
     def dims(self) -> tuple[str, ...]:
         return (POINT,) if self.rows else tuple(name for name, values in self.values.items() if values.ndim)
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, ...]:
         return (self.rows,) if self.rows else tuple(self.values[name].size for name in self.dims)
 
-    @property
+    @cached_property
     def count(self) -> int:
         return prod(self.shape)
 
@@ -72,10 +72,10 @@ class Spec:
         """Each parameter's largest value. Together they bound the size of every instance."""
         return {name: values.max() for name, values in self.values.items()}
 
-    @property
+    @cached_property
     def corners(self) -> dict[str, np.ndarray]:
         """Every combination of the parameters' largest and smallest values, as columns. The largest lead."""
-        ends = [np.unique([values.min(), values.max()])[::-1] for values in self.values.values()]
+        ends = [np.unique([x.min(), x.max()])[::-1] if x.ndim else x for x in self.values.values()]
         return dict(zip(self.values, map(np.ravel, np.meshgrid(*ends)), strict=True))
 
     @property

@@ -70,8 +70,10 @@ def steps_needed(sharpness: np.ndarray) -> np.ndarray:
 
 def steps_demand(instances: Instances, sharpness: np.ndarray, time: np.ndarray, neglected: float) -> Demand:
     """`time` matters only with arrivals."""
+    if not (is_needed := ~a_rule_is_best(instances)).any():
+        return Demand(*np.zeros((3, instances.size)))
     states, updates = in_a_step(
         instances, strip_rows(instances, time, 1, neglected), strip_width(instances, 1, neglected)
     )
-    is_needed, steps = ~a_rule_is_best(instances), 1.5 * steps_needed(sharpness)
+    steps = 1.5 * steps_needed(sharpness)
     return Demand(is_needed * states, is_needed * steps, is_needed * steps * updates)

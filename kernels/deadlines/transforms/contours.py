@@ -17,7 +17,7 @@ import numpy as np
 from ...common import EPSILON, Numbers
 
 CONTOUR = "period", "damping", "first_term"  # the extras that say where a kernel finds F
-TERMS = 40  # at a time
+TERMS = 44  # at a time
 EARLIEST, LATEST = 0.54, 1.1
 _AVERAGED = 13
 _WAYS = np.array([comb(_AVERAGED, count) for count in range(_AVERAGED + 1)], float)

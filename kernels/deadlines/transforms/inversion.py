@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common import Instances, distinct
-from ..common import Answers, box_width, crossing, deadlines_of, work_of
+from ..common import Answers, box_width, chance_at_most, crossing, deadlines_of, work_of
 from .contours import EARLIEST, LATEST, TERMS, inverted, rounding
 
 Transform = Callable[[Instances], np.ndarray]  # F over [instance, rule, term], given a contour and a width
@@ -14,7 +14,7 @@ Transform = Callable[[Instances], np.ndarray]  # F over [instance, rule, term], 
 _MOST_BLOCKS = 2**9
 _NOISE = 4  # rounding makes the last terms seem up to so many times its own error
 _MOST_MOVES = 250  # octaves, which span every pair of rates
-_LATE_REST, _TIME_REST = 3e-9, 5e-7  # what further terms may add: to L, and as a share of a confidence's tail
+_LATE_REST, _TIME_REST = 1e-8, 5e-7  # what further terms may add: to L, and as a share of a confidence's tail
 
 
 class _Series(NamedTuple):
@@ -87,8 +87,11 @@ def _at_deadlines(instances: Instances, transform: Transform, neglected: float) 
     period = latest / 2 ** np.floor(np.log2(LATEST * latest / deadline))
     systems, asked = _systems(instances, period, 1.0, neglected)
     asked, rule, time = np.tile(asked, 2), np.repeat([0, 1], instances.size), np.tile(deadline / period, 2)
-    late, error = np.empty((2, asked.size))
-    is_open = np.ones(asked.size, bool)
+    on_time = np.ones(systems.size)  # at most
+    if (short := np.flatnonzero(2 * systems.extras["period"] < work_of(systems).time(systems))).size:
+        on_time[short] = chance_at_most(systems.take(short), LATEST * systems.extras["period"][short])
+    late, error = np.ones(asked.size), on_time[asked]
+    is_open = error > neglected
     for some, series in _ever_longer(systems, asked, rule, is_open, transform):
         late[some], rest, floor = series.at(series.which, time[some])
         error[some], is_open[some] = rest + floor, rest > np.maximum(_LATE_REST, _NOISE * floor)

@@ -35,11 +35,19 @@ def starts_in_a_lane(overview: Overview, most: int) -> int:
     return int(rounded_up(overview.starts / ceil(overview.starts / most), 1))
 
 
+def fills_lanes(overview: Overview, lanes: int) -> bool:
+    """Whether a CPU has that many systems of each shape, with one start each."""
+    return (
+        overview.tuning.has_short_loops
+        and overview.starts == 1
+        and overview.per_shape >= lanes * overview.asked
+    )
+
+
 def as_far_as_any(instances: Instances, overview: Overview) -> Instances:
     """With the sweep's largest start if that is small, so that all of a system's starts get one size."""
-    n1, n2 = overview.largest[2:]
-    is_shared = overview.starts > 1 and max(n1, n2) <= _SMALL_START
-    return instances.starting_at(n1, n2) if is_shared else instances
+    is_shared = overview.starts > 1 and max(overview.largest[2:]) <= _SMALL_START
+    return instances.starting_at(*overview.largest[2:]) if is_shared else instances
 
 
 def width_reached(instances: Instances) -> np.ndarray:

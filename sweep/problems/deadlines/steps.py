@@ -13,6 +13,7 @@ from .batches import (
     ANY_LENGTH,
     as_far_as_any,
     by_instance,
+    fills_lanes,
     kinds_among,
     room_for,
     starts_in_a_lane,
@@ -23,7 +24,7 @@ from .batches import (
 _MOST_STARTS = 1024
 _LEAST_STEPS = 232  # room for three refinements
 _LANES, _BAND = 16, 32  # on a CPU, systems side by side, or else rows
-_WIDEST_IN_LANES = 512
+_LEAST_WIDTH, _WIDEST_IN_LANES = 48, 768
 _SMALL = 2**12  # states or starts, so that many tiles make a batch
 
 
@@ -31,7 +32,9 @@ def _sizes(far: Instances, overview: Overview) -> list[np.ndarray]:
     """The rows and width of a program, and with arrivals its strip."""
     has_arrivals, strip = far.load > 0, far.extras["width"]
     rows = room_for(np.where(has_arrivals, far.extras["rows"], far.n1 + 1), _BAND, overview)
-    width = room_for(np.maximum(np.where(has_arrivals, strip, width_reached(far)), far.n2 + 1), 32, overview)
+    width = room_for(
+        np.maximum(np.where(has_arrivals, strip, width_reached(far)), far.n2 + 1), _LEAST_WIDTH, overview
+    )
     return [rows, np.where(has_arrivals & (far.n2 < strip), strip, width), np.where(has_arrivals, strip, 0)]
 
 
@@ -54,7 +57,7 @@ def _in_lanes(instances: Instances, size: Size, weights: np.ndarray, solver: Sol
     )
     # A tile takes as long as its widest lane.
     order, _ = sorted_runs(
-        [instances.extras["width"], instances.extras["q1_first"], *instances.machines, *instances.shape]
+        [instances.extras["q1_first"], instances.extras["width"], *instances.machines, *instances.shape]
     )
     return by_instance(kernel, instances.take(order), 1, solver, weights)[np.argsort(order)]
 
@@ -70,7 +73,6 @@ def step(solver: Solver, instances: Instances, mesh: Mesh) -> np.ndarray:
     weights = np.pad(
         mesh.weights, (0, on_ladder(steps, 4, _LEAST_STEPS, _LEAST_STEPS) - steps if is_cpu else 0)
     )
-    fills_lanes = is_cpu and starts == 1 and overview.per_shape >= 2 * _LANES * overview.asked
     late, sizes = (
         np.empty((instances.size, 2, steps + 1)),
         _sizes(as_far_as_any(instances, overview), overview),
@@ -78,7 +80,7 @@ def step(solver: Solver, instances: Instances, mesh: Mesh) -> np.ndarray:
     for (has_arrivals, count, rows, width, strip), members in kinds_among(instances, sizes, overview):
         some, size = instances.take(members), Size(rows, width, count)
         is_common = steps <= _LEAST_STEPS * (2 if count else 1)  # few systems need more, too few for lanes
-        if fills_lanes and is_common and not has_arrivals and width <= _WIDEST_IN_LANES:
+        if fills_lanes(overview, 2 * _LANES) and is_common and not has_arrivals and width <= _WIDEST_IN_LANES:
             found = _in_lanes(some, size, weights, solver)
         else:
             kernel = _kernel(size, strip, 16 if rows * width * starts <= _SMALL else 1, solver)

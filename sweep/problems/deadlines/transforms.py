@@ -11,6 +11,7 @@ from .batches import (
     ANY_LENGTH,
     as_far_as_any,
     by_instance,
+    fills_lanes,
     kinds_among,
     room_for,
     starts_in_a_lane,
@@ -23,7 +24,7 @@ _LEAST_WIDTH = 128
 
 
 def transform(solver: Solver, instances: Instances) -> np.ndarray:
-    """F over [instance, rule, term]. On a CPU, the terms fill the vector lanes."""
+    """F over [instance, rule, term]. On a CPU, the terms fill most of the vector lanes."""
     overview, found = solver.overview, np.empty((instances.size, 2, TERMS), complex)
     far, starts = as_far_as_any(instances, overview), starts_in_a_lane(overview, _MOST_STARTS)
     rows = ANY_LENGTH if overview.tuning.has_short_loops else room_for(far.n1 + 1, 1, overview)
@@ -35,9 +36,14 @@ def transform(solver: Solver, instances: Instances) -> np.ndarray:
                 transforms.transforms_by_levels, (Cut(*size), solver.schedule), most_lanes=1, extras=CONTOUR
             )
         else:
-            tiles = BatchShape(_MOST_STARTS // starts if size[1] <= _LEAST_WIDTH else 1)
-            static = Size(size[0], size[1], count), solver.schedule
-            kernel = Kernel(transforms.transforms_by_rows, static, tiles, extras=(*CONTOUR, "width"))
+            lanes = 2 if fills_lanes(overview, _MOST_STARTS) else 1
+            kernel = Kernel(
+                transforms.transforms_by_rows,
+                (Size(size[0], size[1], count), solver.schedule),
+                on_cpu=BatchShape(_MOST_STARTS // starts if size[1] <= _LEAST_WIDTH else 1, lanes),
+                same_shape=lanes > 1,
+                extras=(*CONTOUR, "width"),
+            )
         kernel = with_gpu_lanes(kernel, 4 * TERMS * (size[1] + starts), overview)
         pairs = by_instance(kernel, instances.take(members), starts, solver)
         found.real[members], found.imag[members] = pairs.swapaxes(0, 2).swapaxes(1, 2)
