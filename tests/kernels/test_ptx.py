@@ -15,7 +15,10 @@ UNKNOWN_LOOPS = {
     "arrival box": 1,
     "deadline rule": 1,
     "deadline optimum": 1,
-    "deadline with needs": 1,
+    "transforms": 0,
+    "transforms with arrivals": 3,
+    "implicit steps": 0,
+    "implicit steps with arrivals": 1,
     "needs": 0,
 }
 

@@ -1,6 +1,6 @@
 """From the transform F(s) = ∫ exp(−s·t)·L(t) dt back to L, by Abate and Whitt's Fourier series.
 
-Time is in units of a *period*. With a *damping* A and s_j = A/2 + iπ·j,
+Time is in units of a *horizon*. With a *damping* A and s_j = A/2 + iπ·j,
 
     L(t) + exp(−A)·L(t + 2) + … = exp(A·t/2)·Re[F(s_0)/2 + Σ F(s_j)·z^j],    z = exp(iπ·t)
 
@@ -16,7 +16,7 @@ import numpy as np
 
 from ...common import EPSILON, Numbers
 
-CONTOUR = "period", "damping", "first_term"  # the extras that say where a kernel finds F
+CONTOUR = "horizon", "damping", "first_term"  # the extras that say where a kernel finds F
 TERMS = 44  # at a time
 EARLIEST, LATEST = 0.54, 1.1
 _AVERAGED = 13

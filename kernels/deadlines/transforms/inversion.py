@@ -65,11 +65,11 @@ def _ever_longer(
 
 
 def _systems(
-    instances: Instances, period: np.ndarray, late: np.ndarray | float, neglected: float
+    instances: Instances, horizon: np.ndarray, late: np.ndarray | float, neglected: float
 ) -> tuple[Instances, np.ndarray]:
     """The distinct ones with their contours, where L is near `late`, and which is each instance's."""
-    plain = instances.without(instances.extras).with_extras(period=period)
-    is_delicate = np.broadcast_to(late < 1e-3, period.shape)
+    plain = instances.without(instances.extras).with_extras(horizon=horizon)
+    is_delicate = np.broadcast_to(late < 1e-3, horizon.shape)
     firsts, asked = distinct([*plain.columns, is_delicate])
     systems = plain.take(firsts)
     # Less damping keeps rounding small, where that would be the larger error.
@@ -84,12 +84,12 @@ def _left_out(systems: Instances, neglected: float) -> np.ndarray:
 def _at_deadlines(instances: Instances, transform: Transform, neglected: float) -> np.ndarray:
     """L and its error, over [rule, instance]."""
     deadline, latest = instances.extras["deadline"], instances.extras["latest"]
-    period = latest / 2 ** np.floor(np.log2(LATEST * latest / deadline))
-    systems, asked = _systems(instances, period, 1.0, neglected)
-    asked, rule, time = np.tile(asked, 2), np.repeat([0, 1], instances.size), np.tile(deadline / period, 2)
+    horizon = latest / 2 ** np.floor(np.log2(LATEST * latest / deadline))
+    systems, asked = _systems(instances, horizon, 1.0, neglected)
+    asked, rule, time = np.tile(asked, 2), np.repeat([0, 1], instances.size), np.tile(deadline / horizon, 2)
     on_time = np.ones(systems.size)  # at most
-    if (short := np.flatnonzero(2 * systems.extras["period"] < work_of(systems).time(systems))).size:
-        on_time[short] = chance_at_most(systems.take(short), LATEST * systems.extras["period"][short])
+    if (short := np.flatnonzero(2 * systems.extras["horizon"] < work_of(systems).time(systems))).size:
+        on_time[short] = chance_at_most(systems.take(short), LATEST * systems.extras["horizon"][short])
     late, error = np.ones(asked.size), on_time[asked]
     is_open = error > neglected
     for some, series in _ever_longer(systems, asked, rule, is_open, transform):
@@ -101,7 +101,7 @@ def _at_deadlines(instances: Instances, transform: Transform, neglected: float) 
     return np.reshape([shown, error + np.abs(shown - late)], (2, 2, -1))
 
 
-def _first_periods(instances: Instances) -> np.ndarray:
+def _first_horizons(instances: Instances) -> np.ndarray:
     """From a lognormal makespan with the right mean."""
     confidence = instances.extras["confidence"]
     spread = np.sqrt(np.log1p(work_of(instances).sharpness(instances) ** -2.0))
@@ -110,12 +110,12 @@ def _first_periods(instances: Instances) -> np.ndarray:
     return 2 ** np.ceil(np.log2(guess * instances.mu2 / LATEST)) / instances.mu2
 
 
-def _in_one_period(
-    instances: Instances, rule: np.ndarray, period: np.ndarray, transform: Transform, neglected: float
+def _in_one_horizon(
+    instances: Instances, rule: np.ndarray, horizon: np.ndarray, transform: Transform, neglected: float
 ) -> np.ndarray:
-    """The time in periods, which is 0 or infinite if it is out of reach, and its relative error."""
+    """The time in horizons, which is 0 or infinite if it is out of reach, and its relative error."""
     level = 1 - instances.extras["confidence"]
-    systems, asked = _systems(instances, period, level, neglected)
+    systems, asked = _systems(instances, horizon, level, neglected)
     time, error = np.full((2, instances.size), np.nan)
     is_open, enough = np.ones(instances.size, bool), _TIME_REST * np.minimum(level, 1 - level)
     for some, series in _ever_longer(systems, asked, rule, is_open, transform):
@@ -135,14 +135,14 @@ def _in_one_period(
 
 def _for_confidences(instances: Instances, transform: Transform, neglected: float) -> np.ndarray:
     """The time and its relative error, over [rule, instance]."""
-    rule, period = np.repeat([0, 1], instances.size), np.tile(_first_periods(instances), 2)
+    rule, horizon = np.repeat([0, 1], instances.size), np.tile(_first_horizons(instances), 2)
     instances = instances.take(np.tile(np.arange(instances.size), 2))
     found, some = np.full((2, rule.size), np.nan), np.arange(rule.size)
     for _ in range(_MOST_MOVES):
-        time, error = _in_one_period(instances.take(some), rule[some], period[some], transform, neglected)
+        time, error = _in_one_horizon(instances.take(some), rule[some], horizon[some], transform, neglected)
         moves = (time == 0) | (time == np.inf)
-        found[:, some[~moves]] = (time * period[some])[~moves], error[~moves]
-        period[some] *= np.where(time == 0, 0.5, 2)
+        found[:, some[~moves]] = (time * horizon[some])[~moves], error[~moves]
+        horizon[some] *= np.where(time == 0, 0.5, 2)
         if not (some := some[moves]).size:
             break
     return found.reshape(2, 2, -1)

@@ -44,7 +44,7 @@ _START_BITS = 31
 
 
 class _Chain(NamedTuple):
-    """One system, with its rates in units of the period. The lanes are its values of `s`."""
+    """One system, with its rates in units of the horizon. The lanes are its values of `s`."""
 
     mu1: Array
     mu2: Array
@@ -129,7 +129,7 @@ def _under_q2(chain: _Chain, cut: Cut, schedule: Schedule) -> _Solved:
 
 
 def _q1_rates(chain: _Chain, x2: Index, after_feed: Array, after_trip: Array) -> tuple[Array, Array]:
-    """Within a level and down from it. Above the last place, Q1 is on a *trip*: an M/M/1 busy period."""
+    """Within a level and down from it. Above the last place, Q1 is on a *trip*: an M/M/1 busy horizon."""
     size = len(after_feed)
     x1 = rows_to(size)
     g1, has_rung = jnp.minimum(x1, chain.m), x1 == size - 1
@@ -214,8 +214,8 @@ def _at_starts(solved: _Solved, level: Array, place: Array, schedule: Schedule) 
 
 def transforms_by_levels(tile: Instances, cut: Cut, schedule: Schedule) -> TileResult:
     """`transform` over [rule, real and imaginary, term, start, lane], for one lane."""
-    period, s = tile.extras["period"][0], points_of(tile.extras).reshape(1, 1, TERMS)
-    mu1, mu2, lam = (rate[0] * period for rate in (tile.mu1, tile.mu2, tile.lam))
+    horizon, s = tile.extras["horizon"][0], points_of(tile.extras).reshape(1, 1, TERMS)
+    mu1, mu2, lam = (rate[0] * horizon for rate in (tile.mu1, tile.mu2, tile.lam))
     chain, n1, n2 = (
         _Chain(mu1, mu2, tile.p[0], jnp.full(s.shape, lam), tile.k[0], tile.m[0], s),
         tile.n1[:, 0],

@@ -36,7 +36,7 @@ def _picked(row: Array, x2: Array) -> Array:
 
 
 class _Recursion(NamedTuple):
-    """A tile with its rates in units of the period, and its `points` s as a pair."""
+    """A tile with its rates in units of the horizon, and its `points` s as a pair."""
 
     tile: Instances
     points: Array
@@ -139,8 +139,8 @@ def transforms_by_rows(tile: Instances, size: Size, schedule: Schedule) -> TileR
 
     The lanes share k, and F is 0 from their `width` on.
     """
-    period, last_row, points = tile.extras["period"], tile.n1.max(axis=0), points_of(tile.extras).T
-    tile = tile._replace(mu1=tile.mu1 * period, mu2=tile.mu2 * period)
+    horizon, last_row, points = tile.extras["horizon"], tile.n1.max(axis=0), points_of(tile.extras).T
+    tile = tile._replace(mu1=tile.mu1 * horizon, mu2=tile.mu2 * horizon)
     recursion = _Recursion(tile, jnp.stack([points.real, points.imag]), size, schedule)
     row = jnp.zeros((size.width + 1, *recursion.points.shape))
     if size.candidates:

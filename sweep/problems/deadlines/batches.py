@@ -27,7 +27,7 @@ _SMALL_START = 256
 def room_for(size: np.ndarray, least: int, overview: Overview) -> np.ndarray:
     """Each size is compiled. A CPU's loops stop at what is needed, so it has few, until memory counts."""
     if not overview.tuning.has_short_loops:
-        return rounded_up(size, 2)
+        return np.where(size <= 64, rounded_up(np.maximum(size, least / 2), 1), rounded_up(size, 2))
     return np.where(size <= 16 * least, on_ladder(size, 4, least, least), rounded_up(size, 2))
 
 
@@ -65,11 +65,14 @@ def kinds_among(
     return ((kind[1:], members) for kind, members in groups(columns))
 
 
-def with_gpu_lanes(kernel: Kernel, numbers: int, overview: Overview) -> Kernel:
-    """For lanes that hold so many `numbers`."""
-    # Each refinement serves fewer systems, so a sweep takes many batches, and a short one is little padding.
+def with_gpu_lanes(kernel: Kernel, numbers: int, batches: int, overview: Overview) -> Kernel:
+    """For lanes that hold so many `numbers`.
+
+    It is not known how many systems will need a kernel. If all would fill several `batches`, the last is
+    little padding.
+    """
     systems = overview.tuning.task_size(overview.spec.count) / (overview.asked * overview.starts)
-    most_lanes = rounded_down(min(_GPU_NUMBERS / numbers, systems / 16, kernel.most_lanes))
+    most_lanes = rounded_down(min(_GPU_NUMBERS / numbers, systems / batches, kernel.most_lanes))
     return replace(kernel, lane_bytes=16 * numbers, share=Share(1 / overview.asked), most_lanes=most_lanes)
 
 

@@ -84,7 +84,7 @@ def step(solver: Solver, instances: Instances, mesh: Mesh) -> np.ndarray:
             found = _in_lanes(some, size, weights, solver)
         else:
             kernel = _kernel(size, strip, 16 if rows * width * starts <= _SMALL else 1, solver)
-            kernel = with_gpu_lanes(kernel, 6 * rows * width + 2 * (rows + steps) * starts, overview)
+            kernel = with_gpu_lanes(kernel, 6 * rows * width + 2 * (rows + steps) * starts, 8, overview)
             found = by_instance(kernel, some, starts, solver, weights, np.zeros(0, int))
         late[members] = found[..., : steps + 1]
     return late

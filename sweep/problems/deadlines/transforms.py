@@ -30,6 +30,8 @@ def transform(solver: Solver, instances: Instances) -> np.ndarray:
     rows = ANY_LENGTH if overview.tuning.has_short_loops else room_for(far.n1 + 1, 1, overview)
     box = rows, room_for(width_reached(far), _LEAST_WIDTH, overview)
     sizes = [np.where(instances.load > 0, *pair) for pair in zip(cut_for(instances), box, strict=True)]
+    # Every system needs the first terms for a deadline, and few need more.
+    batches = 8 if "confidence" in overview.questions or instances.extras["first_term"].any() else 1
     for (has_arrivals, count, *size), members in kinds_among(instances, sizes, overview):
         if has_arrivals:
             kernel = Kernel(
@@ -44,7 +46,7 @@ def transform(solver: Solver, instances: Instances) -> np.ndarray:
                 same_shape=lanes > 1,
                 extras=(*CONTOUR, "width"),
             )
-        kernel = with_gpu_lanes(kernel, 4 * TERMS * (size[1] + starts), overview)
+        kernel = with_gpu_lanes(kernel, 4 * TERMS * (size[1] + starts), batches, overview)
         pairs = by_instance(kernel, instances.take(members), starts, solver)
         found.real[members], found.imag[members] = pairs.swapaxes(0, 2).swapaxes(1, 2)
     return found
