@@ -64,6 +64,7 @@ KERNELS = {
     ),
     "deadline rule": against_the_clock(ticks.Policy.Q1),
     "deadline optimum": against_the_clock(ticks.Policy.BEST),
+    "deadline with needs": against_the_clock(ticks.Policy.BEST, candidates=3),
     "transforms": transforming(transforms.transforms_by_rows, Size(8, 16), 64),
     "transforms with needs": transforming(transforms.transforms_by_rows, Size(8, 16, 3), 64),
     "transforms with arrivals": transforming(transforms.transforms_by_levels, transforms.Cut(2, 2), 1),

@@ -14,45 +14,36 @@ _WORTH_COMPARING = 10**8  # updates. Without arrivals, ticks can win only if Q2 
 
 
 def _by_transforms(instances: Instances, neglected: float) -> Demand:
-    work, time = work_of(instances), np.zeros(instances.size)
+    work, window = work_of(instances), instances.n2 + instances.k * instances.n1 + 1.0
     sharpness = work.sharpness(instances)
     if "confidence" not in instances.extras:
         sharpness *= np.minimum(deadlines_of(instances) / (work.time(instances) + 1e-200), 1)
-    if instances.load.any():
-        time = time_needed(instances, neglected)
-    width = np.minimum(
-        box_width(instances, neglected / 10), instances.n2 + instances.k * (instances.n1 * 1.0) + 1
-    )
-    rules, gain = (
-        transforms_demand(instances, width, sharpness, time),
-        steps_demand(instances, sharpness, time, neglected),
-    )
+    time = time_needed(instances, neglected) if instances.load.any() else np.zeros(instances.size)
+    rules = transforms_demand(instances, np.minimum(box_width(instances, neglected), window), sharpness, time)
+    gain = steps_demand(instances, sharpness, time, neglected)
     return Demand(np.maximum(rules.states, gain.states), gain.steps, rules.updates + gain.updates)
 
 
-def _demand_of_few(instances: Instances, neglected: float, prefers_ticks: bool) -> np.ndarray:
+def _demand_of_few(instances: Instances, neglected: float, head_start: float) -> np.ndarray:
     own = _by_transforms(instances, neglected)
     found, has_arrivals = np.array([*own, np.zeros(instances.size)]), instances.load > 0
     if (doubtful := np.flatnonzero(has_arrivals | ~own.fits | (own.updates > _WORTH_COMPARING))).size:
         ticks = box_needed(instances.take(doubtful), neglected).demand
-        in_any_case = (~own.fits | has_arrivals & prefers_ticks)[doubtful]
-        is_better = ticks.fits & (in_any_case | (ticks.updates < own.updates[doubtful]))
+        to_beat = np.where(own.fits, own.updates + np.where(has_arrivals, head_start, 0), np.inf)
+        is_better = ticks.fits & (ticks.updates < to_beat[doubtful])
         found[:, doubtful[is_better]] = np.array([*ticks, np.ones(doubtful.size)])[:, is_better]
     return found
 
 
-def demand_of(
-    instances: Instances, neglected: float, prefers_ticks: bool = False
-) -> tuple[Demand, np.ndarray]:
+def demand_of(instances: Instances, neglected: float, head_start: float = 0) -> tuple[Demand, np.ndarray]:
     """The demand, and which instances go by ticks. They must be simplified, and have a future.
 
-    Ticks serve where they cost less, and on a device that `prefers_ticks` wherever there are arrivals too.
+    Ticks serve where they cost less. With arrivals, they get a `head_start` of so many updates.
     """
     firsts, which = distinct(instances.columns)
     parts = np.array_split(firsts, firsts.size // _AT_ONCE + 1)
-    *demand, by_ticks = np.hstack(
-        [_demand_of_few(instances.take(part), neglected, prefers_ticks) for part in parts]
-    )[:, which]
+    found = np.hstack([_demand_of_few(instances.take(part), neglected, head_start) for part in parts])
+    *demand, by_ticks = found[:, which]
     return Demand(*demand), by_ticks > 0
 
 
@@ -61,7 +52,7 @@ def demand_in_request(instances: Instances, neglected: float) -> Demand:
     demand, members = np.zeros((3, instances.size)), np.flatnonzero(has_future(instances))
     some = simplified(instances).take(members)
     if "deadline" in some.extras:
-        if (some.extras["deadline"] >= SURELY_ON_TIME * work_of(some).time(some)).any():
+        if (some.extras["deadline"] >= SURELY_ON_TIME * work_of(some).time(some)).any():  # a quicker test
             is_sure = some.extras["deadline"] >= SURELY_ON_TIME * time_until(some, 0.1)
             some = some.with_extras(deadline=np.where(is_sure, 0, some.extras["deadline"]))
         if "confidence" not in some.extras:

@@ -15,6 +15,7 @@ UNKNOWN_LOOPS = {
     "arrival box": 1,
     "deadline rule": 1,
     "deadline optimum": 1,
+    "deadline with needs": 1,
     "transforms": 0,
     "transforms with arrivals": 3,
     "implicit steps": 0,

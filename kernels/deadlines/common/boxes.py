@@ -83,15 +83,15 @@ def box_sizes(instances: Instances, time: np.ndarray, chance: float) -> tuple[np
     return rows, np.minimum(np.ceil(width), instances.n2 + instances.k * most_feeds + 1)
 
 
-def box_width(instances: Instances, chance: float) -> np.ndarray:
-    """Without arrivals, a width that is passed with at most that `chance`, or else infinity.
+def box_width(instances: Instances, neglected: float) -> np.ndarray:
+    """Without arrivals, a width that is passed with at most the `neglected` chance, or else infinity.
 
     It is infinite if it would save little, and rounded up so that most starts of one system have the same.
     """
     width, window = np.full(instances.size, np.inf), instances.n2 + instances.k * instances.n1
     if (wide := np.flatnonzero((window >= _WORTH_CUTTING) & (instances.load == 0))).size:
         needed = 1.25 ** np.ceil(
-            np.log(box_sizes(instances.take(wide), np.zeros(1), chance)[1]) / np.log(1.25)
+            np.log(box_sizes(instances.take(wide), np.zeros(1), neglected)[1]) / np.log(1.25)
         )
         width[wide] = np.where(needed < 0.7 * window[wide], np.ceil(needed), np.inf)
     return width

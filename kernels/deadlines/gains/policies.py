@@ -21,14 +21,11 @@ def _strip(instances: Instances, refinement: int, neglected: float, is_whole: bo
     one, horizon = instances.one(), instances.extras["deadline"]
     width = strip_width(instances, refinement, neglected)
     if is_whole and not one.load:
-        width = np.maximum(box_width(instances, neglected / 10), one.n2 + 2 * one.k + 1)
+        width = np.maximum(box_width(instances, neglected), one.n2 + 2 * one.k + 1)
     last_x2 = one.n2 + one.k if is_whole else one.n2 if one.is_unequal else int(width.item()) - 1
-    rows = strip_rows(
-        instances.starting_at(one.n1, min(one.n2, width.item())) if is_whole else instances,
-        horizon,
-        refinement,
-        neglected,
-    )
+    # A map's far corner is much farther than any path needs rows for.
+    start = instances.starting_at(one.n1, min(one.n2, width.item())) if is_whole else instances
+    rows = strip_rows(start, horizon, refinement, neglected)
     corner = instances.without(instances.extras).starting_at(one.n1, last_x2)
     return corner.with_extras(horizon=horizon, rows=rows, width=width, q1_first=np.zeros(1))
 
@@ -62,10 +59,8 @@ def allocations_by_steps(
 
     It is over the `whole` rectangle up to the start, or else over the states that the best policy keeps to.
     """
-    one, strips = (
-        instances.one(),
-        [_strip(instances, refinement, neglected, is_whole) for refinement in (2, 1)],
-    )
+    one = instances.one()
+    strips = [_strip(instances, refinement, neglected, is_whole) for refinement in (2, 1)]
     steps = _coarse_steps(strips[0], count)
     fine, coarse = (
         record(strip.starting_at(0, strip.n2[0]).followed_by(strip), Mesh.in_layers(count, halves * steps))
@@ -78,5 +73,5 @@ def allocations_by_steps(
         noise = neglected * is_cut + 64 * EPSILON * np.abs(pair[0][:rows, :width]) * np.sqrt(number * steps)
         g1 = best_allocations(*pair, one, served, noise)
         if not (is_whole or one.is_unequal):
-            g1[:, width - one.k :] = 0
+            g1[:, width - one.k :] = 0  # at the strip's edge, and so beyond it, Q2 goes first
         yield g1

@@ -59,11 +59,11 @@ def _ever_finer(
     instances: Instances, is_open: np.ndarray, step: Step, neglected: float
 ) -> Iterator[tuple[np.ndarray, np.ndarray, _Pair]]:
     """The instances that are still open, their traces, and those at the latest two lengths of step."""
-    firsts, asked = distinct(instances.columns)
+    firsts, system_of = distinct(instances.columns)
     systems, coarse, kept = instances.take(firsts), None, np.arange(firsts.size)
     counts = step_counts(bool(instances.load.any()))
     for refinement, steps in enumerate(counts):
-        is_needed = np.bincount(asked[is_open], minlength=systems.size) > 0
+        is_needed = np.bincount(system_of[is_open], minlength=systems.size) > 0
         if not is_needed.any():
             return
         some = systems.take(np.flatnonzero(is_needed))
@@ -76,7 +76,7 @@ def _ever_finer(
             & (steps <= _PATIENCE * steps_needed(work_of(some).sharpness(some)))
         )
         is_needed[is_needed] = fits
-        is_open &= is_needed[asked]
+        is_open &= is_needed[system_of]
         if not fits.any():
             return
         some = some.with_extras(rows=rows, width=width).take(np.flatnonzero(fits))
@@ -85,7 +85,7 @@ def _ever_finer(
         gain, questions = late[:, 1] - late[:, 0], np.flatnonzero(is_open)
         if coarse is not None:
             apart = _disagreement(gain, coarse[is_needed[kept]], steps, counts[refinement - 1])
-            yield questions, (np.cumsum(is_needed) - 1)[asked[questions]], _Pair(late, apart, steps)
+            yield questions, (np.cumsum(is_needed) - 1)[system_of[questions]], _Pair(late, apart, steps)
         coarse, kept = gain, np.flatnonzero(is_needed)
 
 

@@ -31,7 +31,7 @@ def strip_width(instances: Instances, refinement: int, neglected: float) -> np.n
     )
     width = np.clip(first + unit * refinement, own, last)
     if instances.is_unequal.any():
-        return np.where(instances.is_unequal, box_width(instances, neglected / 10), width)
+        return np.where(instances.is_unequal, box_width(instances, neglected), width)
     return width
 
 
@@ -52,7 +52,10 @@ def strip_rows(instances: Instances, horizon: np.ndarray, refinement: int, negle
 
 
 def in_a_step(instances: Instances, rows: np.ndarray, width: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The states that are held, and the updates of one step. With arrivals, each row inverts a matrix."""
+    """The states that are held, and the updates of one step.
+
+    With arrivals, each row inverts a matrix. The factors are fitted to timings.
+    """
     k, _, n1, n2 = instances.shape
     within = np.minimum(width, n2 + k * (n1 * 1.0) + 1)
     effort = np.where(instances.is_unequal, candidate_count(instances.machines) / 2, 1)

@@ -27,7 +27,10 @@ def cut_for(instances: Instances) -> list[np.ndarray]:
 def transforms_demand(
     instances: Instances, width: np.ndarray, sharpness: np.ndarray, time: np.ndarray
 ) -> Demand:
-    """`width` is the window's or the box's, and `time` matters only with arrivals."""
+    """`width` is the window's or the box's, and `time` matters only with arrivals.
+
+    An update is then about one complex product, and the factors are fitted to timings.
+    """
     k, m, n1, _ = instances.shape
     cells = np.where(
         instances.is_unequal,

@@ -42,22 +42,22 @@ def _events(instances: Instances) -> np.ndarray:
 
 
 def _ever_longer(
-    systems: Instances, asked: np.ndarray, rule: np.ndarray, is_open: np.ndarray, transform: Transform
+    systems: Instances, system_of: np.ndarray, rule: np.ndarray, is_open: np.ndarray, transform: Transform
 ) -> Iterator[tuple[np.ndarray, _Series]]:
     """The questions that are still open, and their series with twice the terms each time.
 
-    Each question is about one of `systems`, which it has `asked`, and one `rule`.
+    Each question is about one `rule`, and `system_of` gives its place in `systems`.
     """
     terms, kept, blocks = np.empty((systems.size, 2, 0), complex), np.arange(systems.size), 0
     while blocks < _MOST_BLOCKS and (questions := np.flatnonzero(is_open)).size:
-        is_needed = np.bincount(asked[questions], minlength=systems.size) > 0
+        is_needed = np.bincount(system_of[questions], minlength=systems.size) > 0
         terms, kept = terms[is_needed[kept]], np.flatnonzero(is_needed)
         new = np.arange(blocks, blocks := max(2 * blocks, 1))
         firsts = np.tile(new * float(TERMS), kept.size)
         found = transform(systems.take(np.repeat(kept, new.size)).with_extras(first_term=firsts))
         terms = np.concatenate([terms, *found.reshape(kept.size, new.size, 2, TERMS).swapaxes(0, 1)], axis=2)
         some, place = systems.take(np.repeat(kept, 2)), np.cumsum(is_needed) - 1
-        which = 2 * place[asked[questions]] + rule[questions]
+        which = 2 * place[system_of[questions]] + rule[questions]
         yield (
             questions,
             _Series(terms.reshape(2 * kept.size, -1), some.extras["damping"], _events(some), which),
@@ -70,32 +70,36 @@ def _systems(
     """The distinct ones with their contours, where L is near `late`, and which is each instance's."""
     plain = instances.without(instances.extras).with_extras(horizon=horizon)
     is_delicate = np.broadcast_to(late < 1e-3, horizon.shape)
-    firsts, asked = distinct([*plain.columns, is_delicate])
+    firsts, system_of = distinct([*plain.columns, is_delicate])
     systems = plain.take(firsts)
     # Less damping keeps rounding small, where that would be the larger error.
     damping = np.where(is_delicate[firsts], 14.5, np.where(_events(systems) > 2000, 18.0, 22.0))
-    return systems.with_extras(damping=damping, width=box_width(systems, neglected / 10)), asked
+    return systems.with_extras(damping=damping, width=box_width(systems, neglected)), system_of
 
 
 def _left_out(systems: Instances, neglected: float) -> np.ndarray:
-    return np.where(np.isfinite(systems.extras["width"]), neglected / 10, 0)
+    return np.where(np.isfinite(systems.extras["width"]), neglected, 0)
 
 
 def _at_deadlines(instances: Instances, transform: Transform, neglected: float) -> np.ndarray:
     """L and its error, over [rule, instance]."""
     deadline, latest = instances.extras["deadline"], instances.extras["latest"]
     horizon = latest / 2 ** np.floor(np.log2(LATEST * latest / deadline))
-    systems, asked = _systems(instances, horizon, 1.0, neglected)
-    asked, rule, time = np.tile(asked, 2), np.repeat([0, 1], instances.size), np.tile(deadline / horizon, 2)
+    systems, system_of = _systems(instances, horizon, 1.0, neglected)
+    system_of, rule, time = (
+        np.tile(system_of, 2),
+        np.repeat([0, 1], instances.size),
+        np.tile(deadline / horizon, 2),
+    )
     on_time = np.ones(systems.size)  # at most
     if (short := np.flatnonzero(2 * systems.extras["horizon"] < work_of(systems).time(systems))).size:
         on_time[short] = chance_at_most(systems.take(short), LATEST * systems.extras["horizon"][short])
-    late, error = np.ones(asked.size), on_time[asked]
+    late, error = np.ones(system_of.size), on_time[system_of]
     is_open = error > neglected
-    for some, series in _ever_longer(systems, asked, rule, is_open, transform):
+    for some, series in _ever_longer(systems, system_of, rule, is_open, transform):
         late[some], rest, floor = series.at(series.which, time[some])
         error[some], is_open[some] = rest + floor, rest > np.maximum(_LATE_REST, _NOISE * floor)
-    error += _left_out(systems, neglected)[asked]
+    error += _left_out(systems, neglected)[system_of]
     # What cannot be told from a certainty is shown as one.
     shown = np.select([late <= error, late >= 1 - error], [0, 1], late)
     return np.reshape([shown, error + np.abs(shown - late)], (2, 2, -1))
@@ -115,10 +119,10 @@ def _in_one_horizon(
 ) -> np.ndarray:
     """The time in horizons, which is 0 or infinite if it is out of reach, and its relative error."""
     level = 1 - instances.extras["confidence"]
-    systems, asked = _systems(instances, horizon, level, neglected)
+    systems, system_of = _systems(instances, horizon, level, neglected)
     time, error = np.full((2, instances.size), np.nan)
     is_open, enough = np.ones(instances.size, bool), _TIME_REST * np.minimum(level, 1 - level)
-    for some, series in _ever_longer(systems, asked, rule, is_open, transform):
+    for some, series in _ever_longer(systems, system_of, rule, is_open, transform):
         early, late = (series.at(series.which, np.full(some.size, end)) for end in (EARLIEST, LATEST))
         time[some] = np.select(
             [early[0] + early[1] < level[some], late[0] - late[1] > level[some]], [0, np.inf], np.nan
@@ -129,7 +133,7 @@ def _in_one_horizon(
         found, slope = crossing(series.late, which, level[some], np.full(some.size, LATEST), EARLIEST)
         _, rest, floor = series.at(which, found)
         time[some], is_open[some] = found, rest > np.maximum(enough[some], _NOISE * floor)
-        error[some] = 1e-10 + 1.1 * (rest + floor + _left_out(systems, neglected)[asked[some]]) / slope
+        error[some] = 1e-10 + 1.1 * (rest + floor + _left_out(systems, neglected)[system_of[some]]) / slope
     return np.array([time, error])
 
 

@@ -15,7 +15,7 @@ from ...batching import Overview, Solver
 from ...devices import local_devices
 from ...schema import TIMED, Spec, instances_of
 from .boxes import boxes_for
-from .methods import neglected_in
+from .methods import head_start, neglected_in
 from .steps import record
 from .ticks import by_box, integrator_of
 
@@ -52,16 +52,15 @@ def _goes_by_steps(spec: Spec, count: int, is_whole: bool) -> bool:
     """Whether the policy by time left comes from implicit steps, and not from ticks."""
     one, neglected = _instance(spec), neglected_in(spec.values)
     steps, ticks = map_demand(one, count, is_whole, neglected), box_needed(one, neglected).demand
-    return bool(steps.fits & ((one.load == 0) | ~ticks.fits | (steps.updates < ticks.updates)))
+    costs_less = steps.updates + head_start(Overview(spec)) < ticks.updates
+    return bool(steps.fits & ((one.load == 0) | ~ticks.fits | costs_less))
 
 
 def most_times_left(spec: Spec, entries: int, counts: list[int]) -> int:
     """The largest of some `counts` of layers whose policy has at most so many `entries`, or else the last."""
     states = box_needed(_instance(spec), neglected_in(spec.values)).demand.states.item()
-    return next(
-        (count for count in counts if _goes_by_steps(spec, count, False) or states * count <= entries),
-        counts[-1],
-    )
+    fitting = (count for count in counts if _goes_by_steps(spec, count, False) or states * count <= entries)
+    return next(fitting, counts[-1])
 
 
 def choice_can_matter(spec: Spec) -> bool:

@@ -9,6 +9,7 @@ from ...batching import Overview
 from ...schema import TIMED, Values
 
 _UPDATE_SECONDS, _STEP_SECONDS, _OWN_SECONDS = 3e-9, 2e-7, 2e-6
+_WORTH_COMPILING = 10**8  # updates
 
 
 def neglected_in(values: Values) -> float:
@@ -35,9 +36,18 @@ def with_latest(instances: Instances, overview: Overview) -> Instances:
     return instances.with_extras(latest=latest)
 
 
+def head_start(overview: Overview) -> float:
+    """The updates that ticks may cost beyond the other methods, for an instance with arrivals.
+
+    They compile sooner. On a GPU they also launch far fewer kernels, so they are always preferred there.
+    """
+    systems = overview.spec.count / (overview.asked * overview.starts)
+    return _WORTH_COMPILING / systems if overview.tuning.has_short_loops else np.inf
+
+
 def choose_methods(instances: Instances, overview: Overview) -> tuple[Demand, np.ndarray]:
-    """What each asks, and which go by ticks. With arrivals, a GPU launches far fewer kernels for those."""
-    settings = neglected_in(overview.spec.values), not overview.tuning.has_short_loops
+    """What each asks, and which go by ticks."""
+    settings = neglected_in(overview.spec.values), head_start(overview)
     demand, by_ticks = demand_of(as_largest(instances, overview), *settings)
     if (alone := np.flatnonzero(~demand.fits)).size:
         own, by_ticks[alone] = demand_of(instances.take(alone), *settings)

@@ -64,16 +64,12 @@ def chance_under_q2(instances: Instances, solver: Solver) -> np.ndarray:
     """`on_time_q2` alone, which costs little, for stable instances. NaN if past a limit."""
     instances, chance = simplified(instances), np.full(instances.size, np.nan)
     transformed, ticked = _positions(instances, solver)
-    some, neglected = (
-        with_latest(instances.take(transformed), solver.overview),
-        neglected_in(solver.overview.spec.values),
-    )
-    _, q2 = under_rules(some, partial(transform, solver), neglected)
+    some = with_latest(instances.take(transformed), solver.overview)
+    _, q2 = under_rules(some, partial(transform, solver), neglected_in(solver.overview.spec.values))
     chance[transformed] = np.where(some.extras["deadline"] > 0, 1 - q2.late, some.n1 + some.n2 == 0)
     for _, narrow, group in by_box(instances.take(ticked), solver) if ticked.size else ():
-        chance[ticked[group]] = (
-            1 - under_rule(instances.take(ticked[group]), narrow, Policy.Q2, integrator_of(solver)).late
-        )
+        q2 = under_rule(instances.take(ticked[group]), narrow, Policy.Q2, integrator_of(solver))
+        chance[ticked[group]] = 1 - q2.late
     return chance
 
 

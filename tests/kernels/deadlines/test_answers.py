@@ -55,6 +55,12 @@ def test_arrivals_against_the_oracles(each_method):
     assert_chances_right(found)
 
 
+@pytest.mark.parametrize("each_method", ["ticks"], indirect=True)
+def test_ticks_without_arrivals(each_method):
+    """They serve a very long Q2."""
+    assert_chances_right(run(**SYSTEM | {"m": 5}, need2=[1, 2], deadline=4))
+
+
 @pytest.mark.parametrize("each_method", ["transforms"], indirect=True)
 def test_arrivals_from_beyond_the_cut_and_the_strip(each_method):
     table = pd.DataFrame(

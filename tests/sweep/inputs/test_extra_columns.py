@@ -58,9 +58,9 @@ def test_other_columns_stay_labels_and_say_why(header, cells, why, capsys, tmp_p
 
 
 def test_a_column_past_the_limits_stays_a_label(capsys):
-    found = sweep_of(mu1=[2, 1e8], deadline=[3, 3])
+    found = sweep_of(n1=[2, 4000], n2=[2, 4000], deadline=[3, 3])
     assert (list(found), found["deadline"].values.tolist()) == (RELEASED, ["3", "3"])
-    assert "too far apart" in capsys.readouterr().err
+    assert "past the limit" in capsys.readouterr().err
 
 
 def test_two_such_columns_are_both_labels():

@@ -35,6 +35,16 @@ def test_the_best_action_by_time_left(one, place):
         assert g1[x1, x2] == expected or (g1[x1, x2] == -1 and abs(for_q1) < 1e-6)
 
 
+def test_the_best_action_with_arrivals_by_both_methods(monkeypatch):
+    found = []
+    for by_steps in (True, False):
+        monkeypatch.setattr("makespan.sweep.problems.deadlines.maps._goes_by_steps", lambda *_, x=by_steps: x)
+        found.append(solve(**SYSTEM, lam=0.4, deadline=4)["g1_by_time"].values)
+    is_resolved = np.minimum(*found) >= 0
+    assert is_resolved.mean() > 0.75 and set(found[0][:, 2, 3]) == {1, 2}
+    np.testing.assert_array_equal(*(g1[is_resolved] for g1 in found))
+
+
 def test_the_action_changes_with_the_time_left(one):
     assert one["time_left"][-1] == 6
     assert one["g1_by_time"].sel(x1=2, x2=3).values[[0, -1]].tolist() == [1, 2]
