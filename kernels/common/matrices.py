@@ -63,6 +63,8 @@ def _product_by_lane(left: Array, right: Array) -> Array:
 def product(left: Array, right: Array) -> Array:
     if left.shape[-1] == right.shape[-1] == 1:  # large matrices come one at a time, and suit the library
         return (left[..., 0] @ right[..., 0])[..., None]
+    if jnp.iscomplexobj(left):  # XLA would not vectorise the written sum either, and compiles this sooner
+        return (left[:, :, None] * right[None]).sum(axis=1)
     return _product_by_lane(left, right)
 
 

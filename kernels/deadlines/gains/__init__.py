@@ -10,6 +10,6 @@ if TYPE_CHECKING:
     from .policies import Record, allocations_by_steps, map_demand
     from .refinement import Step, at_best
     from .rows import all_rows_at_once, state_by_state
-    from .strips import STRIP, steps_demand
+    from .strips import BLOCK_UNIT, STRIP, steps_demand
 else:
     __getattr__, __dir__ = lazy_exports(__name__)

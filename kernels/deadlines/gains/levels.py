@@ -133,36 +133,55 @@ class _Step(NamedTuple):
         return lax.fori_loop(strip, self.schedule.bound(tile.n2 + 1, late.shape[1]), next_column, late)
 
 
+class _Progress(NamedTuple):
+    """L at the last steps, the policy, whether that has ever left the rule, and what is kept of L."""
+
+    earlier: list[Array]
+    q1_first: Array
+    has_left: Array
+    record: Array
+
+
 def steps_by_levels(
     tile: Instances, weights: Array, kept: Array, size: Size, strip: int, schedule: Schedule
 ) -> TileResult:
-    """`late` over [optimum and rule, step, start, lane], for one lane whose `width` is `strip`.
+    """`late` over [optimum and rule, step, start, lane], for one lane whose `width` is up to `strip`.
 
     If any steps are `kept`, it gives instead the optimum's `layers` at those, over [layer, x1, x2, lane].
     """
     at_first = jnp.ones((size.rows, size.width)).at[0, 0].set(0)
+    rule = jnp.broadcast_to(tile.extras["q1_first"] > 0, (size.rows, strip))
 
-    def follow(may_choose: Array) -> Array:
-        def next_step(
-            number: Array, carry: tuple[list[Array], Array, Array]
-        ) -> tuple[list[Array], Array, Array]:
-            earlier, q1_first, record = carry
-            known = known_part(earlier)
+    def follow(is_needed: Array, may_choose: Array) -> tuple[Array, Array]:
+        """Whether the policy ever left the rule, and the record."""
+
+        def next_step(number: Array, last: _Progress) -> _Progress:
+            known = known_part(last.earlier)
             step = _Step(tile, at(weights, number) * tile.extras["horizon"], known[:, :strip], schedule)
-            late, q1_first = step.improved(q1_first, may_choose)
+            late, q1_first = step.improved(last.q1_first, may_choose)
             late = step.beyond_strip(late, known) if size.width > strip else late
             if kept.size:  # each step overwrites the next layer, until that one is due
-                return [late, *earlier[:-1]], q1_first, put(record, (kept <= number).sum(), late)
-            return (
-                [late, *earlier[:-1]],
-                q1_first,
-                put(record, number + 1, late[tile.n1[:, 0], tile.n2[:, 0]]),
+                record = put(last.record, (kept <= number).sum(), late)
+            else:
+                record = put(last.record, number + 1, late[tile.n1[:, 0], tile.n2[:, 0]])
+            return _Progress(
+                [late, *last.earlier[:-1]], q1_first, last.has_left | (q1_first != rule).any(), record
             )
 
         record = jnp.ones((len(kept), *at_first.shape) if kept.size else (len(weights) + 1, len(tile.n1)))
-        first = [at_first] * ORDER, jnp.broadcast_to(tile.extras["q1_first"] > 0, (size.rows, strip)), record
-        return lax.fori_loop(0, schedule.bound(tile.extras["steps"], len(weights)), next_step, first)[2]
+        steps = schedule.bound(tile.extras["steps"] * is_needed, len(weights))
+        end = lax.fori_loop(
+            0, steps, next_step, _Progress([at_first] * ORDER, rule, jnp.asarray(False), record)
+        )
+        return end.has_left, end.record
 
     if kept.size:
-        return TileResult({}, {"layers": follow(jnp.asarray(True))[..., None]})
-    return TileResult({"late": lax.map(follow, jnp.array([True, False]))[..., None]})
+        return TileResult({}, {"layers": follow(jnp.asarray(True), jnp.asarray(True))[1][..., None]})
+
+    def optimum_then_rule(has_left: Array, is_optimum: Array) -> tuple[Array, Array]:
+        """If the optimum never left the rule, they are the same."""
+        leaves, record = follow(is_optimum | has_left, is_optimum)
+        return has_left | leaves, record
+
+    has_left, late = lax.scan(optimum_then_rule, jnp.asarray(False), jnp.array([True, False]))
+    return TileResult({"late": jnp.where(has_left, late, late[:1])[..., None]})

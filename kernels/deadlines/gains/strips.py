@@ -14,7 +14,7 @@ from ..common import Demand, a_rule_is_best, box_sizes, box_width, work_of
 STRIP = "horizon", "steps", "rows", "width", "q1_first"  # the extras that the kernels read
 # By refinement, without and with arrivals: the states are too few with a chance of about exp(−rarity).
 _RARITIES = np.array([[7.5, 5], [9, 9], [10.5, 12], [12.5, 14], [14, 14]])
-_UNIT = 8  # of a width with arrivals, where each is compiled
+BLOCK_UNIT = 8  # of a width with arrivals, where each is compiled
 
 
 def _rarity(instances: Instances, refinement: int) -> np.ndarray:
@@ -24,7 +24,10 @@ def _rarity(instances: Instances, refinement: int) -> np.ndarray:
 def strip_width(instances: Instances, refinement: int, neglected: float) -> np.ndarray:
     """With unequal needs there is no strip, and this is the box's width."""
     rho = np.where(instances.rho > 1, instances.rho, 3)  # a slower Q1 is seen to go first everywhere
-    per_job, unit = np.log1p(rho / np.maximum(instances.m - 1, 1)), np.where(instances.load > 0, _UNIT, 1)
+    per_job, unit = (
+        np.log1p(rho / np.maximum(instances.m - 1, 1)),
+        np.where(instances.load > 0, BLOCK_UNIT, 1),
+    )
     first, own, last = (
         unit * np.ceil((instances.m + instances.k + 1 + _rarity(instances, number) / per_job) / unit)
         for number in (0, refinement, -1)

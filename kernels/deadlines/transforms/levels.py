@@ -193,20 +193,20 @@ def _at_starts(solved: _Solved, level: Array, place: Array, schedule: Schedule) 
     """Over [start, lane]."""
     top, last = len(solved.table) - 1, solved.table.shape[1] - 2
 
-    def applied(matrix: Array, times: Array, borders: Array) -> Array:
+    def applied(borders: Array, step: tuple[Array, Array]) -> tuple[Array, None]:
+        matrix, times = step
+
         def take_bit(bit: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
             matrix, borders = carry
-            return product(matrix, matrix), jnp.where(
-                (times >> bit & 1 == 1)[:, None], product(matrix, borders), borders
-            )
+            is_taken = (times >> bit & 1 == 1)[:, None]
+            return product(matrix, matrix), jnp.where(is_taken, product(matrix, borders), borders)
 
-        return lax.fori_loop(
-            0, schedule.bound(64 - lax.clz(times), _START_BITS), take_bit, (matrix, borders)
-        )[1]
+        bits = schedule.bound(64 - lax.clz(times), _START_BITS)
+        return lax.fori_loop(0, bits, take_bit, (matrix, borders))[1], None
 
+    beyond = jnp.maximum(jnp.stack([place - last, level - top]), 0)
     borders = jnp.repeat(_border(solved.table, top + 1), level.size, axis=1)
-    borders = applied(solved.trip, jnp.maximum(place - last, 0), borders)
-    borders = applied(solved.shift, jnp.maximum(level - top, 0), borders)
+    borders, _ = lax.scan(applied, borders, (jnp.stack([solved.trip, solved.shift]), beyond))
     level, place = jnp.minimum(level, top), jnp.minimum(place, last)
     on_border = borders[jnp.where(level == top, top + place, level), jnp.arange(level.size)]
     return jnp.where(((level == top) | (place == last))[:, None], on_border, solved.table[level, place, 0])

@@ -7,8 +7,8 @@ import numpy as np
 from ....kernels.common import Instances, sorted_runs
 from ....kernels.deadlines import gains
 from ....kernels.deadlines.common import Size
-from ....kernels.deadlines.gains import ORDER, STRIP, Mesh
-from ...batching import BatchShape, Kernel, Overview, Solver, on_ladder, solve_systems
+from ....kernels.deadlines.gains import BLOCK_UNIT, ORDER, STRIP, Mesh
+from ...batching import BatchShape, Kernel, Overview, Solver, on_ladder, rounded_up, solve_systems
 from .batches import (
     ANY_LENGTH,
     as_far_as_any,
@@ -25,17 +25,21 @@ _MOST_STARTS = 1024
 _LEAST_STEPS = 232  # room for three refinements
 _LANES, _BAND = 16, 32  # on a CPU, systems side by side, or else rows
 _LEAST_WIDTH, _WIDEST_IN_LANES = 48, 768
+_LEAST_LEVELS = 256  # rows, with arrivals
 _SMALL = 2**12  # states or starts, so that many tiles make a batch
 
 
 def _sizes(far: Instances, overview: Overview) -> list[np.ndarray]:
     """The rows and width of a program, and with arrivals its strip."""
-    has_arrivals, strip = far.load > 0, far.extras["width"]
-    rows = room_for(np.where(has_arrivals, far.extras["rows"], far.n1 + 1), _BAND, overview)
-    width = room_for(
-        np.maximum(np.where(has_arrivals, strip, width_reached(far)), far.n2 + 1), _LEAST_WIDTH, overview
+    has_arrivals, width = far.load > 0, far.extras["width"]
+    strip = BLOCK_UNIT * np.ceil(np.where(has_arrivals, width, 0) / BLOCK_UNIT)
+    rows = np.where(
+        has_arrivals,
+        rounded_up(np.maximum(far.extras["rows"], _LEAST_LEVELS), 1),
+        room_for(far.n1 + 1, _BAND, overview),
     )
-    return [rows, np.where(has_arrivals & (far.n2 < strip), strip, width), np.where(has_arrivals, strip, 0)]
+    reached = np.maximum(np.where(has_arrivals, strip, width_reached(far)), far.n2 + 1)
+    return [rows, np.where(far.n2 < strip, strip, room_for(reached, _LEAST_WIDTH, overview)), strip]
 
 
 def _kernel(size: Size, strip: int, tiles: int, solver: Solver) -> Kernel:
@@ -62,6 +66,11 @@ def _in_lanes(instances: Instances, size: Size, weights: np.ndarray, solver: Sol
     return by_instance(kernel, instances.take(order), 1, solver, weights)[np.argsort(order)]
 
 
+def _padded(mesh: Mesh, least: int) -> np.ndarray:
+    """The weights, with room for more steps, so that several meshes share a program."""
+    return np.pad(mesh.weights, (0, on_ladder(mesh.weights.size, 4, least, least) - mesh.weights.size))
+
+
 def _with_steps(instances: Instances, mesh: Mesh) -> Instances:
     return instances.with_extras(steps=np.full(instances.size, float(mesh.weights.size)))
 
@@ -70,9 +79,7 @@ def step(solver: Solver, instances: Instances, mesh: Mesh) -> np.ndarray:
     """L over [instance, optimum and rule, step]."""
     overview, steps, is_cpu = solver.overview, mesh.weights.size, solver.overview.tuning.has_short_loops
     instances, starts = _with_steps(instances, mesh), starts_in_a_lane(overview, _MOST_STARTS)
-    weights = np.pad(
-        mesh.weights, (0, on_ladder(steps, 4, _LEAST_STEPS, _LEAST_STEPS) - steps if is_cpu else 0)
-    )
+    weights = _padded(mesh, _LEAST_STEPS) if is_cpu else mesh.weights
     late, sizes = (
         np.empty((instances.size, 2, steps + 1)),
         _sizes(as_far_as_any(instances, overview), overview),
@@ -95,5 +102,8 @@ def record(solver: Solver, corners: Instances, mesh: Mesh) -> np.ndarray:
     far = corners.take(slice(-1, None))
     (((_, count, rows, width, strip), _),) = kinds_among(far, _sizes(far, solver.overview), solver.overview)
     kernel = replace(_kernel(Size(rows, width, count), strip, 1, solver), most_lanes=1)
-    members, more = np.arange(corners.size)[None], (mesh.weights[None], np.array([mesh.kept]))
+    members, more = (
+        np.arange(corners.size)[None],
+        (_padded(mesh, 8 * _LEAST_STEPS)[None], np.array([mesh.kept])),
+    )
     return solve_systems(kernel, _with_steps(corners, mesh), members, solver, *more)["layers"][0]

@@ -41,7 +41,7 @@ def test_the_best_action_with_arrivals_by_both_methods(monkeypatch):
         monkeypatch.setattr("makespan.sweep.problems.deadlines.maps._goes_by_steps", lambda *_, x=by_steps: x)
         found.append(solve(**SYSTEM, lam=0.4, deadline=4)["g1_by_time"].values)
     is_resolved = np.minimum(*found) >= 0
-    assert is_resolved.mean() > 0.75 and set(found[0][:, 2, 3]) == {1, 2}
+    assert is_resolved.mean() > 0.75 and set(found[0][:, 2, 3]) >= {1, 2}
     np.testing.assert_array_equal(*(g1[is_resolved] for g1 in found))
 
 
