@@ -119,8 +119,9 @@ def _drawn(kind: str, count: int, random: np.random.Generator) -> pd.DataFrame:
 def _true_over_claimed(row: tuple) -> tuple[float, float]:
     """The worst of the three policies: its error, and that as a share of the claimed one."""
     lam = row.load * row.m / (1 / row.mu1 + row.p * row.k)
-    errors, claimed = [], row.on_time_error if hasattr(row, "deadline") else row.finish_by_error
-    care = 6 if claimed < 3e-8 and row.n2 < 100 else 1  # so that this method's own error stays far below
+    claimed, accuracy = (row.on_time_error, 1e-6) if hasattr(row, "deadline") else (row.finish_by_error, 1e-5)
+    # Where the claim is small, this method's own error must be smaller still.
+    errors, care = [], 6 if claimed < accuracy / 50 and row.n2 < 100 else 1
     for served, suffix in zip(_choices(row), ("", "_q1", "_q2"), strict=True):
         late_at = partial(_late, (row.mu1, row.p, lam), row.k, row.m, served, (row.n1, row.n2), care)
         if hasattr(row, "deadline"):

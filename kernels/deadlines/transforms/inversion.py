@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common import Instances, distinct
+from ...common import EPSILON, Instances, distinct
 from ..common import Answers, box_width, chance_at_most, crossing, deadlines_of, work_of
 from .contours import EARLIEST, LATEST, TERMS, inverted, rounding
 
@@ -94,7 +94,7 @@ def _at_deadlines(instances: Instances, transform: Transform, neglected: float) 
     on_time = np.ones(systems.size)  # at most
     if (short := np.flatnonzero(2 * systems.extras["horizon"] < work_of(systems).time(systems))).size:
         on_time[short] = chance_at_most(systems.take(short), LATEST * systems.extras["horizon"][short])
-    late, error = np.ones(system_of.size), on_time[system_of]
+    late, error = np.ones(system_of.size), on_time[system_of] + EPSILON
     is_open = error > neglected
     for some, series in _ever_longer(systems, system_of, rule, is_open, transform):
         late[some], rest, floor = series.at(series.which, time[some])
