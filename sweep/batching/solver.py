@@ -72,7 +72,7 @@ class Solver:
         import jax
 
         shapes, tuning = (x.shape for x in jax.tree.leaves(batch.arguments)), self.overview.tuning
-        key = self.device, (kernel.function, kernel.static, kernel.scratch, tuning, *shapes)
+        key = self.device, (kernel.function, kernel.static, kernel.scratch, kernel.effort, tuning, *shapes)
         with jax.enable_x64(True):
             if key not in _programs:
                 with _compiling, meanwhile("compiling"):

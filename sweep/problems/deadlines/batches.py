@@ -44,6 +44,11 @@ def fills_lanes(overview: Overview, lanes: int) -> bool:
     )
 
 
+def is_one_system(overview: Overview) -> bool:
+    """Then compiling takes longer than solving."""
+    return overview.spec.count <= overview.asked * overview.starts
+
+
 def as_far_as_any(instances: Instances, overview: Overview) -> Instances:
     """With the sweep's largest start if that is small, so that all of a system's starts get one size."""
     is_shared = overview.starts > 1 and max(overview.largest[2:]) <= _SMALL_START

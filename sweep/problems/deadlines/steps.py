@@ -14,6 +14,7 @@ from .batches import (
     as_far_as_any,
     by_instance,
     fills_lanes,
+    is_one_system,
     kinds_among,
     room_for,
     starts_in_a_lane,
@@ -26,13 +27,15 @@ _LEAST_STEPS = 232  # room for three refinements
 _LANES, _BAND = 16, 32  # on a CPU, systems side by side, or else rows
 _LEAST_WIDTH, _WIDEST_IN_LANES = 48, 768
 _LEAST_LEVELS = 256  # rows, with arrivals
+_LEAST_STRIP_ALONE = 24  # so that the first two refinements of a small system share a program
 _SMALL = 2**12  # states or starts, so that many tiles make a batch
 
 
 def _sizes(far: Instances, overview: Overview) -> list[np.ndarray]:
     """The rows and width of a program, and with arrivals its strip."""
     has_arrivals, width = far.load > 0, far.extras["width"]
-    strip = BLOCK_UNIT * np.ceil(np.where(has_arrivals, width, 0) / BLOCK_UNIT)
+    least = _LEAST_STRIP_ALONE if is_one_system(overview) else 0
+    strip = BLOCK_UNIT * np.ceil(np.where(has_arrivals, np.maximum(width, least), 0) / BLOCK_UNIT)
     rows = np.where(
         has_arrivals,
         rounded_up(np.maximum(far.extras["rows"], _LEAST_LEVELS), 1),

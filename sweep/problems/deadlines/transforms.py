@@ -12,6 +12,7 @@ from .batches import (
     as_far_as_any,
     by_instance,
     fills_lanes,
+    is_one_system,
     kinds_among,
     room_for,
     starts_in_a_lane,
@@ -21,6 +22,7 @@ from .batches import (
 
 _MOST_STARTS = 64  # in a lane, since each row reads them all
 _LEAST_WIDTH = 128
+_QUICK_CUT, _QUICK_LOAD = 4, 0.95  # up to these, optimising one system's program takes longer than it saves
 
 
 def transform(solver: Solver, instances: Instances) -> np.ndarray:
@@ -34,8 +36,12 @@ def transform(solver: Solver, instances: Instances) -> np.ndarray:
     batches = 8 if "confidence" in overview.questions or instances.extras["first_term"].any() else 1
     for (has_arrivals, count, *size), members in kinds_among(instances, sizes, overview):
         if has_arrivals:
+            is_quick = (
+                is_one_system(overview) and max(size) <= _QUICK_CUT and instances.load[0] <= _QUICK_LOAD
+            )
+            static, effort = (Cut(*size), solver.schedule), 0 if is_quick else 1
             kernel = Kernel(
-                transforms.transforms_by_levels, (Cut(*size), solver.schedule), most_lanes=1, extras=CONTOUR
+                transforms.transforms_by_levels, static, most_lanes=1, extras=CONTOUR, effort=effort
             )
         else:
             lanes = 2 if fills_lanes(overview, _MOST_STARTS) else 1
