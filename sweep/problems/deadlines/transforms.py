@@ -36,12 +36,13 @@ def transform(solver: Solver, instances: Instances) -> np.ndarray:
     batches = 8 if "confidence" in overview.questions or instances.extras["first_term"].any() else 1
     for (has_arrivals, count, *size), members in kinds_among(instances, sizes, overview):
         if has_arrivals:
-            is_quick = (
-                is_one_system(overview) and max(size) <= _QUICK_CUT and instances.load[0] <= _QUICK_LOAD
-            )
-            static, effort = (Cut(*size), solver.schedule), 0 if is_quick else 1
+            is_quick = is_one_system(overview) and overview.sample.load.max() <= _QUICK_LOAD
             kernel = Kernel(
-                transforms.transforms_by_levels, static, most_lanes=1, extras=CONTOUR, effort=effort
+                transforms.transforms_by_levels,
+                (Cut(*size), solver.schedule),
+                most_lanes=1,
+                extras=CONTOUR,
+                effort=0 if is_quick and max(size) <= _QUICK_CUT else 1,
             )
         else:
             lanes = 2 if fills_lanes(overview, _MOST_STARTS) else 1
