@@ -17,9 +17,9 @@ UNKNOWN_LOOPS = {
     "deadline optimum": 1,
     "deadline with needs": 1,
     "transforms": 0,
-    "transforms with arrivals": 3,
+    "transforms with arrivals": 2,
     "implicit steps": 0,
-    "implicit steps with arrivals": 1,
+    "implicit steps with arrivals": 0,
     "needs": 0,
 }
 

@@ -108,7 +108,9 @@ class _Step(NamedTuple):
             return late, q1_first ^ changes, jnp.where(changes.any(), left - 1, 0)
 
         first = self.known, q1_first, jnp.asarray(_MOST_IMPROVEMENTS)
-        return self.schedule.repeat("improving", improve, lambda last: last[2] > 0, first, round_=1)[:2]
+        if self.schedule.in_rounds:  # asking the host at every step would cost more than idle passes
+            return lax.fori_loop(0, _MOST_IMPROVEMENTS, lambda _, last: improve(last), first)[:2]
+        return lax.while_loop(lambda last: last[2] > 0, improve, first)[:2]
 
     def beyond_strip(self, late: Array, known: Array) -> Array:
         """With the columns of `known` up to the farthest start. There Q2 goes first, while arrivals wait."""
