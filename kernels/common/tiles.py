@@ -49,8 +49,6 @@ def over_tiles(
     """
 
     @jax.jit  # traced once, for its result's shape and for the loop
-    @jax.numpy_dtype_promotion("standard")  # whatever the caller's own code has chosen
-    @jax.numpy_rank_promotion("allow")
     def solve(rows: Scratch | None, reals: Array, wholes: Array, *more: Array) -> tuple[Any, TileResult]:
         tile = _unpacked(reals, wholes, extras)
         return kernel(rows, tile, *more, *static) if scratch else (None, kernel(tile, *more, *static))

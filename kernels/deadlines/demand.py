@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..common import Instances, distinct
+from ..common import Instances, distinct, last_x2
 from .answers import SURELY_ON_TIME, has_future, simplified
 from .common import Demand, box_width, deadlines_of, time_needed, time_until, work_of
 from .gains import steps_demand
@@ -14,7 +14,7 @@ _WORTH_COMPARING = 10**8  # updates. Without arrivals, ticks can win only if Q2 
 
 
 def _by_transforms(instances: Instances, neglected: float) -> Demand:
-    work, window = work_of(instances), instances.n2 + instances.k * instances.n1 + 1.0
+    work, window = work_of(instances), last_x2(instances.shape, 0) + 1.0
     sharpness = work.sharpness(instances)
     if "confidence" not in instances.extras:
         sharpness *= np.minimum(deadlines_of(instances) / (work.time(instances) + 1e-200), 1)

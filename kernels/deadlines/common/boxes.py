@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common import Instances
+from ...common import Instances, last_x2
 from .answers import deadlines_of
 
 _TILTS = np.geomspace(1e-3, 30, 48)[:, None]
@@ -88,7 +88,7 @@ def box_width(instances: Instances, neglected: float) -> np.ndarray:
 
     It is infinite if it would save little, and rounded up so that most starts of one system have the same.
     """
-    width, window = np.full(instances.size, np.inf), instances.n2 + instances.k * instances.n1
+    width, window = np.full(instances.size, np.inf), last_x2(instances.shape, 0)
     if (wide := np.flatnonzero((window >= _WORTH_CUTTING) & (instances.load == 0))).size:
         needed = 1.25 ** np.ceil(
             np.log(box_sizes(instances.take(wide), np.zeros(1), neglected)[1]) / np.log(1.25)

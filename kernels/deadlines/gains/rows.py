@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ...common import Index, Instances, Schedule, Scratch, TileResult, at, put, real, window
-from ..common import Size
+from ..common import Size, mixes_types
 from .choices import Rates, rates_at
 from .meshes import ORDER, known_part
 
@@ -51,6 +51,7 @@ def _row_lengths(tile: Instances, x1: Index) -> Array:
     return jnp.minimum((tile.n2 + tile.k * tile.n1).max(axis=0) - tile.k * x1 + 1, strip)
 
 
+@mixes_types
 def state_by_state(
     scratch: Scratch, tile: Instances, weights: Array, size: Size, schedule: Schedule
 ) -> tuple[Scratch, TileResult]:
@@ -109,6 +110,7 @@ class _Turning(NamedTuple):
     layers: Array
 
 
+@mixes_types
 def all_rows_at_once(
     tile: Instances, weights: Array, kept: Array, size: Size, band: int, schedule: Schedule
 ) -> TileResult:

@@ -36,6 +36,7 @@ from ...common import (
     rows_to,
     window,
 )
+from ..common import mixes_types
 from .contours import TERMS, points_of
 from .demand import Cut
 
@@ -129,7 +130,7 @@ def _under_q2(chain: _Chain, cut: Cut, schedule: Schedule) -> _Solved:
 
 
 def _q1_rates(chain: _Chain, x2: Index, after_feed: Array, after_trip: Array) -> tuple[Array, Array]:
-    """Within a level and down from it. Above the last place, Q1 is on a *trip*: an M/M/1 busy horizon."""
+    """Within a level and down from it. Above the last place, Q1 is on a *trip*: an M/M/1 busy period."""
     size = len(after_feed)
     x1 = rows_to(size)
     g1, has_rung = jnp.minimum(x1, chain.m), x1 == size - 1
@@ -212,6 +213,7 @@ def _at_starts(solved: _Solved, level: Array, place: Array, schedule: Schedule) 
     return jnp.where(((level == top) | (place == last))[:, None], on_border, solved.table[level, place, 0])
 
 
+@mixes_types
 def transforms_by_levels(tile: Instances, cut: Cut, schedule: Schedule) -> TileResult:
     """`transform` over [rule, real and imaginary, term, start, lane], for one lane."""
     horizon, s = tile.extras["horizon"][0], points_of(tile.extras).reshape(1, 1, TERMS)

@@ -17,7 +17,7 @@ from jax import Array, lax
 from jax.scipy.special import xlog1py, xlogy
 
 from ...common import Index, Instances, Machines, Schedule, TileResult, at, filled_up, put, real
-from ..common import Size
+from ..common import Size, mixes_types
 from .contours import points_of
 
 _ONE, _CONJUGATE = np.array([[[1.0]], [[0.0]]]), np.array([[[1.0]], [[-1.0]]])
@@ -134,6 +134,7 @@ class _Recursion(NamedTuple):
         )[0]
 
 
+@mixes_types
 def transforms_by_rows(tile: Instances, size: Size, schedule: Schedule) -> TileResult:
     """`transform` over [rule, real and imaginary, term, start, lane].
 

@@ -6,7 +6,7 @@ from math import ceil
 
 import numpy as np
 
-from ....kernels.common import Instances, candidate_count, groups
+from ....kernels.common import Instances, candidate_count, groups, last_x2
 from ...batching import (
     Kernel,
     Overview,
@@ -57,7 +57,7 @@ def as_far_as_any(instances: Instances, overview: Overview) -> Instances:
 
 def width_reached(instances: Instances) -> np.ndarray:
     """Without arrivals."""
-    return np.minimum(instances.extras["width"], instances.n2 + instances.k * instances.n1 + 1)
+    return np.minimum(instances.extras["width"], last_x2(instances.shape, 0) + 1)
 
 
 def kinds_among(

@@ -8,9 +8,8 @@ from ....kernels.common import Instances, distinct
 from ....kernels.deadlines import has_future, simplified
 from ....kernels.deadlines.ticks import box_needed
 from ...batching import Overview, on_ladder, once_per_sweep, rounded_up
-from .methods import as_largest, choose_methods, neglected_in
+from .methods import STEP_SECONDS, UPDATE_SECONDS, as_largest, choose_methods, neglected_in
 
-_UPDATE_SECONDS, _TICK_SECONDS = 3e-9, 2e-7  # for the three policies
 _COMPILE_SECONDS = 1.5
 _NOTICEABLE_SECONDS = 0.03
 _SMALLEST, _UNITS = (8, 16, 16), (1, 8, 8)  # rows of whole cache lines are the quickest
@@ -30,7 +29,7 @@ class Boxes(NamedTuple):
 
     @property
     def seconds(self) -> np.ndarray:
-        return self.ticks * (_TICK_SECONDS + _UPDATE_SECONDS * self.rows * self.width)
+        return self.ticks * (STEP_SECONDS + UPDATE_SECONDS * self.rows * self.width)
 
 
 class _Rungs(NamedTuple):

@@ -8,7 +8,7 @@ from ....kernels.deadlines.common import Demand, neglected_chance
 from ...batching import Overview
 from ...schema import TIMED, Values
 
-_UPDATE_SECONDS, _STEP_SECONDS, _OWN_SECONDS = 3e-9, 2e-7, 2e-6
+UPDATE_SECONDS, STEP_SECONDS, _OWN_SECONDS = 3e-9, 2e-7, 2e-6
 _WORTH_COMPILING = 10**8  # updates
 
 
@@ -59,6 +59,6 @@ def choose_methods(instances: Instances, overview: Overview) -> tuple[Demand, np
 def seconds_for(instances: Instances, overview: Overview) -> np.ndarray:
     seconds, members = np.full(instances.size, _OWN_SECONDS), np.flatnonzero(has_future(instances))
     demand, _ = choose_methods(simplified(instances.take(members)), overview)
-    shared = np.where(demand.fits, _UPDATE_SECONDS * demand.updates + _STEP_SECONDS * demand.steps, 0)
+    shared = np.where(demand.fits, UPDATE_SECONDS * demand.updates + STEP_SECONDS * demand.steps, 0)
     seconds[members] += shared / (overview.asked * overview.starts)
     return seconds
