@@ -11,7 +11,7 @@ import numpy as np
 from ...sweep.batching import Overview, Solver
 from ...sweep.devices import local_devices
 from ...sweep.engine import first_past_limit, within_limits
-from ...sweep.problems.arrivals import MOST
+from ...sweep.problems.common import MOST_AT_ONCE
 from ...sweep.problems.deadlines import chance_under_q2
 from ...sweep.running import Options, execute
 from ...sweep.schema import (
@@ -78,11 +78,11 @@ class Search:
         """The fewest machines that keep each system stable, and the most that help and can be solved."""
         columns, low, (need1, need2) = self._columns, fewest_stable(self._columns), needs_of(self._columns)
         high = np.where(
-            columns["lam"] > 0, MOST["m"] * np.maximum(need1, need2), for_every_job(columns, columns["k"])
+            columns["lam"] > 0, MOST_AT_ONCE * np.maximum(need1, need2), for_every_job(columns, columns["k"])
         )
         high = np.clip(high, 1, MOST_MACHINES)
         past = least_count(lambda systems, m: ~within_limits(self._spec(systems, m).values), low, high, high)
-        refused = np.flatnonzero(((past == low) & (low <= high)) | ((need1 != need2) & (columns["lam"] > 0)))
+        refused = np.flatnonzero((past == low) & (low <= high))
         if refused.size and (
             excess := first_past_limit(self._spec(refused, np.minimum(low, high)[refused]).values)
         ):

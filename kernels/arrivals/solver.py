@@ -18,6 +18,7 @@ from ..common import (
     RuleGaps,
     Schedule,
     TileResult,
+    applied,
     assemble,
     at,
     column_sums,
@@ -31,7 +32,7 @@ from ..common import (
 from .boxes import Box
 from .lattice import Lattice, Level, evaluate_levels, surface_of, value_at
 from .rules import evaluate_q1, evaluate_q2
-from .starts import applied, powers_for
+from .starts import powers_for
 
 _MOST_IMPROVEMENTS = 30
 

@@ -8,9 +8,10 @@ if TYPE_CHECKING:
     from .actions import UNRESOLVED, Candidates, StateMap, changes
     from .allocations import Machines, candidate_count, candidates, filled_up
     from .arrays import Index, as_float64, at, edge_idle, lesser, put, real
+    from .capacity import faces_of, least_time
     from .codes import EPSILON, UNDERFLOW, Phase, Status
-    from .grouping import distinct, groups, run_firsts, sorted_runs
-    from .instances import REAL_FIELDS, START_FIELDS, WHOLE_FIELDS, Instances, Positions, compact
+    from .grouping import compact, distinct, groups, run_firsts, sorted_runs
+    from .instances import REAL_FIELDS, START_FIELDS, WHOLE_FIELDS, Instances, Positions
     from .markov import first_passage, fixed_point
     from .matrices import (
         absorb,
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
         transposed,
         window,
     )
+    from .powers import Powers, applied
     from .refinement import Refinement
     from .results import RuleGaps, Solution, assemble, phase_of
     from .routines import hints_are_on, one_routine
@@ -42,6 +44,7 @@ if TYPE_CHECKING:
         static_shape,
         window_states,
     )
+    from .stability import rule_loads, stability_limits
     from .tiles import Scratch, TileResult, beside_starts, over_tiles, shared_shape
     from .wavefront import Cells, Wavefront, values_at_starts
 else:

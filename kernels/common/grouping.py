@@ -4,7 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from .instances import compact
+
+def compact(column: np.ndarray) -> np.ndarray:
+    """A column that repeats one number in place, as one entry, which is far quicker to compare."""
+    return column[:1] if getattr(column, "strides", None) == (0,) else column
 
 
 def _sort_keys(columns: Sequence[np.ndarray]) -> list[np.ndarray]:

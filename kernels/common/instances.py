@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .allocations import Machines
+from .capacity import least_time
+from .grouping import compact
 from .shapes import Numbers, Shape
 
 Positions = np.ndarray | slice
@@ -18,11 +20,6 @@ REAL_FIELDS, WHOLE_FIELDS, START_FIELDS = (
 
 def _as_real(whole: Numbers) -> Numbers:
     return whole.astype(float) if hasattr(whole, "astype") else whole
-
-
-def compact(column: np.ndarray) -> np.ndarray:
-    """A column that repeats one number in place, as one entry, which is far quicker to compare."""
-    return column[:1] if getattr(column, "strides", None) == (0,) else column
 
 
 def _taken(column: np.ndarray, positions: Positions) -> np.ndarray:
@@ -70,13 +67,30 @@ class Instances(NamedTuple):
         return self.mu1 / self.mu2
 
     @property
+    def work(self) -> tuple[Numbers, Numbers]:
+        """The job-time that one arrival brings to each queue."""
+        return 1 / self.mu1, self.p * _as_real(self.k) / self.mu2
+
+    @property
+    def lam_with_equal_needs(self) -> Numbers:
+        return self.load * _as_real(self.m) / sum(self.work)
+
+    @property
     def lam(self) -> Numbers:
-        return self.load * _as_real(self.m) / (1 / self.mu1 + self.p * _as_real(self.k) / self.mu2)
+        """Not for a kernel's tile, since unequal needs take a search."""
+        if not np.any(self.is_contested):
+            return self.lam_with_equal_needs
+        return np.where(self.is_unequal, self.load / least_time(*self.work, *self.machines), self.lam_with_equal_needs)[()]
 
     @property
     def is_unequal(self) -> Numbers:
         """Whether the needs differ, as one entry if they are constant."""
         return compact(self.need1) != compact(self.need2)
+
+    @property
+    def is_contested(self) -> Numbers:
+        """Whether it has unequal needs and arrivals, so that stability depends on the policy."""
+        return self.is_unequal & (compact(self.load) > 0)
 
     # For flat columns
 

@@ -11,7 +11,7 @@ from ...kernels.common import Instances, Positions, distinct
 from ..batching import Overview, Solver, once_per_sweep, positions_of
 from ..problems import PROBLEMS
 from ..problems.common import Problem
-from ..schema import Results, is_simulated, variables_for
+from ..schema import LAM_MAXES, Results, is_simulated, variables_for
 
 if TYPE_CHECKING:
     from ...kernels.common import RuleGaps
@@ -70,6 +70,9 @@ def solve_into(
     """Fill `results`, or only its `wanted` entries."""
     for problem, part, some in _parts(results, instances, wanted):
         _apply(problem, part, some, solver)
+    if results.keys() >= set(LAM_MAXES):  # every instance of such a sweep has them, whichever problem it is
+        for name, limits in zip(LAM_MAXES, common.stability_limits(instances), strict=True):
+            results[name][:] = limits
 
 
 def deciding_gaps(instances: Instances, solver: Solver) -> "RuleGaps":

@@ -21,6 +21,7 @@ from ..schema import (
     Location,
     Spec,
     Values,
+    is_contested,
     load_of,
     notice,
     plain_name,
@@ -157,7 +158,6 @@ def points_spec(points: Location | pd.DataFrame, given: Mapping[str, object]) ->
 
     columns |= _cv_columns(table, labels, settings)
     labels = {header: index for header, index in labels.items() if index not in columns.values()}
-    added = (*CVS, CONTESTED) if settings.simulation else ()
     usual = read_numbers(table, columns)
     usual |= {name: parse_single(value, PARAMETERS[name]) for name, value in named.items()}
     valid = _valid_extras(table, labels, columns)
@@ -166,6 +166,8 @@ def points_spec(points: Location | pd.DataFrame, given: Mapping[str, object]) ->
         extras = {name: values for name, values in valid.items() if name in names}
         found = {**usual, **extras}
         left = {header: index for header, index in labels.items() if plain_name(header) not in extras}
+        may_be_contested = settings.simulation or is_contested({"lam": np.zeros(()), **found}).any()
+        added = [*CVS * bool(settings.simulation), *[CONTESTED] * bool(may_be_contested)]
         from_file = not isinstance(points, pd.DataFrame)
         return _spec(table, found, settings, without_old_results(table, left, [*found, *added]), from_file)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from .parameters import CVS, MEAN_K, PARAMETERS
 from .simulations import Simulation
-from .systems import has_arrivals, has_unequal_needs, lam_of
+from .systems import has_needs, is_contested, lam_of
 from .variables import CONTESTED, Variable, variables_for
 
 POINT = "point"
@@ -53,10 +53,8 @@ class Spec:
 
     @cached_property
     def is_contested(self) -> bool:
-        """Whether it is simulated, and some instance has both unequal needs and arrivals."""
-        return bool(
-            self.simulation and (has_unequal_needs(self.extremes) & has_arrivals(self.extremes)).any()
-        )
+        """Whether some instance has both unequal needs and arrivals."""
+        return has_needs(self.values) and bool(is_contested(self.extremes).any())
 
     @property
     def variables(self) -> dict[str, Variable]:

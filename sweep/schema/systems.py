@@ -4,8 +4,7 @@ from math import prod
 
 import numpy as np
 
-from ...kernels.common import Instances, Shape
-from .capacity import least_time
+from ...kernels.common import Instances, Shape, least_time
 from .parameters import CVS, MEAN_K, NEEDS, PARAMETERS, TIMED, Values
 
 
@@ -39,6 +38,11 @@ def needs_of(values: Values) -> tuple[np.ndarray, np.ndarray]:
 
 def has_unequal_needs(values: Values) -> np.ndarray:
     return np.not_equal(*needs_of(values))
+
+
+def is_contested(values: Values) -> np.ndarray:
+    """Whether it has unequal needs and arrivals, so that stability depends on the policy."""
+    return has_unequal_needs(values) & has_arrivals(values)
 
 
 def in_lowest_terms(values: Values) -> Values:
@@ -76,7 +80,7 @@ def work_per_arrival(values: Values) -> np.ndarray:
     work = 1 / values["mu1"], values["p"] * k / values["mu2"]
     with np.errstate(divide="ignore"):
         shared = (work[0] + work[1]) / jobs_at_once(values)
-    if not (is_unequal := has_unequal_needs(values) & is_simulated(values)).any():
+    if not (is_unequal := has_unequal_needs(values)).any():
         return shared
     return np.where(is_unequal, least_time(*work, values["m"], *needs_of(values)), shared)
 

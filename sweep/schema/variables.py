@@ -10,7 +10,8 @@ import numpy as np
 from ...kernels.common import Phase, Status
 
 Results = dict[str, np.ndarray]
-CONTESTED = "cv1, unequal needs and arrivals"  # together they add variables, as a parameter does
+CONTESTED = "unequal needs and arrivals"  # together they add variables, as a parameter does
+LAM_MAXES = ("lam_max", "lam_max_q1", "lam_max_q2")
 
 
 @dataclass(frozen=True)
@@ -68,8 +69,9 @@ VARIABLES = {
             "standard error of makespan_q1 - makespan_q2",
             with_parameter="cv1",
         ),
-        Variable(
-            "lam_max", np.float64, "arrival rate below which some policy is stable", with_parameter=CONTESTED
+        *(
+            Variable(name, np.float64, f"arrival rate below which {policy} is stable", with_parameter=CONTESTED)
+            for name, policy in zip(LAM_MAXES, ("some policy", "Q1 priority", "Q2 priority"), strict=True)
         ),
         Variable("status", np.int8, "outcome of the solve", Status),
     )
@@ -110,8 +112,9 @@ def variables_for(parameters: Collection[str]) -> dict[str, Variable]:
     found = {
         name: x for name, x in VARIABLES.items() if x.with_parameter is None or x.with_parameter in parameters
     }
-    if "cv1" in parameters:
-        return {name: replace(x, meaning=in_simulated_terms(x.meaning)) for name, x in found.items()}
+    if "cv1" in parameters:  # the rules' own limits assume exponential times and interruptions
+        kept = (x for x in found.values() if x.name not in LAM_MAXES[1:])
+        return {x.name: replace(x, meaning=in_simulated_terms(x.meaning)) for x in kept}
     return found
 
 

@@ -56,15 +56,15 @@ def _describe(spec: Spec) -> Json:
             for name, values in arrays.items()
         }
 
-    simulated = (
-        {"simulation": spec.simulation.described(), "contested": spec.is_contested} if spec.simulation else {}
-    )
+    optional: Json = {"simulation": spec.simulation.described()} if spec.simulation else {}
+    if spec.simulation or spec.is_contested:
+        optional["contested"] = spec.is_contested
     return {
         "parameters": entries(spec.values),
         "labels": entries(spec.labels),
         "rows": spec.rows,
         "tol": spec.tol,
-        **simulated,
+        **optional,
     }
 
 

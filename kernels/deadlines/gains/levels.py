@@ -59,7 +59,7 @@ class _Step(NamedTuple):
         by_q1, by_q2 = (
             self.weight * jnp.where(q1_first, *pair) for pair in zip(under_q1, under_q2, strict=True)
         )
-        arrived = self.weight * tile.lam * ((x1 + x2 > 0) & (x1 + 1 < tile.extras["rows"]))
+        arrived = self.weight * tile.lam_with_equal_needs * ((x1 + x2 > 0) & (x1 + 1 < tile.extras["rows"]))
         shares = jnp.stack([tile.p * by_q1, (1 - tile.p) * by_q1, by_q2, arrived, self.known], axis=1)
         shares /= (1 + by_q1 + by_q2 + arrived)[:, None]
         rows = self.schedule.bound(tile.extras["rows"], len(self.known))
@@ -115,7 +115,7 @@ class _Step(NamedTuple):
     def beyond_strip(self, late: Array, known: Array) -> Array:
         """With the columns of `known` up to the farthest start. There Q2 goes first, while arrivals wait."""
         tile, strip, top = self.tile, late.shape[1], self.tile.extras["rows"][0].astype(int)
-        served, arrived = self.weight * tile.m * tile.mu2, self.weight * tile.lam
+        served, arrived = self.weight * tile.m * tile.mu2, self.weight * tile.lam_with_equal_needs
         staying, rows = 1 / (1 + served + arrived), self.schedule.bound(top - tile.n1, len(late))
 
         def next_column(x2: Array, late: Array) -> Array:

@@ -217,7 +217,7 @@ def _at_starts(solved: _Solved, level: Array, place: Array, schedule: Schedule) 
 def transforms_by_levels(tile: Instances, cut: Cut, schedule: Schedule) -> TileResult:
     """`transform` over [rule, real and imaginary, term, start, lane], for one lane."""
     horizon, s = tile.extras["horizon"][0], points_of(tile.extras).reshape(1, 1, TERMS)
-    mu1, mu2, lam = (rate[0] * horizon for rate in (tile.mu1, tile.mu2, tile.lam))
+    mu1, mu2, lam = (rate[0] * horizon for rate in (tile.mu1, tile.mu2, tile.lam_with_equal_needs))
     chain, n1, n2 = (
         _Chain(mu1, mu2, tile.p[0], jnp.full(s.shape, lam), tile.k[0], tile.m[0], s),
         tile.n1[:, 0],

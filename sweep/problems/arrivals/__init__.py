@@ -1,4 +1,3 @@
 """The paper's problem with arrivals."""
 
-from .batches import MOST
 from .problem import PROBLEM

@@ -27,7 +27,7 @@ from ...batching import (
 from ...schema import MAKESPANS, Results
 from ..common import in_band
 
-MOST = {"m": 64, "k": 50}
+MOST_K = 50
 _COMPILE_SECONDS = 5
 _NOTICEABLE_SECONDS = 0.01
 _BATCH_SECONDS = 0.1
@@ -39,7 +39,7 @@ _BAND_PART = 1 / 32
 
 
 def serves(instances: Instances) -> np.ndarray:
-    return (compact(instances.load) > 0) & (compact(instances.load) < 1)
+    return (compact(instances.load) > 0) & (compact(instances.load) < 1) & ~instances.is_unequal
 
 
 def _rule_seconds(m: Numbers, k: Numbers) -> Numbers:
@@ -49,7 +49,7 @@ def _rule_seconds(m: Numbers, k: Numbers) -> Numbers:
 
 def _rounded(instances: Instances) -> tuple[np.ndarray, np.ndarray]:
     m, k = np.maximum(instances.m, 3), on_ladder(instances.k, 3, 3, least=3)
-    return rounded_up(m, steps=2), np.minimum(k, MOST["k"])
+    return rounded_up(m, steps=2), np.minimum(k, MOST_K)
 
 
 @once_per_sweep

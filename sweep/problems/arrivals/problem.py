@@ -5,16 +5,13 @@ import numpy as np
 from ....kernels import reference
 from ....kernels.common import UNDERFLOW, Instances, Phase, StateMap, has_choice
 from ...batching import Solver
-from ...schema import Values, has_arrivals, in_lowest_terms
-from ..common import Limit, Problem, map_size
-from .batches import MOST, seconds, serves, solve, solve_rules
+from ...schema import Values, has_arrivals, has_unequal_needs, jobs_at_once
+from ..common import MOST_AT_ONCE, Limit, Problem, map_size
+from .batches import MOST_K, seconds, serves, solve, solve_rules
 
 
-def _limit(name: str) -> Limit:
-    def size(values: Values) -> np.ndarray:
-        return in_lowest_terms(values)[name] * has_arrivals(values)
-
-    return Limit(size, MOST[name], f"{name} is {{:,}} with arrivals", f"lower {name}")
+def _machines(values: Values) -> np.ndarray:
+    return jobs_at_once(values) * (has_arrivals(values) & ~has_unequal_needs(values))
 
 
 def _state_map(instances: Instances, phase: Phase, solver: Solver) -> StateMap:
@@ -33,7 +30,10 @@ PROBLEM: Problem = Problem(
     seconds=seconds,
     solve=solve,
     gaps=solve_rules,
-    limits=(_limit("m"), _limit("k")),
+    limits=(
+        Limit(_machines, MOST_AT_ONCE, "m is {:,} with arrivals", "lower m"),
+        Limit(lambda values: values["k"] * has_arrivals(values), MOST_K, "k is {:,} with arrivals", "lower k"),
+    ),
     state_map=_state_map,
     quick=lambda one, shown, tol: reference.quick_with_arrivals(one, shown, tol),
     reference=lambda one: reference.sparse_reference(one),

@@ -2,5 +2,5 @@
 
 from .fronts import ByFronts
 from .maps import map_size
-from .problem import Limit, Problem, in_band
+from .problem import MOST_AT_ONCE, Limit, Problem, in_band
 from .rows import candidates_to_try, cell_seconds, padded_length

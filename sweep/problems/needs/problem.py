@@ -94,7 +94,7 @@ def _trials(values: Values) -> np.ndarray:
     """States times the allocations that are tried in each."""
     values = in_lowest_terms(values)
     tried = candidate_count(Machines(values["m"], *needs_of(values)))
-    return has_unequal_needs(values) * states_from_start(shape_of(values)) * tried
+    return (has_unequal_needs(values) & ~has_arrivals(values)) * states_from_start(shape_of(values)) * tried
 
 
 PROBLEM: Problem = Problem(
@@ -105,13 +105,6 @@ PROBLEM: Problem = Problem(
     seconds=_seconds,
     solve=_solve,
     limits=(
-        Limit(
-            lambda values: has_unequal_needs(values) & has_arrivals(values),
-            0,
-            "unequal needs cannot have arrivals, since whether the system is stable would depend on "
-            "the policy",
-            "make need1 and need2 equal, leave out lam and load, or simulate with runs",
-        ),
         Limit(
             _trials, 4 * 10**9, "the window's states times their allocations are {:,}", "lower n1, n2 or k"
         ),

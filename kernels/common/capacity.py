@@ -4,11 +4,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...kernels.common import groups
+from .grouping import groups
 
 
 @lru_cache(4096)
-def _faces(m: int, need1: int, need2: int) -> np.ndarray:
+def faces_of(m: int, need1: int, need2: int) -> np.ndarray:
     """The outer faces of the convex hull of the allocations that fit, as rows a with a·g ≤ 1."""
     hull: list[tuple[int, int]] = []
     for g1 in range(m // need1 + 1):
@@ -37,7 +37,7 @@ def least_time(
     for (count, *needs), members in groups(machines):
         work = np.column_stack([work1[members], work2[members]])
         if max(needs) <= count:
-            time[members] = (work[:, None] * _faces(count, *needs)).sum(axis=2).max(axis=1)
+            time[members] = (work[:, None] * faces_of(count, *needs)).sum(axis=2).max(axis=1)
         else:
             with np.errstate(divide="ignore", invalid="ignore"):
                 time[members] = np.where(work > 0, work / (count // np.array(needs)), 0).sum(axis=1)

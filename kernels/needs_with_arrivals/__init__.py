@@ -1,0 +1,12 @@
+"""Unequal needs with arrivals: each rule on the infinite lattice, and the optimum on boxes that grow."""
+
+from typing import TYPE_CHECKING
+
+from ..common import lazy_exports
+
+if TYPE_CHECKING:
+    from .growth import MOST_NUMBERS, Box, first_box, first_width, optimum_by_growing, rule_by_widening
+    from .optimum import solve_optimum
+    from .rules import solve_rule
+else:
+    __getattr__, __dir__ = lazy_exports(__name__)

@@ -1,0 +1,123 @@
+"""Each policy is solved on ever wider rows, until two answers agree."""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from ..common import EPSILON, Instances, Numbers, Refinement, filled_up
+
+MOST_NUMBERS = 2**26  # in a box's matrices, which is half a gigabyte
+_WIDTHS = np.array([32, 48, 64, 96, 128, 192, 256, 384, 512, 768])
+_LEAST_MARGIN, _FEWEST_EXPONENTIALS = 6, 14
+_WIDTHS_FOR_A_RULE = 5
+_CHANGES_TO_COME, _BEST_GAIN = 3, 1000
+
+
+def _width_for(needed: Numbers) -> np.ndarray:
+    """A width of the ladder, as far as that goes."""
+    return np.maximum(_WIDTHS[np.minimum(np.searchsorted(_WIDTHS, needed), _WIDTHS.size - 1)], needed)
+
+
+def _refinement(starts: np.ndarray, tol: float) -> Refinement:
+    blank = np.full(starts.max() + 1, np.nan)
+    return Refinement(blank, tol, changes_to_come=_CHANGES_TO_COME, best_gain=_BEST_GAIN)
+
+
+def first_width(instances: Instances) -> np.ndarray:
+    """For a rule: the states in which the allocation depends on x2, a feed beyond them, and the exponentials."""
+    return _width_for(instances.m // instances.need2 + instances.k + _FEWEST_EXPONENTIALS)
+
+
+def _reach(systems: Instances, wish: np.ndarray, load: np.ndarray) -> np.ndarray:
+    """Roughly the length over which the chance of a longer Q2 falls by a factor of e, under a rule.
+
+    With too little, the weight is too steep for the projection. With far too much, the projection has waves
+    that hardly decay.
+    """
+    (k, m, n1, n2), fed = systems.shape, systems.p * systems.k
+    g1, g2 = filled_up(wish * 1.0, m * 1.0, m * 1.0, systems.machines)  # with both queues long
+    with np.errstate(divide="ignore", invalid="ignore"):
+        when_both_are_long = systems.rho * g1 * fed / g2
+        # Under Q1 priority, Q2 may grow for the whole of Q1's busy period.
+        burst = np.maximum(fed - g2 / (systems.rho * g1), 0) / (1 - systems.lam / (systems.mu1 * g1))
+    spread = (k + 4 * np.where(wish > 0, burst, 0)) / (1 - np.fmin(load, when_both_are_long))
+    return 4 + (k * (n1 + m // systems.need1) + n2) / 4 + spread
+
+
+def rule_by_widening(
+    solve_rule: Callable[[int, np.ndarray, Mapping[str, np.ndarray]], np.ndarray],
+    systems: Instances,
+    q1_first: np.ndarray,
+    load: np.ndarray,
+    starts: np.ndarray,
+    tol: float,
+) -> Refinement:
+    """A rule's makespans, for `systems` with one first width, each with its farthest start and the rule's `load`.
+
+    `starts` numbers the answers over [system, start]. `solve_rule(width, some systems, extras)` runs that
+    kernel.
+    """
+    found, open_, wish = _refinement(starts, tol), np.arange(systems.size), systems.m * q1_first
+    reach = _reach(systems, wish, load)
+    rounding = 200 * EPSILON / (1 - load) ** 1.25 + EPSILON * (systems.n1 + systems.n2)  # fitted to what we saw
+    for level, width in enumerate(_WIDTHS[_WIDTHS >= first_width(systems).max()][:_WIDTHS_FOR_A_RULE].tolist()):
+        makespans = solve_rule(width, open_, {"wish": wish[open_], "reach": reach[open_] * 1.5**level})
+        found.offer(starts[open_], makespans, own_error=rounding[open_, None])
+        can_settle = (rounding[open_] < tol) | (level == 0)
+        if not (open_ := open_[found.is_open[starts[open_]].any(axis=1) & can_settle]).size:
+            break
+    return found
+
+
+class Box(NamedTuple):
+    """For the optimum: the states x2 < width, with room for so many `more_rows` than that."""
+
+    width: Numbers
+    more_rows: Numbers
+
+    @property
+    def rows(self) -> Numbers:
+        return self.width + self.more_rows
+
+    @property
+    def numbers(self) -> Numbers:
+        return self.rows * (1.0 * self.width) ** 2
+
+    @property
+    def larger(self) -> "Box":
+        return self._replace(width=_width_for(self.width + 1))
+
+
+def _inner_states(instances: Instances) -> tuple[np.ndarray, np.ndarray]:
+    """The rows and width that hold the start, and every state in which a machine could lack a job."""
+    k, m, n1, n2 = instances.shape
+    return np.maximum(n1, m // instances.need1) + 1, np.maximum(n2, m // instances.need2) + k
+
+
+def first_box(instances: Instances) -> Box:
+    """It has the same margin in both queues."""
+    rows, width = _inner_states(instances)
+    return Box(_width_for(width + _LEAST_MARGIN), rows - width)
+
+
+def optimum_by_growing(
+    solve_box: Callable[[Box, np.ndarray, Mapping[str, np.ndarray], np.ndarray], Mapping[str, np.ndarray]],
+    systems: Instances,
+    box: Box,
+    starts: np.ndarray,
+    tol: float,
+) -> Refinement:
+    """The least makespans, likewise. `solve_box(box, some systems, extras, wishes)` runs that kernel."""
+    found, open_, more_rows = _refinement(starts, tol), np.arange(systems.size), first_box(systems).more_rows
+    rounding = 64 * EPSILON * (1 / (1 - systems.load) + systems.n1 / 64)
+    wishes = np.zeros((systems.size, 1, 1), np.int8)  # Q2 priority, and after that the last box's policy
+    while open_.size and box.numbers <= MOST_NUMBERS:
+        wishes = np.pad(wishes, [(0, 0), (0, box.rows - wishes.shape[1]), (0, box.width - wishes.shape[2])], "edge")
+        extras = {"rows": box.width + more_rows[open_], "tol": np.full(open_.size, tol / 4)}
+        solved = solve_box(box, open_, extras, wishes)
+        found.offer(starts[open_], solved["makespan"], own_error=solved["error"] + rounding[open_, None])
+        is_first = box.width == first_box(systems).width.max()
+        growing = found.is_open[starts[open_]].any(axis=1) & ((rounding[open_] < tol) | is_first)
+        open_, wishes, box = open_[growing], solved["wish"][growing], box.larger
+    return found

@@ -1,0 +1,3 @@
+"""Jobs that need several machines, with arrivals."""
+
+from .problem import PROBLEM

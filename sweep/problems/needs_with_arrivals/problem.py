@@ -1,0 +1,65 @@
+"""Unequal needs with arrivals: its variables, its limits, and its entry in the table."""
+
+import numpy as np
+
+from ....kernels import reference
+from ....kernels.common import Instances, Phase, Status
+from ....kernels.needs_with_arrivals import MOST_NUMBERS, first_box
+from ...batching import Solver
+from ...schema import MAKESPANS, PHASES, Results, Values, instances_of, is_contested, needs_of
+from ..common import MOST_AT_ONCE, Limit, Problem, map_size
+from .batches import at_best, room_for, seconds, serves, under_rules
+
+
+def _solve(results: Results, instances: Instances, solver: Solver) -> None:
+    tol, has_jobs = solver.overview.spec.tol, np.flatnonzero(instances.n1 + instances.n2)
+    makespans, errors = found = np.zeros((2, 3, instances.size))
+    if has_jobs.size:
+        found[:, 0, has_jobs] = at_best(instances.take(has_jobs), solver, tol / 2)
+        found[:, 1:, has_jobs] = under_rules(instances.take(has_jobs), solver, tol / 2)
+    is_accurate = (errors <= tol).all(axis=0) & np.isfinite(makespans[0])
+    # Within their errors, a rule can seem to beat the optimum.
+    makespans[0] = np.minimum(makespans[0], np.where(errors[1:] <= tol, makespans[1:], np.inf).min(axis=0))
+    q1, q2 = makespans[1:] <= makespans[0] * (1 + tol)
+    phase = np.select([q1 & q2, q1, q2], [Phase.TIE, Phase.Q1, Phase.Q2], Phase.STATE_DEPENDENT)
+    variables = dict(zip(MAKESPANS, makespans, strict=True)) | dict.fromkeys(PHASES, phase)
+    variables["error"] = np.fmin(errors.max(axis=0), 1)
+    variables["status"] = np.where(is_accurate, Status.OK, Status.NOT_CONVERGED)
+    for name, values in variables.items():
+        results[name][:] = values
+
+
+def _jobs_at_once(values: Values) -> np.ndarray:
+    return is_contested(values) * (values["m"] // np.minimum(*needs_of(values)))
+
+
+def _megabytes(values: Values) -> np.ndarray:
+    """Of the second box, without which there is no error."""
+    if not is_contested(values).any():
+        return np.zeros(1)
+    instances = instances_of(values)
+    box = room_for(first_box(instances.with_needs_that_fit())).larger
+    return np.where(instances.is_contested, np.ceil(box.numbers / 2**17), 0)
+
+
+PROBLEM: Problem = Problem(
+    "unequal needs with arrivals",
+    method="first-passage matrices on a basis of exponentials, and policy iteration on a box",
+    revision=1,
+    serves=serves,
+    seconds=seconds,
+    solve=_solve,
+    limits=(
+        Limit(_jobs_at_once, MOST_AT_ONCE, "{:,} jobs fit at once, with arrivals", "lower m"),
+        Limit(
+            _megabytes,
+            MOST_NUMBERS // 2**17,
+            "unequal needs with arrivals take {:,.0f} MB from this start",
+            "lower n2 or n1",
+        ),
+    ),
+    state_map=lambda instances, phase, solver: reference.map_with_needs(
+        instances.one(), *map_size(instances.one()), phase, solver.overview.spec.tol
+    ),
+    reference=lambda one: reference.needs_with_arrivals_reference(one),
+)
