@@ -19,6 +19,8 @@ SECTIONS = {
     "deadlines": "open_problems.deadlines",
     "deadline-errors": "deadline_errors.against_explicit_steps",
     "needs": "open_problems.needs",
+    "needs-with-arrivals": "needs_with_arrivals.against_peers",
+    "reach": "needs_with_arrivals.reach",
     "simulated": "simulated.against_event_loops",
     "logs": "logs.fitting",
     "explorer": "explorer.against_run",

@@ -94,7 +94,7 @@ def storm_on_time(mdp: Mdp, q1_first: bool, deadline: float) -> Solve:
     return lambda: stormpy.model_checking(model, formula).get_value(start)
 
 
-def storm(mdp: Mdp, policy_iteration: bool = False) -> Solve:
+def storm(mdp: Mdp, policy_iteration: bool = False, most_improvements: int = 5) -> Solve:
     """Storm's default, topological value iteration, or its policy iteration with a direct solver."""
     rewards = {
         "cost": stormpy.models.SparseRewardModel(optional_state_action_reward_vector=mdp.costs.tolist())
@@ -106,7 +106,7 @@ def storm(mdp: Mdp, policy_iteration: bool = False) -> Solve:
     solver.min_max().precision = stormpy.Rational("1/100000000000")
     if policy_iteration:
         solver.min_max().method = stormpy.environments.MinMaxMethod.POLICY_ITERATION
-        solver.min_max().maximal_number_of_iterations = 5  # far actions flip on rounding for ever
+        solver.min_max().maximal_number_of_iterations = most_improvements  # far actions flip on rounding for ever
         solver.set_linear_equation_solver_type(stormpy.environments.EquationSolverType.EIGEN)
     return lambda: stormpy.model_checking(model, formula, environment=settings).get_value(int(mdp.start))
 

@@ -76,3 +76,4 @@ RELATIVES = {
         "load": 0.7,
     },
 }
+NEEDS_WITH_ARRIVALS = NEEDS | {"mu1": sized("1:10:16", 10), "p": sized("0.03:0.97:16", 0.9), "load": 0.7}

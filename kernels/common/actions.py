@@ -38,9 +38,9 @@ class Candidates(NamedTuple):
         beyond = [(0, 0), (0, 0), *((0, length - near) for length, near in zip(size, x1.shape, strict=True))]
         return cls(*np.pad(found, beyond, "edge").swapaxes(0, 1))
 
-    def choose(self, is_as_good: list[np.ndarray]) -> np.ndarray:
+    def choose(self, is_as_good: list[np.ndarray], prefers_q2: bool = False) -> np.ndarray:
         """`g1` of a candidate that is as good as the best, and a rule's if possible."""
-        order = [0, -1, *range(1, len(self.g1) - 1)]
+        order = [*((-1, 0) if prefers_q2 else (0, -1)), *range(1, len(self.g1) - 1)]
         return np.select([is_as_good[candidate] for candidate in order], list(self.g1[order]), self.g1[0])
 
 

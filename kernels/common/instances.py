@@ -118,6 +118,10 @@ class Instances(NamedTuple):
         """The only instance, in plain numbers."""
         return self._with_columns([column.item() for column in self.columns])
 
+    def as_column(self) -> "Instances":
+        """The reverse of `one`."""
+        return self._with_columns([np.array([number]) for number in self.columns])
+
     def followed_by(self, *others: "Instances") -> "Instances":
         parts = zip(*(part.columns for part in (self, *others)), strict=True)
         return self._with_columns([*map(np.concatenate, parts)]) if others else self

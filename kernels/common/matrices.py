@@ -4,7 +4,7 @@ Near saturation with many machines, the chance of emptying can be 1e-14. It keep
 if rates are never subtracted, and each pivot is formed as a sum (Grassmann, Taksar and Heyman's elimination).
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import NamedTuple
 
@@ -13,6 +13,8 @@ from jax import Array, lax
 
 from .arrays import Index, real
 from .routines import one_routine
+
+_PANEL = 8  # states that are eliminated in one pass over a large table
 
 
 def rows_to(count: int) -> Array:
@@ -68,13 +70,54 @@ def product(left: Array, right: Array) -> Array:
     return _product_by_lane(left, right)
 
 
-class _Pivot(NamedTuple):
-    """One elimination: the table keeps its other rows and columns, and gains `column`·`row`."""
+class _Pivots(NamedTuple):
+    """Some states to eliminate: a table keeps its other rows and columns, and gains `columns`·`rows`."""
 
-    row: Array
-    column: Array
+    rows: Array
+    columns: Array
     other_rows: Array
     other_columns: Array
+
+    def applied_to(self, table: Array) -> Array:
+        terms = (column * row for column, row in zip(_slices(self.columns, 1), _slices(self.rows, 0), strict=True))
+        return sum(terms, table * (self.other_rows * self.other_columns))
+
+
+def _in_turn(table: Array, count: int, pivots: Callable[[Array, Index], _Pivots]) -> Array:
+    # The next pivots are carried between steps, or XLA would work them out again for every entry.
+    def eliminate(step: Array, carry: tuple[Array, _Pivots]) -> tuple[Array, _Pivots]:
+        table = carry[1].applied_to(carry[0])
+        return table, pivots(table, jnp.minimum(step + 1, count - 1))
+
+    return lax.fori_loop(0, count, eliminate, (table, pivots(table, 0)))[0]
+
+
+def _eliminated(panel: Array, first: Index, size: int) -> Array:
+    """Some rows of a table of `size` states, from the `first`, after their own states are eliminated."""
+    rows, columns = rows_to(len(panel)), columns_to(panel.shape[1])
+
+    def pivot(panel: Array, place: Index) -> _Pivots:
+        row, state = window(panel, place, 1, axis=0), first + place
+        mean_stay = 1 / row_sums(jnp.where(columns > state, row, 0)[:, : size + 1])
+        return _Pivots(
+            rows=jnp.where(columns == state, 1, row) * mean_stay,
+            columns=jnp.where(rows == place, 1, window(panel, state, 1, axis=1)),
+            other_rows=real(rows != place),
+            other_columns=real(columns != state),
+        )
+
+    return _in_turn(panel, len(panel), pivot)
+
+
+def _panel_pivots(table: Array, panel: Index) -> _Pivots:
+    first, rows, columns = _PANEL * panel, rows_to(len(table)), columns_to(table.shape[1])
+    own_columns = window(table, first, _PANEL, axis=1)
+    return _Pivots(
+        rows=_eliminated(window(table, first, _PANEL, axis=0), first, len(table)),
+        columns=jnp.where(rows // _PANEL == panel, real(rows - first == columns_to(_PANEL)), own_columns),
+        other_rows=real(rows // _PANEL != panel),
+        other_columns=real(columns // _PANEL != panel),
+    )
 
 
 @one_routine
@@ -85,25 +128,10 @@ def absorb(within: Array, leak: Array, gains: Array | None = None) -> tuple[Arra
     """
     size = len(within)
     table = joined([within, leak] if gains is None else [within, leak, gains], axis=1)
-    rows, columns = rows_to(size), columns_to(table.shape[1])
-
-    def pivot(table: Array, state: Index) -> _Pivot:
-        row = window(table, state, 1, axis=0)
-        mean_stay = 1 / row_sums(jnp.where(columns > state, row, 0)[:, : size + 1])
-        return _Pivot(
-            row=jnp.where(columns == state, 1, row) * mean_stay,
-            column=jnp.where(rows == state, 1, window(table, state, 1, axis=1)),
-            other_rows=real(rows != state),
-            other_columns=real(columns != state),
-        )
-
-    # The next pivot is carried between steps, or XLA would work it out again for every entry.
-    def eliminate(state: Array, carry: tuple[Array, _Pivot]) -> tuple[Array, _Pivot]:
-        table, ready = carry
-        table = table * (ready.other_rows * ready.other_columns) + ready.column * ready.row
-        return table, pivot(table, jnp.minimum(state + 1, size - 1))
-
-    table, _ = lax.fori_loop(0, size, eliminate, (table, pivot(table, 0)))
+    if size % _PANEL or size < 4 * _PANEL:
+        table = _eliminated(table, 0, size)
+    else:
+        table = _in_turn(table, size // _PANEL, _panel_pivots)
     return table[:, :size], table[:, size + 1 :]
 
 

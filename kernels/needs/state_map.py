@@ -17,8 +17,6 @@ def map_from_values(values: np.ndarray, one: Instances, width: int, phase: Phase
         costs = (1 + served.g1 * by_q1 + served.g2 * by_q2) / (one.mu1 * served.g1 + one.mu2 * served.g2)
         is_best = costs <= costs.min(axis=0) + TIE * value
         gap = np.where(is_best[0] & is_best[-1], 0, costs[0] - costs[-1])
-    g1 = served.choose(list(is_best))
-    if phase == Phase.Q2:  # where the rules tie, keep to the one that is always optimal
-        g1 = np.where(is_best[-1], served.g1[-1], g1)
+    g1 = served.choose(list(is_best), prefers_q2=phase == Phase.Q2)
     gap[0], gap[:, 0] = np.nan, np.nan
     return StateMap(value * one.mu2, gap * one.mu2, g1=g1.astype(np.int64))

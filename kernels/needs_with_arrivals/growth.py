@@ -101,6 +101,14 @@ def first_box(instances: Instances) -> Box:
     return Box(_width_for(width + _LEAST_MARGIN), rows - width)
 
 
+def _share_left(systems: Instances, growth: int) -> np.ndarray:
+    """A generous guess at how much of a box's error is left, once it has grown by so many states.
+
+    The chance of a longer queue falls by about the load for each arrival's jobs, or faster.
+    """
+    return np.clip(4 * systems.load ** (2 * growth / (systems.k + 1)), 0.01, 1)
+
+
 def optimum_by_growing(
     solve_box: Callable[[Box, np.ndarray, Mapping[str, np.ndarray], np.ndarray], Mapping[str, np.ndarray]],
     systems: Instances,
@@ -112,12 +120,14 @@ def optimum_by_growing(
     found, open_, more_rows = _refinement(starts, tol), np.arange(systems.size), first_box(systems).more_rows
     rounding = 64 * EPSILON * (1 / (1 - systems.load) + systems.n1 / 64)
     wishes = np.zeros((systems.size, 1, 1), np.int8)  # Q2 priority, and after that the last box's policy
+    before = 0
     while open_.size and box.numbers <= MOST_NUMBERS:
-        wishes = np.pad(wishes, [(0, 0), (0, box.rows - wishes.shape[1]), (0, box.width - wishes.shape[2])], "edge")
+        grown = [(0, new - old) for new, old in zip((len(wishes), box.rows, box.width), wishes.shape, strict=True)]
         extras = {"rows": box.width + more_rows[open_], "tol": np.full(open_.size, tol / 4)}
-        solved = solve_box(box, open_, extras, wishes)
-        found.offer(starts[open_], solved["makespan"], own_error=solved["error"] + rounding[open_, None])
-        is_first = box.width == first_box(systems).width.max()
-        growing = found.is_open[starts[open_]].any(axis=1) & ((rounding[open_] < tol) | is_first)
-        open_, wishes, box = open_[growing], solved["wish"][growing], box.larger
+        solved, answers = solve_box(box, open_, extras, np.pad(wishes, grown, "edge")), starts[open_]
+        change = np.abs(found.values[answers] / solved["makespan"] - 1)
+        change *= _share_left(systems.take(open_), box.width - before)[:, None]
+        found.offer(answers, solved["makespan"], change, solved["error"] + rounding[open_, None])
+        growing = found.is_open[answers].any(axis=1) & ((rounding[open_] < tol) | (before == 0))
+        open_, wishes, before, box = open_[growing], solved["wish"][growing], box.width, box.larger
     return found

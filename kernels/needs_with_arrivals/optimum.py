@@ -24,7 +24,7 @@ from ..common import (
     transposed,
     window,
 )
-from .rows import AT_EMPTY, AT_HUB, TIME, Chain, Moves, Row, as_table, evaluate
+from .rows import AT_EMPTY, AT_HUB, TIME, Chain, Row, Service, as_table, evaluate
 
 _MOST_IMPROVEMENTS = 60
 _BENT_BY_EDGE = 4  # states
@@ -70,11 +70,7 @@ class _Box(NamedTuple):
         return jnp.where(x2 < 1, jnp.maximum(x1, 1), x1).astype(int), x2.astype(int)
 
     def table(self, wish: Array) -> Array:
-        chain, (most_rows, width, _) = self.chain, self.feed_charge.shape
-
-        def moves(x1: Array) -> Moves:
-            g1, g2 = chain.served(at(wish, x1)[:, None], x1, rows_to(width))
-            return Moves(g2 * diagonal(width, -1), chain.rho * g1, at(self.feed_charge, x1)[:, None])
+        chain, width = self.chain, wish.shape[1]
 
         def after_q1(matrix: Array) -> Array:
             fed = window(jnp.pad(matrix, ((0, 0), (width, 0), (0, 0))), width - self.k, width, axis=1)
@@ -82,8 +78,9 @@ class _Box(NamedTuple):
             return chain.p * (fed + clipped * real(columns_to(width) == width - 1)) + (1 - chain.p) * matrix
 
         beyond = Row(diagonal(width) * jnp.ones_like(chain.p), as_table(transposed(self.arrival_charge)))
-        top = self.schedule.bound(self.rows, most_rows)
-        return evaluate(chain, moves, after_q1, beyond, self.hub, self.rows, most_rows, top)
+        g1, g2 = chain.served(wish, *self.states)
+        service = Service(chain.rho * g1, g2, 1 + chain.rho * g1 * self.feed_charge, after_q1, diagonal(width, -1))
+        return evaluate(chain, service, beyond, self.hub, self.rows, self.schedule)
 
     def after_service(self, values: Array) -> tuple[Array, Array]:
         """T1 and T2, without the charge. Where a queue is empty they mean nothing."""

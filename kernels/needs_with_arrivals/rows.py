@@ -17,6 +17,7 @@ from ..common import (
     Index,
     Instances,
     Machines,
+    Schedule,
     absorb,
     at,
     columns_to,
@@ -50,12 +51,17 @@ class Chain(NamedTuple):
         return filled_up(real(wish), real(x1), real(x2), self.machines)
 
 
-class Moves(NamedTuple):
-    """In one row, over x2: the rates within it, the rate down from it, and what that step down collects."""
+class Service(NamedTuple):
+    """A policy's rates of service over [x1, x2, lane], and the rate at which time is counted there.
 
-    within: Array
-    down: Array
-    charge: Array | float = 0
+    `after_q1` multiplies a matrix by the move in x2 when a Q1 job ends, and `after_q2` is a Q2 job's move.
+    """
+
+    q1_rate: Array
+    q2_rate: Array
+    clock_rate: Array
+    after_q1: Callable[[Array], Array]
+    after_q2: Array
 
 
 class Row(NamedTuple):
@@ -70,34 +76,27 @@ def as_table(time: Array) -> Array:
 
 
 def evaluate(
-    chain: Chain,
-    moves: Callable[[Array], Moves],
-    after_q1: Callable[[Array], Array],
-    beyond: Row,
-    hub: tuple[Index, Index],
-    rows: Array,
-    most_rows: int,
-    top: Index,
+    chain: Chain, service: Service, beyond: Row, hub: tuple[Index, Index], rows: Array, schedule: Schedule
 ) -> Array:
-    """The table over [x1, x2, number, lane], for each lane's own `rows`. `beyond` is the row above them.
-
-    `after_q1` multiplies a matrix by the move in x2 when a Q1 job ends. No lane has more rows than `top`.
-    """
+    """The table over [x1, x2, number, lane], for each lane's own `rows`. `beyond` is the row above them."""
+    most_rows = len(service.q1_rate)
+    top = schedule.bound(rows, most_rows)
     x2, number = rows_to(len(beyond.below)), columns_to(3)
 
     def eliminate(step: Array, carry: tuple[Row, Row]) -> tuple[Row, Row]:
         (above, all_rows), x1 = carry, top - 1 - step
-        own, is_empty = moves(x1), x1 + x2 == 0
+        q1_rate, q2_rate, clock_rate = (at(x, x1)[:, None] for x in service[:3])
+        is_empty = x1 + x2 == 0
         stops = is_empty | ((x1 == hub[0]) & (x2 == hub[1]))
-        down = jnp.where(stops, 0, own.down)
+        down = jnp.where(stops, 0, q1_rate)
         table = jnp.where(
             stops,
             real(number == jnp.where(is_empty, AT_EMPTY, AT_HUB)),
-            chain.lam * above.table + as_table(1 + own.down * own.charge),
+            chain.lam * above.table + as_table(clock_rate),
         )
-        within = jnp.where(stops, 0, own.within + chain.lam * above.below)
+        within = jnp.where(stops, 0, q2_rate * service.after_q2 + chain.lam * above.below)
         times, table = absorb(within, down + row_sums(table[:, AT_HUB:]), table)
-        found = Row(after_q1(times * transposed(down)), table)
+        found = Row(service.after_q1(times * transposed(down)), table)
         found = Row(*(jnp.where(x1 < rows, new, old) for new, old in zip(found, above, strict=True)))
         return found, Row(*(put(stack, x1, x) for stack, x in zip(all_rows, found, strict=True)))
 

@@ -27,11 +27,10 @@ from ..common import (
     joined,
     product,
     real,
-    row_sums,
     rows_to,
     transposed,
 )
-from .rows import TIME, Chain, Moves, Row, as_table, evaluate
+from .rows import TIME, Chain, Row, Service, as_table, evaluate
 
 
 def _steps_in_x2(width: int, exact: Array, reach: Array) -> tuple[Array, Array]:
@@ -69,16 +68,13 @@ def solve_rule(tile: Instances, width: int, most_rows: int, schedule: Schedule) 
     (fed,) = applied([Powers(up, tile.k[None, None], diagonal(width) * jnp.ones_like(reach))], schedule)
     after_q1 = chain.p * fed + (1 - chain.p) * diagonal(width)
 
-    def moves(x1: Array) -> Moves:
-        g1, g2 = chain.served(wish, x1, x2)
-        return Moves(g2 * down, chain.rho * g1)
-
-    far = moves(full)
-    passage = first_passage(chain.lam, far.within, far.down * after_q1, schedule)
-    _, wait = absorb(far.within + chain.lam * passage, far.down - chain.lam, jnp.ones_like(far.down))
-    top = schedule.bound(full + 1, most_rows)
-    beyond = Row(passage, as_table(wait))
-    value = evaluate(chain, moves, lambda x: product(x, after_q1), beyond, (0, 0), full + 1, most_rows, top)
+    g1, g2 = chain.served(wish, rows_to(most_rows), columns_to(width))
+    service = Service(chain.rho * g1, g2, jnp.ones_like(g1), lambda x: product(x, after_q1), down)
+    leaving, within = service.q1_rate[-1][:, None], g2[-1][:, None] * down
+    passage = first_passage(chain.lam, within, leaving * after_q1, schedule)
+    # Each arrival adds a wait of the same kind, which is as if it undid a departure.
+    _, wait = absorb(within + chain.lam * passage, leaving - chain.lam, jnp.ones_like(leaving))
+    value = evaluate(chain, service, Row(passage, as_table(wait)), (0, 0), full + 1, schedule)
 
     n1, n2 = tile.n1[None], tile.n2[None]
     near = jnp.take_along_axis(transposed(value[:, :, TIME]), jnp.minimum(n1, full), axis=1, mode="clip")

@@ -3,19 +3,26 @@
 from decimal import Decimal, localcontext
 from typing import NamedTuple
 
-from ..common import Instances, Phase, states_from_start, window_states
+import numpy as np
+
+from ..common import Instances, Phase, rule_loads, states_from_start, window_states
 from .scalar import floats_of, in_decimals, scalar_phases, solve_scalar
 from .sparse import clear_phase, first_box_states, rounding_error, solve_states
+from .sparse_needs import until_settled
 
 _MOST_SCALAR_STATES = 300_000
 _MOST_SPARSE_STATES = 20_000
+_LOOSEST = 1e-4  # the error with which a box is still worth comparing with
 _NOISE = Decimal("1e-60")
 _TIES = Decimal("1e-14"), Decimal("2e-12")
 _NEAR_A_BOUNDARY = Decimal("1e-9")
 
 
 class Reference(NamedTuple):
-    """The least makespan and each rule's, their relative error, and the phases that could be right."""
+    """The least makespan and each rule's, their relative error, and the phases that could be right.
+
+    A makespan that is out of reach is NaN.
+    """
 
     makespans: list[float]
     error: float
@@ -60,3 +67,20 @@ def sparse_reference(one: Instances) -> Reference | None:
     phases = set(Phase) if phase is None else {phase}
     makespans = [float(found.value[one.n1, one.n2] / one.mu2) for found in (optimum, *rules)]
     return Reference(makespans, error + rounding_error(one), phases)
+
+
+def needs_with_arrivals_reference(one: Instances) -> Reference | None:
+    """The same with unequal needs. The phase follows from the makespans, so it is not found again."""
+    instances = one.as_column().with_needs_that_fit()
+    one, makespans, errors = instances.one(), [], [0.0]
+    if first_box_states(one, one.n1, one.n2) > _MOST_SPARSE_STATES:
+        return None
+    for rule, load in zip((None, Phase.Q1, Phase.Q2), (one.load, *rule_loads(instances)), strict=True):
+        if load >= 1:
+            makespans.append(np.inf if one.n1 + one.n2 else 0)
+            continue
+        found, error = until_settled(one, one.n1 + 1, one.n2 + 1, rule, 1e-8, 3 * _MOST_SPARSE_STATES)
+        is_settled = error <= _LOOSEST
+        makespans.append(float(found.value[-1, -1] / one.mu2) if is_settled else np.nan)
+        errors.append(error if is_settled else 0)
+    return None if np.isnan(makespans[0]) else Reference(makespans, max(errors) + rounding_error(one), set(Phase))

@@ -15,7 +15,7 @@ from ..common import Instances, Phase, StateMap
 
 _MOST_STATES = 400_000
 _MOST_IMPROVEMENTS = 40
-_IDLE, _AT_HUB, _AT_EMPTY = range(3)
+_GAINED, _AT_HUB, _AT_EMPTY = range(3)
 
 
 def first_box_states(one: Instances, rows: int, width: int) -> int:
@@ -32,6 +32,33 @@ def _solve(matrix: sparse.sparray, right: np.ndarray) -> np.ndarray:
     return splu(matrix.tocsc(), diag_pivot_thresh=0, options={"SymmetricMode": True}).solve(right)
 
 
+def steps_on_box(one: Instances, shape: tuple[int, int], keep_inside: bool = True) -> list[sparse.sparray]:
+    """T+, T1 and T2. A step out of the box goes to the nearest state inside, or is dropped."""
+    from_x1, from_x2 = (x.ravel() for x in np.indices(shape))
+    size = from_x1.size
+
+    def step(by_x1: int, by_x2: int) -> sparse.sparray:
+        x1, x2 = from_x1 + by_x1, from_x2 + by_x2
+        kept = keep_inside | ((x1 < shape[0]) & (x2 < shape[1]))
+        target = np.ravel_multi_index((x1, x2), shape, mode="clip")
+        return sparse.csr_array((kept * 1.0, (np.arange(size), target)), shape=(size, size))
+
+    return [step(1, 0), one.p * step(-1, one.k) + (1 - one.p) * step(-1, 0), step(0, -1)]
+
+
+def until_empty(one: Instances, rates: sparse.sparray, gains: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
+    """What a chain collects at the rates `gains` from each state, and the same less what it does from the hub."""
+    hub = int(one.lam / one.mu1) * width + int(one.lam * one.p * one.k / one.mu2) or width
+    free = np.setdiff1d(np.arange(gains.size), [0, hub])
+    table = np.zeros((gains.size, 3))
+    table[hub, _AT_HUB] = table[0, _AT_EMPTY] = 1
+    known = rates @ table + np.outer(gains, [1, 0, 0])
+    table[free] = _solve((sparse.diags_array(rates.sum(axis=1)) - rates)[free][:, free], known[free])
+    trip = (rates[[hub]] @ table)[0]
+    from_hub = (gains[hub] + trip[_GAINED]) / trip[_AT_EMPTY]
+    return table[:, _GAINED] + table[:, _AT_HUB] * from_hub, table[:, _GAINED] - table[:, _AT_EMPTY] * from_hub
+
+
 class _ChainOnBox:
     """In units of 1/μ2."""
 
@@ -41,46 +68,24 @@ class _ChainOnBox:
         self.q1_work = 1 / one.rho + one.p * one.k
         self.lam = one.load * one.m / self.q1_work
         self.busy = np.minimum(self.x1 + self.x2, one.m)
-        self.arrive, self.serve_q1, self.serve_q2 = self._steps(keep_inside=True)
-
-    def _steps(self, keep_inside: bool) -> list[sparse.sparray]:
-        """T+, T1 and T2. A step out of the box goes to the nearest state inside, or is dropped."""
-        rows, width = self.shape
-        size, p, k = self.x1.size, self.one.p, self.one.k
-
-        def step(by_x1: int, by_x2: int) -> sparse.sparray:
-            x1, x2 = self.x1 + by_x1, self.x2 + by_x2
-            kept = keep_inside | ((x1 < rows) & (x2 < width))
-            target = np.ravel_multi_index((x1, x2), self.shape, mode="clip")
-            return sparse.csr_array((kept * 1.0, (np.arange(size), target)), shape=(size, size))
-
-        return [step(1, 0), p * step(-1, k) + (1 - p) * step(-1, 0), step(0, -1)]
+        self.arrive, self.serve_q1, self.serve_q2 = steps_on_box(one, self.shape)
 
     def evaluate(self, q1_first: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """V and D under a policy."""
-        rho, p, load, k, m = self.one.rho, self.one.p, self.one.load, self.one.k, self.one.m
+        rho, load, m = self.one.rho, self.one.load, self.one.m
         x1, x2 = self.x1, self.x2
         g1 = np.where(q1_first, np.minimum(x1, self.busy), self.busy - np.minimum(x2, self.busy))
         q1_rate, q2_rate = (sparse.diags_array(x, dtype=float) for x in (rho * g1, self.busy - g1))
         total = sparse.diags_array(self.lam + rho * g1 + self.busy - g1)
         rates = (self.lam * self.arrive + q1_rate @ self.serve_q1 + q2_rate @ self.serve_q2).tocsr()
 
-        hub = int(self.lam / rho) * self.shape[1] + int(self.lam * p * k) or self.shape[1]
-        free = np.setdiff1d(np.arange(x1.size), [0, hub])
-        table = np.zeros((x1.size, 3))
-        table[hub, _AT_HUB] = table[0, _AT_EMPTY] = 1
-        gains = rates @ table + np.outer(m - self.busy, [1, 0, 0])
-        table[free] = _solve((total - rates)[free][:, free], gains[free])
-        trip = (rates[[hub]] @ table)[0]
-        from_hub = (m - self.busy[hub] + trip[_IDLE]) / trip[_AT_EMPTY]
-        idle = table[:, _IDLE] + table[:, _AT_HUB] * from_hub
-        relative = table[:, _IDLE] - table[:, _AT_EMPTY] * from_hub
+        idle, relative = until_empty(self.one, rates, m - self.busy, self.shape[1])
 
         gap = rho * (self.serve_q1 @ relative - relative) - (self.serve_q2 @ relative - relative)
         inner = (x1 > 0) & (x2 > 0)
         far = np.flatnonzero(inner & (x1 + x2 > m + 1))
         # With D = 0 outside, no column's weights exceed its total, so any policy's system is solvable.
-        arrive, serve_q1, serve_q2 = self._steps(keep_inside=False)
+        arrive, serve_q1, serve_q2 = steps_on_box(self.one, self.shape, keep_inside=False)
         weights = (self.lam * arrive + serve_q1 @ q1_rate + serve_q2 @ q2_rate).tocsr()
         deciding = np.where(inner & (x1 + x2 == m + 1), gap, 0)
         gap[far] = _solve((total - weights)[far][:, far], (weights @ deciding)[far])

@@ -11,7 +11,7 @@ def map_size(one: Instances) -> tuple[int, int]:
     (k, m, n1, n2), arrivals = one.shape, one.load > 0
     rows, width = n1 + 1, last_x2(one.shape, 0) + 1
     if arrivals:
-        rows, width = max(rows, 2 * m + 1), max(width, 2 * m + k + 1)
+        rows, width = max(rows, 2 * (m // one.need1) + 1), max(width, 2 * (m // one.need2) + k + 1)
     tried = int(candidate_count(one.machines)) if one.is_unequal else 2
     most = _MOST_COSTLY_STATES if arrivals or one.extras else 2 * _MOST_STATES // tried
     if rows * width > most:

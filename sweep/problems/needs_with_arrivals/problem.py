@@ -3,20 +3,22 @@
 import numpy as np
 
 from ....kernels import reference
-from ....kernels.common import Instances, Phase, Status
+from ....kernels.common import Instances, Phase, StateMap, Status
 from ....kernels.needs_with_arrivals import MOST_NUMBERS, first_box
 from ...batching import Solver
 from ...schema import MAKESPANS, PHASES, Results, Values, instances_of, is_contested, needs_of
 from ..common import MOST_AT_ONCE, Limit, Problem, map_size
 from .batches import at_best, room_for, seconds, serves, under_rules
 
+_BELOW_TOL = 0.999  # so that an error stays under it as a float32
+
 
 def _solve(results: Results, instances: Instances, solver: Solver) -> None:
     tol, has_jobs = solver.overview.spec.tol, np.flatnonzero(instances.n1 + instances.n2)
     makespans, errors = found = np.zeros((2, 3, instances.size))
     if has_jobs.size:
-        found[:, 0, has_jobs] = at_best(instances.take(has_jobs), solver, tol / 2)
-        found[:, 1:, has_jobs] = under_rules(instances.take(has_jobs), solver, tol / 2)
+        found[:, 0, has_jobs] = at_best(instances.take(has_jobs), solver, _BELOW_TOL * tol)
+        found[:, 1:, has_jobs] = under_rules(instances.take(has_jobs), solver, _BELOW_TOL * tol)
     is_accurate = (errors <= tol).all(axis=0) & np.isfinite(makespans[0])
     # Within their errors, a rule can seem to beat the optimum.
     makespans[0] = np.minimum(makespans[0], np.where(errors[1:] <= tol, makespans[1:], np.inf).min(axis=0))
@@ -27,6 +29,12 @@ def _solve(results: Results, instances: Instances, solver: Solver) -> None:
     variables["status"] = np.where(is_accurate, Status.OK, Status.NOT_CONVERGED)
     for name, values in variables.items():
         results[name][:] = values
+
+
+def _state_map(instances: Instances, phase: Phase, solver: Solver) -> StateMap:
+    rows, width = map_size(one := instances.one())
+    width = 1 if one.need2 > one.m else width  # no state with a job that does not fit has a value
+    return reference.map_with_needs(instances.with_needs_that_fit().one(), rows, width, phase, solver.overview.spec.tol)
 
 
 def _jobs_at_once(values: Values) -> np.ndarray:
@@ -58,8 +66,6 @@ PROBLEM: Problem = Problem(
             "lower n2 or n1",
         ),
     ),
-    state_map=lambda instances, phase, solver: reference.map_with_needs(
-        instances.one(), *map_size(instances.one()), phase, solver.overview.spec.tol
-    ),
+    state_map=_state_map,
     reference=lambda one: reference.needs_with_arrivals_reference(one),
 )

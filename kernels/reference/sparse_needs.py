@@ -1,0 +1,84 @@
+"""One instance with unequal needs and arrivals, by sparse policy iteration on a box.
+
+It draws policy maps, and is the second method with which a store is verified. A step out of the box goes to
+the nearest state inside, and is charged the fluid time of the work that it drops. A rule takes a plain box
+too, so one near its own limit is out of reach.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ..common import Candidates, Instances, Phase, StateMap, faces_of
+from .sparse import steps_on_box, until_empty
+
+_MOST_STATES = 150_000
+_MOST_IMPROVEMENTS = 60
+_TIE = 1e-12  # of the values that are compared
+
+
+class OnBox(NamedTuple):
+    """V in units of 1/μ2 over [x1, x2], the candidate that is taken, and how fast each would lower V."""
+
+    value: np.ndarray
+    chosen: np.ndarray
+    slopes: np.ndarray
+    rounding: np.ndarray
+
+
+def solve_on_box(one: Instances, chosen: np.ndarray, improves: bool) -> OnBox:
+    """From the candidates that are `chosen` over [x1, x2]. The first is Q1 priority's, and −1 is Q2's."""
+    shape, lam, (x1, x2) = chosen.shape, one.lam / one.mu2, (x.ravel() for x in np.indices(chosen.shape))
+    g1, g2 = (x.reshape(len(x), -1) for x in Candidates.of(one.machines, shape))
+    arrive, serve_q1, serve_q2 = steps_on_box(one, shape)
+    faces = faces_of(*one.machines)
+    per_q1, per_q2 = faces @ [1 / one.rho, one.p * one.k], faces[:, 1]
+
+    def dropped(by_x1: int, by_x2: int) -> np.ndarray:
+        beyond = np.array([x1 + by_x1, x2 + by_x2]).T
+        outside, inside = (
+            (state @ [per_q1, per_q2] / (1 - lam * per_q1)).max(axis=1)
+            for state in (beyond, np.minimum(beyond, np.subtract(shape, 1)))
+        )
+        return outside - inside
+
+    by_feed, by_arrival = one.rho * one.p * dropped(-1, one.k), lam * dropped(1, 0)
+    chosen, states = chosen.ravel(), np.arange(chosen.size)
+    for _ in range(_MOST_IMPROVEMENTS):
+        q1_jobs, q2_jobs = (sparse.diags_array(x[chosen, states], dtype=float) for x in (g1, g2))
+        rates = (lam * arrive + one.rho * q1_jobs @ serve_q1 + q2_jobs @ serve_q2).tocsr()
+        value, relative = until_empty(one, rates, 1 + q1_jobs @ by_feed + by_arrival, shape[1])
+        slopes = g1 * (one.rho * (serve_q1 @ relative - relative) + by_feed) + g2 * (serve_q2 @ relative - relative)
+        rounding = _TIE * (one.rho * g1[0] + g2[-1]) * (np.abs(relative) + 1 / (1 - one.load) + 1 / one.rho)
+        gains = slopes.min(axis=0) < slopes[chosen, states] - rounding
+        if not (improves and gains.any()):
+            break
+        chosen = np.where(gains, slopes.argmin(axis=0), chosen)
+    return OnBox(*(x.reshape(*x.shape[:-1], *shape) for x in (value, chosen, slopes, rounding)))
+
+
+def until_settled(
+    one: Instances, rows: int, width: int, rule: Phase | None, tol: float, most_states: int = _MOST_STATES
+) -> tuple[OnBox, float]:
+    """A rule or the optimum for x1 < rows and x2 < width, on boxes that grow, and V's relative error."""
+    margin, before, error, chosen = 12, None, np.inf, np.array([[0 if rule == Phase.Q1 else -1]])
+    while True:
+        shape = max(rows, one.m // one.need1) + margin, max(width, one.m // one.need2) + one.k + 2 * margin
+        grown = [(0, new - old) for new, old in zip(shape, chosen.shape, strict=True)]
+        whole = solve_on_box(one, np.pad(chosen, grown, "edge"), improves=rule is None)
+        found = OnBox(*(x[..., :rows, :width] for x in whole))
+        if before is not None:
+            error = float(np.abs(before.ravel()[1:] / found.value.ravel()[1:] - 1).max(initial=0))
+        if error <= tol or (before is not None and 3 * whole.value.size > most_states):
+            return found, error
+        margin, before, chosen = 2 * margin, found.value, whole.chosen[:-4, : -4 - one.k]
+
+
+def map_with_needs(one: Instances, rows: int, width: int, phase: Phase, tol: float) -> StateMap:
+    """The gap is how much faster V would fall under Q2 priority's allocation than under Q1 priority's."""
+    found, error = until_settled(one, rows, width, None, tol)
+    served, is_best = Candidates.of(one.machines, found.value.shape), found.slopes <= found.slopes.min(axis=0) + found.rounding
+    gap = np.where(is_best[0] & is_best[-1], 0, found.slopes[0] - found.slopes[-1])
+    gap[0], gap[:, 0] = np.nan, np.nan
+    return StateMap(found.value, gap, error, served.choose(list(is_best), prefers_q2=phase != Phase.Q1).astype(np.int64))
