@@ -20,7 +20,9 @@ _MARGINS = np.unique(np.geomspace(4, 400, 21).astype(int))
 Solve = Callable[[], float]
 
 
-def _choices(mu1: float, p: float, lam: float, shape: tuple[int, int]) -> tuple[sparse.csr_matrix, np.ndarray]:
+def _choices(
+    mu1: float, p: float, lam: float, shape: tuple[int, int]
+) -> tuple[sparse.csr_matrix, np.ndarray]:
     """The embedded chain, with a row for each wish and state. A step outside is charged its fluid time."""
     x1, x2 = (x.ravel() for x in np.indices(shape))
     g2 = np.minimum(x2, (M - NEED1 * np.minimum(x1, np.arange(M // NEED1 + 1)[:, None])) // NEED2)
@@ -36,7 +38,9 @@ def _choices(mu1: float, p: float, lam: float, shape: tuple[int, int]) -> tuple[
         costs += rate * wait * ((outside @ fluid).max(axis=1) - (inside @ fluid).max(axis=1))
         columns.append(np.tile(inside @ [shape[1], 1], len(g1)))
     chances = np.ravel([rate * wait for rate in steps.values()])
-    moves = sparse.csr_matrix((chances, (np.tile(np.arange(g1.size), 4), np.ravel(columns))), (g1.size, x1.size))
+    moves = sparse.csr_matrix(
+        (chances, (np.tile(np.arange(g1.size), 4), np.ravel(columns))), (g1.size, x1.size)
+    )
     moves.eliminate_zeros()
     return moves, costs.ravel()
 
@@ -80,7 +84,7 @@ def _smallest_box(system: tuple[float, float, float], policy: int, exact: float)
 
     _, width = first_accurate([(N1 + margin, N2 + 2 * margin) for margin in _MARGINS])
     rows, _ = first_accurate([(N1 + margin, width) for margin in _MARGINS])
-    return first_accurate([(rows, N2 + margin) for margin in (*_MARGINS[N2 + _MARGINS < width], width - N2)])
+    return first_accurate([(rows, N2 + margin) for margin in (*_MARGINS[width > N2 + _MARGINS], width - N2)])
 
 
 def against_peers() -> Iterator[Finding]:
@@ -97,7 +101,9 @@ def against_peers() -> Iterator[Finding]:
     ]
     rivals = {"SciPy's sparse policy iteration": _by_scipy, "Storm": _by_storm}
     solves = {name: [rival(*task[:-1]) for task in tasks] for name, rival in rivals.items()}
-    np.testing.assert_allclose([solve() for solve in solves["Storm"]], [task[-1] for task in tasks], rtol=2 * _TOL)
+    np.testing.assert_allclose(
+        [solve() for solve in solves["Storm"]], [task[-1] for task in tasks], rtol=2 * _TOL
+    )
     with cores(1):
         seconds = best_seconds(
             {"ours": ours} | {name: lambda some=some: [f() for f in some] for name, some in solves.items()}, 2
@@ -118,7 +124,9 @@ def _random_systems(count: int, seed: int) -> pd.DataFrame:
 def reach() -> Iterator[Finding]:
     """Each error is compared with the change when `tol` is made 10,000 times smaller."""
     for seed, (load, count) in enumerate(sized({0.5: 400, 0.7: 400, 0.9: 400, 0.99: 100}, {0.3: 1}).items()):
-        found, closer = (run(points=_random_systems(count, seed), load=load, tol=tol) for tol in (1e-6, 1e-10))
+        found, closer = (
+            run(points=_random_systems(count, seed), load=load, tol=tol) for tol in (1e-6, 1e-10)
+        )
         with np.errstate(invalid="ignore"):  # an unstable rule
             moved = np.nanmax(np.abs(flat(found, *MAKESPANS) / flat(closer, *MAKESPANS) - 1), axis=0)
         is_ok = found["status"].values == 1

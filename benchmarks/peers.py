@@ -106,7 +106,9 @@ def storm(mdp: Mdp, policy_iteration: bool = False, most_improvements: int = 5) 
     solver.min_max().precision = stormpy.Rational("1/100000000000")
     if policy_iteration:
         solver.min_max().method = stormpy.environments.MinMaxMethod.POLICY_ITERATION
-        solver.min_max().maximal_number_of_iterations = most_improvements  # far actions flip on rounding for ever
+        solver.min_max().maximal_number_of_iterations = (
+            most_improvements  # far actions flip on rounding for ever
+        )
         solver.set_linear_equation_solver_type(stormpy.environments.EquationSolverType.EIGEN)
     return lambda: stormpy.model_checking(model, formula, environment=settings).get_value(int(mdp.start))
 

@@ -1,7 +1,5 @@
 """I at any start, from a rule's box: a row of `shift`^a · `trip`^b, times the border."""
 
-from typing import NamedTuple
-
 import jax.numpy as jnp
 from jax import Array
 
@@ -20,5 +18,3 @@ def powers_for(rule: Evaluation, idle: Array, place: Array, level: Array) -> lis
         ),
         Powers(rule.trip, jnp.maximum(place - last_place, 0), border * jnp.ones(place.shape)),
     ]
-
-

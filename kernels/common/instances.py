@@ -80,7 +80,9 @@ class Instances(NamedTuple):
         """Not for a kernel's tile, since unequal needs take a search."""
         if not np.any(self.is_contested):
             return self.lam_with_equal_needs
-        return np.where(self.is_unequal, self.load / least_time(*self.work, *self.machines), self.lam_with_equal_needs)[()]
+        return np.where(
+            self.is_unequal, self.load / least_time(*self.work, *self.machines), self.lam_with_equal_needs
+        )[()]
 
     @property
     def is_unequal(self) -> Numbers:

@@ -79,7 +79,9 @@ class _Pivots(NamedTuple):
     other_columns: Array
 
     def applied_to(self, table: Array) -> Array:
-        terms = (column * row for column, row in zip(_slices(self.columns, 1), _slices(self.rows, 0), strict=True))
+        terms = (
+            column * row for column, row in zip(_slices(self.columns, 1), _slices(self.rows, 0), strict=True)
+        )
         return sum(terms, table * (self.other_rows * self.other_columns))
 
 

@@ -47,7 +47,9 @@ def _q2_limit(rho: np.ndarray, p: np.ndarray, k: int, m: int, need1: int, need2:
     chance[:, -1] = rho * p * (chance[:, :-1] * beside[:-1] * overshoot).sum(axis=1)
     chance[:, :-1] *= draining[:, None]
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(draining > 0, rho * (chance * beside).sum(axis=1) / chance.sum(axis=1), full / (p * k))
+        return np.where(
+            draining > 0, rho * (chance * beside).sum(axis=1) / chance.sum(axis=1), full / (p * k)
+        )
 
 
 def stability_limits(instances: Instances) -> np.ndarray:

@@ -8,7 +8,8 @@ import numpy as np
 from ..common import EPSILON, Instances, Numbers, Refinement, filled_up
 
 MOST_NUMBERS = 2**26  # in a box's matrices, which is half a gigabyte
-_WIDTHS = np.array([32, 48, 64, 96, 128, 192, 256, 384, 512, 768])
+_WIDTHS = np.array([24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 768])
+_WIDEST_WITH_MORE_ROWS = 192
 _LEAST_MARGIN, _FEWEST_EXPONENTIALS = 6, 14
 _WIDTHS_FOR_A_RULE = 5
 _CHANGES_TO_COME, _BEST_GAIN = 3, 1000
@@ -60,8 +61,12 @@ def rule_by_widening(
     """
     found, open_, wish = _refinement(starts, tol), np.arange(systems.size), systems.m * q1_first
     reach = _reach(systems, wish, load)
-    rounding = 200 * EPSILON / (1 - load) ** 1.25 + EPSILON * (systems.n1 + systems.n2)  # fitted to what we saw
-    for level, width in enumerate(_WIDTHS[_WIDTHS >= first_width(systems).max()][:_WIDTHS_FOR_A_RULE].tolist()):
+    rounding = 200 * EPSILON / (1 - load) ** 1.25 + EPSILON * (
+        systems.n1 + systems.n2
+    )  # fitted to what we saw
+    for level, width in enumerate(
+        _WIDTHS[first_width(systems).max() <= _WIDTHS][:_WIDTHS_FOR_A_RULE].tolist()
+    ):
         makespans = solve_rule(width, open_, {"wish": wish[open_], "reach": reach[open_] * 1.5**level})
         found.offer(starts[open_], makespans, own_error=rounding[open_, None])
         can_settle = (rounding[open_] < tol) | (level == 0)
@@ -71,14 +76,14 @@ def rule_by_widening(
 
 
 class Box(NamedTuple):
-    """For the optimum: the states x2 < width, with room for so many `more_rows` than that."""
+    """For the optimum: the states x2 < width, with room for so many `more_rows` than its margin can need."""
 
     width: Numbers
     more_rows: Numbers
 
     @property
     def rows(self) -> Numbers:
-        return self.width + self.more_rows
+        return self.width + np.minimum(self.width, _WIDEST_WITH_MORE_ROWS) // 2 + self.more_rows
 
     @property
     def numbers(self) -> Numbers:
@@ -96,17 +101,24 @@ def _inner_states(instances: Instances) -> tuple[np.ndarray, np.ndarray]:
 
 
 def first_box(instances: Instances) -> Box:
-    """It has the same margin in both queues."""
     rows, width = _inner_states(instances)
-    return Box(_width_for(width + _LEAST_MARGIN), rows - width)
+    return Box(_width_for(np.maximum(width + _LEAST_MARGIN, 32)), rows - width)
 
 
-def _share_left(systems: Instances, growth: int) -> np.ndarray:
-    """A generous guess at how much of a box's error is left, once it has grown by so many states.
+def _rows_in(box: Box, systems: Instances) -> np.ndarray:
+    """Each system's own. The more jobs a Q1 job feeds, the fewer rows match the margin in x2."""
+    rows, width = _inner_states(systems)
+    per_column = 1 / np.clip(systems.p * systems.k, 0.5, 2.5)
+    margin = np.maximum(np.ceil(per_column * (box.width - width)), _LEAST_MARGIN)
+    return np.minimum(rows + margin, box._replace(more_rows=rows - width).rows)
+
+
+def _share_left(systems: Instances, more_rows: np.ndarray, more_width: int) -> np.ndarray:
+    """A generous guess at how much of a box's error is left, once it has grown by so much.
 
     The chance of a longer queue falls by about the load for each arrival's jobs, or faster.
     """
-    return np.clip(4 * systems.load ** (2 * growth / (systems.k + 1)), 0.01, 1)
+    return np.clip(4 * systems.load ** np.minimum(more_rows, 2 * more_width / (systems.k + 1)), 0.01, 1)
 
 
 def optimum_by_growing(
@@ -117,17 +129,23 @@ def optimum_by_growing(
     tol: float,
 ) -> Refinement:
     """The least makespans, likewise. `solve_box(box, some systems, extras, wishes)` runs that kernel."""
-    found, open_, more_rows = _refinement(starts, tol), np.arange(systems.size), first_box(systems).more_rows
+    found, open_ = _refinement(starts, tol), np.arange(systems.size)
     rounding = 64 * EPSILON * (1 / (1 - systems.load) + systems.n1 / 64)
     wishes = np.zeros((systems.size, 1, 1), np.int8)  # Q2 priority, and after that the last box's policy
-    before = 0
+    before = box._replace(width=0)
     while open_.size and box.numbers <= MOST_NUMBERS:
-        grown = [(0, new - old) for new, old in zip((len(wishes), box.rows, box.width), wishes.shape, strict=True)]
-        extras = {"rows": box.width + more_rows[open_], "tol": np.full(open_.size, tol / 4)}
+        grown = [
+            (0, new - old) for new, old in zip((len(wishes), box.rows, box.width), wishes.shape, strict=True)
+        ]
+        some = systems.take(open_)
+        extras = {"rows": _rows_in(box, some), "tol": np.full(open_.size, tol / 2)}
+        extras |= dict(zip(("inner_rows", "inner_width"), _inner_states(some), strict=True))
         solved, answers = solve_box(box, open_, extras, np.pad(wishes, grown, "edge")), starts[open_]
         change = np.abs(found.values[answers] / solved["makespan"] - 1)
-        change *= _share_left(systems.take(open_), box.width - before)[:, None]
+        change *= _share_left(some, extras["rows"] - _rows_in(before, some), box.width - before.width)[
+            :, None
+        ]
         found.offer(answers, solved["makespan"], change, solved["error"] + rounding[open_, None])
-        growing = found.is_open[answers].any(axis=1) & ((rounding[open_] < tol) | (before == 0))
-        open_, wishes, before, box = open_[growing], solved["wish"][growing], box.width, box.larger
+        growing = found.is_open[answers].any(axis=1) & ((rounding[open_] < tol) | (before.width == 0))
+        open_, wishes, before, box = open_[growing], solved["wish"][growing], box, box.larger
     return found

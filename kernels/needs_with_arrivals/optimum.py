@@ -15,7 +15,6 @@ from ..common import (
     Instances,
     Schedule,
     TileResult,
-    at,
     columns_to,
     diagonal,
     real,
@@ -27,6 +26,7 @@ from ..common import (
 from .rows import AT_EMPTY, AT_HUB, TIME, Chain, Row, Service, as_table, evaluate
 
 _MOST_IMPROVEMENTS = 60
+_CHANGES_TO_COME = 30  # twice the most that we saw after one improvement, on random systems
 _BENT_BY_EDGE = 4  # states
 
 
@@ -79,7 +79,9 @@ class _Box(NamedTuple):
 
         beyond = Row(diagonal(width) * jnp.ones_like(chain.p), as_table(transposed(self.arrival_charge)))
         g1, g2 = chain.served(wish, *self.states)
-        service = Service(chain.rho * g1, g2, 1 + chain.rho * g1 * self.feed_charge, after_q1, diagonal(width, -1))
+        service = Service(
+            chain.rho * g1, g2, 1 + chain.rho * g1 * self.feed_charge, after_q1, diagonal(width, -1)
+        )
         return evaluate(chain, service, beyond, self.hub, self.rows, self.schedule)
 
     def after_service(self, values: Array) -> tuple[Array, Array]:
@@ -142,9 +144,13 @@ def solve_optimum(tile: Instances, wish: Array, faces: Array, schedule: Schedule
     """The least `makespan`, its `error` on this box, and a `wish` from which to begin on a larger one.
 
     `wish` is a first guess at the jobs of Q1 to serve, over [x1, x2, lane], and gives the room for the box.
-    `faces` is over [face, queue, lane]. The extras are `lam`, each lane's `rows`, and a `tol`.
+    `faces` is over [face, queue, lane]. The extras are `lam`, each lane's `rows`, and the `tol` to reach
+    within its `inner_rows` and `inner_width`. Far states go on improving long after they stop mattering there.
     """
-    box, tol = _Box.of(tile, faces, wish.shape, schedule), tile.extras["tol"][None, None]
+    box = _Box.of(tile, faces, wish.shape, schedule)
+    tol, rows, width = (tile.extras[name][None, None] for name in ("tol", "inner_rows", "inner_width"))
+    x1, x2 = box.states
+    is_inner = (real(x1) < rows) & (real(x2) < width) & (x1 + x2 > 0)
 
     def active(last: _Improvement) -> Array:
         return (last.saving > tol) & (last.steps < _MOST_IMPROVEMENTS)
@@ -154,14 +160,15 @@ def solve_optimum(tile: Instances, wish: Array, faces: Array, schedule: Schedule
         from_hub = box.value_at_hub(table, last.wish)
         time, lost = table[:, :, TIME], table[:, :, AT_EMPTY] * from_hub
         better, saving = box.improved(last.wish, time - lost, time + lost)
-        found = better, time + table[:, :, AT_HUB] * from_hub, saving
+        value = time + table[:, :, AT_HUB] * from_hub
+        change = jnp.where(is_inner, jnp.abs(last.value / value - 1), 0).max(axis=(0, 1), keepdims=True)
+        found = better, value, jnp.minimum(saving, _CHANGES_TO_COME * change)
         kept = (jnp.where(active(last), new, old) for new, old in zip(found, last, strict=False))
         return _Improvement._make([*kept, last.steps + 1])
 
     first = _Improvement(real(wish), jnp.zeros(wish.shape), jnp.ones_like(tol), jnp.asarray(0))
     last = schedule.repeat("improving", improve, active, first, round_=2)
     best = _at_states(last.value, tile.n1[None], tile.n2[None])[0] / tile.mu2[None]
-    x1, x2 = box.states
-    inner = jnp.minimum(x1, box.rows - _BENT_BY_EDGE), jnp.minimum(x2, wish.shape[1] - box.k - _BENT_BY_EDGE)
+    unbent = jnp.minimum(x1, box.rows - _BENT_BY_EDGE), jnp.minimum(x2, wish.shape[1] - box.k - _BENT_BY_EDGE)
     found = {"makespan": best, "error": jnp.broadcast_to(last.saving[0], best.shape)}
-    return TileResult(found, {"wish": _at_states(last.wish, *inner).astype(wish.dtype)})
+    return TileResult(found, {"wish": _at_states(last.wish, *unbent).astype(wish.dtype)})

@@ -37,7 +37,10 @@ def _steps_in_x2(width: int, exact: Array, reach: Array) -> tuple[Array, Array]:
     """The matrices for one job more and one job less. The first `exact` functions are single states."""
     place, column = rows_to(width), columns_to(width)
     lengths = (2 * reach) ** ((real(place) - exact) / (width - 3 - exact))
-    decay, weight = jnp.select([real(place) < exact, place < width - 2], [jnp.inf, 1 / lengths], 0), 0.5 / reach
+    decay, weight = (
+        jnp.select([real(place) < exact, place < width - 2], [jnp.inf, 1 / lengths], 0),
+        0.5 / reach,
+    )
     pole, norm = jnp.exp(-decay - weight), jnp.sqrt(-jnp.expm1(-2 * (decay + weight)))
 
     def products_before(factors: Array) -> Array:

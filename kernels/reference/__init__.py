@@ -5,7 +5,13 @@ from typing import TYPE_CHECKING
 from ..common import lazy_exports
 
 if TYPE_CHECKING:
-    from .checks import Reference, decimal_reference, needs_reference, needs_with_arrivals_reference, sparse_reference
+    from .checks import (
+        Reference,
+        decimal_reference,
+        needs_reference,
+        needs_with_arrivals_reference,
+        sparse_reference,
+    )
     from .distribution import lateness
     from .quick import QuickAnswer, quick_with_arrivals, quick_without_arrivals
     from .scalar import ScalarSolution, solve_scalar

@@ -46,7 +46,9 @@ def steps_on_box(one: Instances, shape: tuple[int, int], keep_inside: bool = Tru
     return [step(1, 0), one.p * step(-1, one.k) + (1 - one.p) * step(-1, 0), step(0, -1)]
 
 
-def until_empty(one: Instances, rates: sparse.sparray, gains: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
+def until_empty(
+    one: Instances, rates: sparse.sparray, gains: np.ndarray, width: int
+) -> tuple[np.ndarray, np.ndarray]:
     """What a chain collects at the rates `gains` from each state, and the same less what it does from the hub."""
     hub = int(one.lam / one.mu1) * width + int(one.lam * one.p * one.k / one.mu2) or width
     free = np.setdiff1d(np.arange(gains.size), [0, hub])
@@ -56,7 +58,9 @@ def until_empty(one: Instances, rates: sparse.sparray, gains: np.ndarray, width:
     table[free] = _solve((sparse.diags_array(rates.sum(axis=1)) - rates)[free][:, free], known[free])
     trip = (rates[[hub]] @ table)[0]
     from_hub = (gains[hub] + trip[_GAINED]) / trip[_AT_EMPTY]
-    return table[:, _GAINED] + table[:, _AT_HUB] * from_hub, table[:, _GAINED] - table[:, _AT_EMPTY] * from_hub
+    return table[:, _GAINED] + table[:, _AT_HUB] * from_hub, table[:, _GAINED] - table[
+        :, _AT_EMPTY
+    ] * from_hub
 
 
 class _ChainOnBox:

@@ -49,7 +49,9 @@ def solve_on_box(one: Instances, chosen: np.ndarray, improves: bool) -> OnBox:
         q1_jobs, q2_jobs = (sparse.diags_array(x[chosen, states], dtype=float) for x in (g1, g2))
         rates = (lam * arrive + one.rho * q1_jobs @ serve_q1 + q2_jobs @ serve_q2).tocsr()
         value, relative = until_empty(one, rates, 1 + q1_jobs @ by_feed + by_arrival, shape[1])
-        slopes = g1 * (one.rho * (serve_q1 @ relative - relative) + by_feed) + g2 * (serve_q2 @ relative - relative)
+        slopes = g1 * (one.rho * (serve_q1 @ relative - relative) + by_feed) + g2 * (
+            serve_q2 @ relative - relative
+        )
         rounding = _TIE * (one.rho * g1[0] + g2[-1]) * (np.abs(relative) + 1 / (1 - one.load) + 1 / one.rho)
         gains = slopes.min(axis=0) < slopes[chosen, states] - rounding
         if not (improves and gains.any()):
@@ -78,7 +80,12 @@ def until_settled(
 def map_with_needs(one: Instances, rows: int, width: int, phase: Phase, tol: float) -> StateMap:
     """The gap is how much faster V would fall under Q2 priority's allocation than under Q1 priority's."""
     found, error = until_settled(one, rows, width, None, tol)
-    served, is_best = Candidates.of(one.machines, found.value.shape), found.slopes <= found.slopes.min(axis=0) + found.rounding
+    served, is_best = (
+        Candidates.of(one.machines, found.value.shape),
+        found.slopes <= found.slopes.min(axis=0) + found.rounding,
+    )
     gap = np.where(is_best[0] & is_best[-1], 0, found.slopes[0] - found.slopes[-1])
     gap[0], gap[:, 0] = np.nan, np.nan
-    return StateMap(found.value, gap, error, served.choose(list(is_best), prefers_q2=phase != Phase.Q1).astype(np.int64))
+    return StateMap(
+        found.value, gap, error, served.choose(list(is_best), prefers_q2=phase != Phase.Q1).astype(np.int64)
+    )

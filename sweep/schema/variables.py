@@ -70,7 +70,9 @@ VARIABLES = {
             with_parameter="cv1",
         ),
         *(
-            Variable(name, np.float64, f"arrival rate below which {policy} is stable", with_parameter=CONTESTED)
+            Variable(
+                name, np.float64, f"arrival rate below which {policy} is stable", with_parameter=CONTESTED
+            )
             for name, policy in zip(LAM_MAXES, ("some policy", "Q1 priority", "Q2 priority"), strict=True)
         ),
         Variable("status", np.int8, "outcome of the solve", Status),

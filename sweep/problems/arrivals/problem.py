@@ -32,7 +32,9 @@ PROBLEM: Problem = Problem(
     gaps=solve_rules,
     limits=(
         Limit(_machines, MOST_AT_ONCE, "m is {:,} with arrivals", "lower m"),
-        Limit(lambda values: values["k"] * has_arrivals(values), MOST_K, "k is {:,} with arrivals", "lower k"),
+        Limit(
+            lambda values: values["k"] * has_arrivals(values), MOST_K, "k is {:,} with arrivals", "lower k"
+        ),
     ),
     state_map=_state_map,
     quick=lambda one, shown, tol: reference.quick_with_arrivals(one, shown, tol),

@@ -43,7 +43,9 @@ def _as_farthest(instances: Instances, overview: Overview) -> Instances:
     instances = instances.with_needs_that_fit()
     if _starts_in_a_lane(overview) == 1:
         return instances
-    return instances._replace(**{name: np.full(instances.n1.size, getattr(overview.largest, name)) for name in ("n1", "n2")})
+    return instances._replace(
+        **{name: np.full(instances.n1.size, getattr(overview.largest, name)) for name in ("n1", "n2")}
+    )
 
 
 def room_for(box: Box) -> Box:
@@ -69,7 +71,9 @@ def seconds(instances: Instances, overview: Overview) -> np.ndarray:
     return 1e-6 + (4e-3 + 3 * _SECONDS_EACH * box.numbers * box.width) / _starts_in_a_lane(overview)
 
 
-def _kernel(function: Callable, static: tuple, rows: int, width: int, share: Share, extras: Mapping) -> Kernel:
+def _kernel(
+    function: Callable, static: tuple, rows: int, width: int, share: Share, extras: Mapping
+) -> Kernel:
     tile_seconds = 3 * _SECONDS_EACH * rows * width**3
     return Kernel(
         function,
@@ -112,7 +116,9 @@ def under_rules(instances: Instances, solver: Solver, tol: float) -> np.ndarray:
     found = np.array([np.full(loads.shape, np.inf), np.zeros(loads.shape)])
     for (first, rows), chosen, share in by_kind(instances, overview, serves, _rule_kind):
 
-        def solve_rule(some: Instances, members: np.ndarray, width: int, open_: np.ndarray, extras: Mapping) -> np.ndarray:
+        def solve_rule(
+            some: Instances, members: np.ndarray, width: int, open_: np.ndarray, extras: Mapping
+        ) -> np.ndarray:
             static, share_now = (width, rows, solver.schedule), _share_at(width, first, Share(share.part))
             kernel = _kernel(kernels.solve_rule, static, rows + 16, width, share_now, extras)
             return _solved(kernel, some, members[open_], extras, solver)["makespan"]
@@ -122,7 +128,9 @@ def under_rules(instances: Instances, solver: Solver, tol: float) -> np.ndarray:
                 some = instances.take(places).with_needs_that_fit()
                 members = systems_among(some, _starts_in_a_lane(overview))
                 systems, own = _as_farthest(some.take(members[:, 0]), overview), load[places][members[:, 0]]
-                refined = rule_by_widening(partial(solve_rule, some, members), systems, rule == 0, own, members, tol)
+                refined = rule_by_widening(
+                    partial(solve_rule, some, members), systems, rule == 0, own, members, tol
+                )
                 _collect(refined, places, found[:, rule])
     return found
 
@@ -146,7 +154,9 @@ def at_best(instances: Instances, solver: Solver, tol: float) -> np.ndarray:
 
         def solve_box(box: Box, open_: np.ndarray, extras: Mapping, wishes: np.ndarray) -> Results:
             share_now = _share_at(box.width, first, share)
-            kernel = _kernel(kernels.solve_optimum, (solver.schedule,), int(box.rows), int(box.width), share_now, extras)
+            kernel = _kernel(
+                kernels.solve_optimum, (solver.schedule,), int(box.rows), int(box.width), share_now, extras
+            )
             return _solved(kernel, some, members[open_], extras, solver, wishes, _faces(systems.take(open_)))
 
         _collect(optimum_by_growing(solve_box, systems, Box(first, more_rows), members, tol), chosen, found)

@@ -34,7 +34,9 @@ def _solve(results: Results, instances: Instances, solver: Solver) -> None:
 def _state_map(instances: Instances, phase: Phase, solver: Solver) -> StateMap:
     rows, width = map_size(one := instances.one())
     width = 1 if one.need2 > one.m else width  # no state with a job that does not fit has a value
-    return reference.map_with_needs(instances.with_needs_that_fit().one(), rows, width, phase, solver.overview.spec.tol)
+    return reference.map_with_needs(
+        instances.with_needs_that_fit().one(), rows, width, phase, solver.overview.spec.tol
+    )
 
 
 def _jobs_at_once(values: Values) -> np.ndarray:
