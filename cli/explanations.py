@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from decimal import Decimal
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..sweep.instance import Preview, actions, misfit_text
+from ..sweep.instance import Preview, actions, endless_rules, misfit_text
 from ..sweep.schema import (
     CDFS,
+    LAM_MAXES,
     Spec,
     Values,
     figure,
     has_unequal_needs,
+    is_contested,
     jobs_at_once,
     meets_assumptions,
     percentage,
@@ -33,6 +36,12 @@ _VERDICTS = {
     "tie": "Both priority rules are optimal: they tie.",
     "undefined": "The system is unstable: work arrives at least as fast as the machines can do it.",
 }
+_WITHIN_TOL = {
+    "q1": "Q1 priority is optimal from this start.",
+    "q2": "Q2 priority is optimal from this start.",
+    "tie": "Both priority rules are optimal from this start: they tie.",
+}
+_NEVER = "never finishes"
 _FROM_START = {"q1": "Q1 priority is optimal", "q2": "Q2 priority is optimal", "tie": "the two rules tie"}
 _MAP_MARKS = {
     ".": "no choice", "1": "Q1 first", "2": "Q2 first", "?": "gap too small to tell", "=": "either",
@@ -49,7 +58,7 @@ def number_text(value: float | Fraction) -> str:
     return f"{Decimal(value.numerator)}/{Decimal(value.denominator)}".removesuffix("/1")
 
 
-def _timed_fields(answer: Answer) -> list[tuple[str, str]]:
+def _timed_fields(answer: Answer, endless: Collection[str]) -> list[tuple[str, str]]:
     fields = []
     if "deadline" in answer:
         best = answer["on_time"]
@@ -57,7 +66,9 @@ def _timed_fields(answer: Answer) -> list[tuple[str, str]]:
         for rule in ("1", "2"):
             chance = answer[f"on_time_q{rule}"]
             loss = f"  (-{best - chance:.2g})" if best - chance > answer["on_time_error"] else ""
-            fields.append((f"Under Q{rule} priority", f"{chance:.6f}{loss}"))
+            fields.append(
+                (f"Under Q{rule} priority", _NEVER if f"q{rule}" in endless else f"{chance:.6f}{loss}")
+            )
         fields.append(("Error", f"{answer['on_time_error']:.1e}"))
     if "confidence" in answer:
         best = answer["finish_by"]
@@ -65,25 +76,21 @@ def _timed_fields(answer: Answer) -> list[tuple[str, str]]:
         for rule in ("1", "2"):
             time = answer[f"finish_by_q{rule}"]
             is_later = time > best * (1 + answer["finish_by_error"])
-            fields.append(
-                (
-                    f"Under Q{rule} priority",
-                    figure(time, 6) + (f"  (+{100 * (time / best - 1):.2g}%)" if is_later else ""),
-                )
-            )
+            text = figure(time, 6) + (f"  (+{100 * (time / best - 1):.2g}%)" if is_later else "")
+            fields.append((f"Under Q{rule} priority", _NEVER if f"q{rule}" in endless else text))
         fields.append(("Relative error", f"{answer['finish_by_error']:.1e}"))
     return fields
 
 
 def print_by_time(one: xr.Dataset) -> None:
     """The distribution functions at a few times, and how the choice at a few states changes with time."""
-    shown = np.flatnonzero((one["cdf"] > 1e-3) & (np.minimum(one["cdf_q1"], one["cdf_q2"]) < 0.9995))
+    shown = np.flatnonzero((one["cdf"] > 1e-3) & (one[list(CDFS)].to_dataarray().min("variable") < 0.9995))
     if shown.size:
         print(f"\n{'Empty by':>10}  {'at best':>8}  {'Q1 first':>8}  {'Q2 first':>8}")
         for place in shown[:: -(-shown.size // _TIMES_SHOWN)]:
             print(
                 f"{one['time'].values[place]:10.5g}",
-                *(f"{one[name].values[place]:8.6f}" for name in CDFS),
+                *(f"{one[name].values[place]:8.6f}".replace("nan", "  -") for name in CDFS),
                 sep="  ",
             )
     chosen = actions(one, "g1_by_time")[1::2]
@@ -131,18 +138,29 @@ def print_answer(answer: Answer, spec: Spec) -> None:
     verdict = _VERDICTS[answer["phase"]]
     if cause := misfit_text(spec.values):
         verdict = f"The system is unstable: {cause}."
+    elif is_contested(spec.values):
+        verdict = _WITHIN_TOL.get(answer["phase"], verdict)
     elif has_unequal_needs(spec.values):
         verdict = verdict.replace("in every state", "in every state that this start leads to")
     print(verdict)
+    for cause_of_it in (endless := endless_rules(spec.values)).values():
+        print(f"{cause_of_it}. Under that rule the queues grow without end.")
     if answer["phase_from_start"] != answer["phase"]:
         print(f"In the states that this start leads to, {_FROM_START[answer['phase_from_start']]}.")
     fields = [(f"Least expected makespan from ({answer['n1']}, {answer['n2']})", number_text(best))]
     for rule in ("1", "2"):
         cost = answer[f"makespan_q{rule}"]
         extra = "" if cost == best else f"  (+{100 * float(cost / best - 1):.3g}%)"
-        fields.append((f"Under Q{rule} priority", number_text(cost) + extra))
+        fields.append(
+            (f"Under Q{rule} priority", _NEVER if stable and cost == np.inf else number_text(cost) + extra)
+        )
     if answer["load"] and not cause:
         fields.append(("Load", f"{figure(answer['load'], 6, beside=[1])}  (lam = {answer['lam']:.6g})"))
+    if "lam_max" in answer and not cause:
+        limits = (figure(answer[name], 6, beside=[answer["lam"]]) for name in LAM_MAXES)
+        fields.append(
+            ("Stable for lam below", "{} at best, {} under Q1 priority, {} under Q2 priority".format(*limits))
+        )
     if stable and not isinstance(best, Fraction):
         missed = (
             "" if answer["error"] <= spec.tol or not answer["load"] else "  (not converged: this misses tol)"
@@ -151,7 +169,7 @@ def print_answer(answer: Answer, spec: Spec) -> None:
     print_fields([*fields, *default_fields(spec, "Defaults used")])
     if not cause:
         print(f"\n{_coverage(spec.values)}")
-    if stable and (timed := _timed_fields(answer)):
+    if stable and (timed := _timed_fields(answer, endless)):
         print()
         print_fields(
             timed + [("Status", "not converged: an error is too large")] * (answer["status"] != "ok")

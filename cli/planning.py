@@ -100,6 +100,15 @@ def _caveats(plan: Plan, model: str) -> Iterator[str]:
     yield f"The exponential model {answers.get(count) or f'would ask for {_machines(count)}'}."
 
 
+def _never_finishes(plan: Plan, suffix: str) -> str:
+    """A sentence, if the rule cannot keep up on the machines that are enough at best."""
+    limit, lam = plan.get(f"lam_max{suffix}", math.inf), plan["lam"]
+    if lam < limit:
+        return ""
+    machines, rate = _machines(plan["machines"]), figure(limit, 6, beside=[lam])
+    return f" On {machines} that rule would never finish: it keeps up only while lam is below {rate}."
+
+
 def _sentences(plan: Plan, unit: str, best: str) -> list[str]:
     goal = _goal(plan, unit)
     if not plan["machines"]:
@@ -111,7 +120,7 @@ def _sentences(plan: Plan, unit: str, best: str) -> list[str]:
             if plan[f"machines{suffix}"]
             else f"no number is enough: {_too_few(plan, suffix)}"
         )
-        lines.append(f"{rule[0].upper()}{rule[1:]}, {found}.")
+        lines.append(f"{rule[0].upper()}{rule[1:]}, {found}.{_never_finishes(plan, suffix)}")
     return lines
 
 

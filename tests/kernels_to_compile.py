@@ -13,7 +13,10 @@ from makespan.kernels.simulation import PolicyTable, Timetable, sample_makespans
 GPU, SIZE = Schedule(in_rounds=True), arrivals.Box(4, 7, 3, exact_k=False)
 FRONT = Wavefront(Shape(3, 4, 9, 9), exact_k=False)
 TIMETABLE = Timetable.of(1.0, np.ones((2, 3, 3), np.int16))
-SYSTEM = Instances(1.0, 1.0, 0.5, 0.1, 2, 3, 1, 1, 2, 2), PolicyTable(np.ones((1, 1), np.int16), TIMETABLE)
+SYSTEM = (
+    Instances(1.0, 1.0, 0.5, 0.1, 2, 3, 1, 1, 2, 2, {"lam": 0.1}),
+    PolicyTable(np.ones((1, 1), np.int16), TIMETABLE),
+)
 KEPT = FRONT._replace(keeps_fronts=True)
 REALS = np.ones(3)
 
@@ -25,8 +28,8 @@ def on_a_tile(kernel, *static, starts=1, lanes=64, more=(), extras=()):
 
 def against_the_clock(policy, candidates=0):
     box = ticks.Box(8, 16, 8, arrivals=not candidates, candidates=candidates)
-    more = np.ones((1, 8, 16, 64)), np.ones((1, 64)), np.ones((1, 64), int)
-    return on_a_tile(ticks.advance, box, policy, 1024, GPU, more=more)
+    more = np.ones((1, 8, 16, 64)), np.ones((1, 64)), np.ones((1, 64), int), np.ones((1, 2, 64))
+    return on_a_tile(ticks.advance, box, policy, 1024, GPU, more=more, extras=("lam",))
 
 
 def transforming(kernel, size, lanes):

@@ -8,16 +8,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels import reference
-from ...kernels.common import Phase, Status
+from ...kernels.common import Phase, Status, rule_loads, stability_limits
 from ...sweep.engine import problems_of
 from ...sweep.schema import (
     FINISH_BY,
+    LAM_MAXES,
     MAKESPANS,
     ON_TIME,
+    PARAMETERS,
     Values,
     has_unequal_needs,
     instance_of,
     instances_of,
+    is_contested,
     is_simulated,
     is_stable,
     jobs_at_once,
@@ -60,32 +63,59 @@ def _broken_laws(values: Values) -> dict[str, np.ndarray]:
     }
 
 
+def _broken_contested_laws(values: Values, tol: float) -> dict[str, np.ndarray]:
+    status, shape = values["status"], values["status"].shape
+    instances = instances_of({name: x for name, x in values.items() if name in PARAMETERS}, shape)
+    limits, loads = (x.reshape(-1, *shape) for x in (stability_limits(instances), rule_loads(instances)))
+    laws = {
+        f"{name} follows from the parameters": (status != Status.NOT_RUN)
+        & ~np.isclose(values[name], limit, 1e-9, 0)
+        for name, limit in zip(LAM_MAXES, limits, strict=True)
+    }
+    solved, has_jobs = (status == Status.OK) & is_contested(values), values["n1"] + values["n2"] > 0
+    for rule, name, load in zip((Phase.Q1, Phase.Q2), MAKESPANS[1:], loads, strict=True):
+        is_misjudged = np.isinf(values[name]) != ((load >= 1) & has_jobs)
+        laws[f"{name} is infinite exactly when that rule is unstable"] = solved & is_misjudged
+        is_optimal = values[name] <= values["makespan"] * (1 + tol)
+        is_misnamed = np.isin(values["phase"], (rule, Phase.TIE)) != is_optimal
+        laws[f"The phase says whether {name} is within tol of the optimum"] = solved & is_misnamed
+    return laws
+
+
 def _broken_timed_laws(values: Values) -> dict[str, np.ndarray]:
     solved, laws = values["status"] == Status.OK, {}
+
+    def as_if_stable(names: tuple[str, ...]) -> list[np.ndarray]:
+        """A rule that never finishes has no value, and takes the optimum's."""
+        pairs = zip(names, MAKESPANS, strict=True)
+        return [np.where(np.isinf(values[mean]), values[names[0]], values[name]) for name, mean in pairs]
+
     if "on_time" in values:
-        best, q1, q2 = (values[name] for name in ON_TIME)
+        best, q1, q2 = chances = as_if_stable(ON_TIME)
         in_order = (np.minimum(q1, q2) >= 0) & (np.maximum(q1, q2) <= best) & (best <= 1)
         laws["The best chance is at most 1, and no less than either rule's"] = solved & ~in_order
-        for name, mean in zip(ON_TIME, MAKESPANS, strict=True):
+        for name, chance, mean in zip(ON_TIME, chances, MAKESPANS, strict=True):
             with np.errstate(invalid="ignore"):  # unstable instances have no say
-                late_time = (1 - values[name] - values["on_time_error"]) * values["deadline"]
+                late_time = (1 - chance - values["on_time_error"]) * values["deadline"]
             laws[f"Markov's inequality for {name}"] = solved & ~(
                 late_time <= values[mean] * (1 + values["error"])
             )
     if "finish_by" in values:
-        best, q1, q2 = (values[name] for name in FINISH_BY)
+        best, q1, q2 = as_if_stable(FINISH_BY)
         in_order = (best >= 0) & (best <= np.minimum(q1, q2))
         laws["The earliest deadline is no later than either rule's"] = solved & ~in_order
     return laws
 
 
-def _laws(values: Values) -> dict[str, np.ndarray]:
+def _laws(values: Values, tol: float) -> dict[str, np.ndarray]:
     has_run, unstable = values["status"] != Status.NOT_RUN, values["status"] == Status.UNSTABLE
     laws = (
         broken_simulated_laws(values)
         if is_simulated(values)
         else _broken_laws(values) | _broken_timed_laws(values)
     )
+    if "lam_max_q1" in values:
+        laws |= _broken_contested_laws(values, tol)
     misjudged = has_run & (unstable == is_stable(values))
     return laws | {
         "A system is unstable exactly when its load is 1 or more, or a job does not fit": misjudged
@@ -104,13 +134,13 @@ def _solve_again(report: Report, given: Values, stored: Mapping[str, float]) -> 
     if again is None:
         report.too_large += 1
         return
-    if _integrate_again(report, given, stored):
+    if _integrate_again(report, given, stored) and not np.isnan(again.makespans).any():
         report.solved_again += 1
     else:
         report.too_large += 1
     tolerance = max(10 * (again.error + stored["error"]), 1e-12)
     for name, expected in zip(MAKESPANS, again.makespans, strict=True):
-        if not abs(stored[name] - expected) <= expected * tolerance:
+        if not (np.isnan(expected) or np.isclose(stored[name], expected, tolerance, 0)):
             report.wrong.append(
                 f"{name} is {stored[name]!r}, but a second method gives {expected!r}, at {_describe(given)}"
             )
@@ -132,11 +162,12 @@ def _timed_claims(given: Values, stored: Mapping[str, float]) -> Iterator[_Claim
 
 def _integrate_again(report: Report, given: Values, stored: Mapping[str, float]) -> bool:
     """Whether the deadline's and confidence's variables could be checked."""
-    claims, one = list(_timed_claims(given, stored)), instance_of(given)
+    claims = [x for x in _timed_claims(given, stored) if np.isfinite(stored[MAKESPANS[x.policy]])]
+    one = instance_of(given)
     if not claims or not one.n1 + one.n2:
         return True
     times, places = np.unique(np.nan_to_num([max(claim.time, 0) for claim in claims]), return_inverse=True)
-    found = reference.lateness(one, times, stored["makespan"])
+    found = reference.lateness(one, times, max(filter(np.isfinite, map(stored.__getitem__, MAKESPANS))))
     if found is None:
         return False
     wrong = {}
@@ -162,7 +193,7 @@ def check_results(store: Store, blocks: list[int], sample: int, seed: int | None
             continue
         report.checked += int(np.count_nonzero(results["status"]))
         values = store.spec.columns(store.partition.region(block)) | results
-        for law, failures in _laws(values).items():
+        for law, failures in _laws(values, store.spec.tol).items():
             if failures.any():
                 broken[law] += int(failures.sum())
                 examples.setdefault(law, start + int(failures.argmax()))

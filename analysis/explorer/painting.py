@@ -7,12 +7,22 @@ import numpy as np
 
 from ...kernels.common import Phase, Status
 from ...sweep.schema import PHASES, digits_to_differ, in_simulated_terms
-from ..plots import CLASSES, SIMULATED_CLASSES, STATUSES, TITLES, is_share, value_colours
+from ..plots import (
+    CLASSES,
+    NEVER,
+    SIMULATED_CLASSES,
+    STATUSES,
+    TITLES,
+    is_share,
+    never_finishes,
+    value_colours,
+)
 from .frames import Frame
 
-_SHADES = 252
-_NOT_RUN, _UNSTABLE, _UNDEFINED, _OUTSIDE = range(_SHADES, 256)
+_SHADES = 251
+_NEVER, _NOT_RUN, _UNSTABLE, _UNDEFINED, _OUTSIDE = range(_SHADES, 256)
 _BLANKS = {
+    _NEVER: NEVER,
     _NOT_RUN: STATUSES[Status.NOT_RUN],
     _UNSTABLE: STATUSES[Status.UNSTABLE],
     _UNDEFINED: STATUSES[Status.NOT_CONVERGED],
@@ -84,6 +94,7 @@ def paint(frame: Frame) -> Painting:
     blank = codes == _UNDEFINED
     codes[blank & (statuses == Status.NOT_RUN)] = _NOT_RUN
     codes[blank & (statuses == Status.UNSTABLE)] = _UNSTABLE
+    codes[never_finishes(variable, values, statuses)] = _NEVER
     image = np.append(codes, np.uint8(_OUTSIDE))[frame.pixel_map.places]
 
     palette += ["#00000000"] * (256 - len(palette))

@@ -12,6 +12,7 @@ from ...sweep.devices import check_device_kind, expect_more_work, progress_line
 from ...sweep.inputs import grid_spec, in_unit_of, parse_axis, read_workload
 from ...sweep.running import warn_of_tails
 from ...sweep.schema import (
+    LAM_MAXES,
     Axis,
     InputError,
     Location,
@@ -62,18 +63,21 @@ def _meanings(measure: str) -> dict[str, str]:
         for name, text in texts.items()
         for suffix, policy in SUFFIXES.items()
     }
+    for name, policy in zip(LAM_MAXES, ("some policy", "Q1 priority", "Q2 priority"), strict=True):
+        meanings[name] = f"arrival rate below which {policy} is stable, on the fewest machines at best"
     return meanings | {"most_tried": "most machines that help and can be solved"}
 
 
 def _exact_plans(spec: Spec, device: str) -> tuple[Results, int]:
     """And in how many of them a count could not be solved."""
-    parts, unsolved = [], 0
+    parts, limits, unsolved = [], [], 0
     with progress_line("planning", spec.count if spec.count > _PLANS_AT_ONCE else None) as advance:
         for first in range(0, spec.count, _PLANS_AT_ONCE):
             columns = spec.at(np.arange(first, min(first + _PLANS_AT_ONCE, spec.count)))
             target = columns.pop("mean" if "mean" in columns else "confidence")
             search = Search(columns, target, spec.tol, device)
             parts.append(search.found())
+            limits += [search.limits_of_rate(parts[-1].machines[0])] if spec.is_contested else []
             unsolved += int(search.unsolved.sum())
             advance(target.size)
     *by_policy, most_tried = map(np.hstack, zip(*parts, strict=True))
@@ -82,6 +86,7 @@ def _exact_plans(spec: Spec, device: str) -> tuple[Results, int]:
         for name, rows in zip(Found._fields, by_policy, strict=False)
         for suffix, values in zip(SUFFIXES, rows, strict=True)
     }
+    plans |= dict(zip(LAM_MAXES, np.hstack(limits), strict=True)) if limits else {}
     return plans | {"most_tried": most_tried}, unsolved
 
 
@@ -134,7 +139,8 @@ def least_machines(
 
     `achieved` is the mean, or the chance, with that many machines, and `one_fewer` the same with one fewer.
     Both come under each rule too. If no count is enough, `achieved` is the best that can be had: with
-    `most_tried` machines, or with a machine for every job if that is 0.
+    `most_tried` machines, or with a machine for every job if that is 0. Unequal needs with arrivals add
+    `lam_max`, `lam_max_q1` and `lam_max_q2`, for the count that is enough at best.
 
     Any argument from `cv1` to `seed` makes it simulate, and "at best" is then the better rule. It adds runs
     until each count is clear of the target, and takes one that stays `too_close` as too few. It also gives

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...kernels.common import stability_limits
 from ...sweep.batching import Overview, Solver
 from ...sweep.devices import local_devices
 from ...sweep.engine import first_past_limit, within_limits
@@ -22,6 +23,7 @@ from ...sweep.schema import (
     Spec,
     Values,
     instances_of,
+    is_contested,
     needs_of,
 )
 from .counts import MOST_MACHINES, fewest_stable, for_every_job, for_the_work, least_count, meets_mean
@@ -63,7 +65,8 @@ class Search:
             found = execute(spec, Options(device=self._device, progress=False)).dataset
             values = np.array([found[name].values for name in (ON_TIME if self._is_timed else MAKESPANS)])
             self._values[:, *new], self._is_solved[new] = values, True
-            self.unsolved[new[0][np.isnan(values).any(axis=0)]] = True
+            can_finish = np.isfinite([found[name].values for name in MAKESPANS])
+            self.unsolved[new[0][(np.isnan(values) & can_finish).any(axis=0)]] = True
         return self._values[:, systems, m]
 
     def _meets(self, systems: np.ndarray, m: np.ndarray) -> np.ndarray:
@@ -101,6 +104,11 @@ class Search:
             chance[systems] = np.clip(of_q1, 0, 1) ** columns["n1"][systems] * of_q2 ** columns["n2"][systems]
         return chance
 
+    def limits_of_rate(self, machines: np.ndarray) -> np.ndarray:
+        """`lam_max` and each rule's own, with so many machines. NaN for 0."""
+        limits = stability_limits(instances_of(self._spec(self._all, np.maximum(machines, 1)).values))
+        return np.where(machines > 0, limits, np.nan)
+
     def _guess(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         """From the work to do, and for a deadline from Q2 priority, which costs less than the optimum."""
         guess = for_the_work(self._columns, self._columns.get("deadline", self._target))
@@ -110,7 +118,7 @@ class Search:
         def q2_meets(systems: np.ndarray, m: np.ndarray) -> np.ndarray:
             return ~(self._chance_under_q2(self._spec(systems, m)) < self._target[systems])
 
-        return least_count(q2_meets, low, high, guess)
+        return guess if is_contested(self._columns).all() else least_count(q2_meets, low, high, guess)
 
     def _scan(self, policy: int, start: np.ndarray, high: np.ndarray) -> np.ndarray:
         """The least count from `start` with which a rule meets the target, or `high` + 1."""

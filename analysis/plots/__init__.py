@@ -21,7 +21,16 @@ if TYPE_CHECKING:
     )
     from .samples import sample_plot
     from .scales import cell_edges, looks_logarithmic
-    from .style import CLASSES, SIMULATED_CLASSES, STATUSES, TITLES, is_share, picture_of
+    from .style import (
+        CLASSES,
+        NEVER,
+        SIMULATED_CLASSES,
+        STATUSES,
+        TITLES,
+        is_share,
+        never_finishes,
+        picture_of,
+    )
     from .workloads import workload_plot
 else:
     __getattr__, __dir__ = lazy_exports(__name__)

@@ -8,6 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.gridspec import SubplotSpec
+from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
 from ...sweep.instance import actions
@@ -15,11 +16,15 @@ from ...sweep.schema import CDFS, InputError
 from ..queries import parameter_names, with_parameters_as_coordinates
 from .legends import add_legend
 from .policy import FRAMED, frame_of, paint_policy, policy_map
-from .style import POLICY_LINES, new_figure, setting
+from .style import NEVER, POLICY_LINES, new_figure, setting
 
 _SHARES_OF_TIME = (1 / 16, 1 / 4, 1 / 2, 1)
 _NEARLY_SURE = 0.9995
 _ACCURACY = 1e-6
+
+
+def _never_finishes(one: xr.Dataset, cdf: str) -> bool:
+    return bool(np.isinf(one.get(cdf.replace("cdf", "makespan"), 0)))
 
 
 def _draw_curves(one: xr.Dataset, chances: Axes, losses: Axes) -> list[Artist]:
@@ -27,10 +32,13 @@ def _draw_curves(one: xr.Dataset, chances: Axes, losses: Axes) -> list[Artist]:
     handles: list[Artist] = []
     best, times = one["cdf"].values, one["time"].values
     for name, style in zip(CDFS, POLICY_LINES, strict=True):
+        if _never_finishes(one, name):
+            handles.append(Line2D([], [], linestyle="none", label=f"{style['label']} {NEVER.label}"))
+            continue
         handles += chances.plot(times, one[name], **style)
         if name != "cdf":
             losses.plot(times, best - one[name].values, **style)
-    end = times[np.minimum(one["cdf_q1"], one["cdf_q2"]) < _NEARLY_SURE].max(initial=0)
+    end = times[np.fmin.reduce([one[name].values for name in CDFS]) < _NEARLY_SURE].max(initial=0)
     due = one["deadline" if "deadline" in one.coords else "finish_by"].item()
     for axes in (chances, losses):
         if due <= times[-1]:

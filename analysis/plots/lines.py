@@ -41,12 +41,14 @@ from .roles import (
 )
 from .scales import Limits, Scale, looks_logarithmic, use_log_scale
 from .style import (
+    NEVER,
     POLICY_LINES,
     SERIES_COLOURS,
     TITLES,
     Style,
     figure_of,
     is_share,
+    never_finishes,
     new_figure,
     setting,
     status_names,
@@ -141,12 +143,24 @@ def _table_series(
     return x, series
 
 
+def _mark_never(axes: Axes, along: np.ndarray, name: str, colour: str) -> list[Line2D]:
+    """A row of marks along the top, one for each rule, since no finite height would be true."""
+    queue, along = name[-1], along[np.unique(np.linspace(0, along.size - 1, _FEW_POINTS).astype(int))]
+    style: Style = {"marker": "^x"[queue == "2"], "markersize": 5, "linestyle": "none", "color": colour}
+    height, label = np.full(along.size, 1 - 0.025 * int(queue)), f"$Q_{queue}$ priority {NEVER.label}"
+    return axes.plot(along, height, transform=axes.get_xaxis_transform(), label=label, **style)
+
+
 def _draw(axes: Axes, series: _Series, x: str, name: str, style: Style) -> tuple[list[Line2D], np.ndarray]:
-    """Gives the statuses of its gaps too. A point between two gaps is on no line, so it gets a mark."""
+    """Gives its line, any marks, and its gaps' statuses.
+
+    A point between two gaps is on no line, so it gets a dot.
+    """
     slab = series.slab
     status, along, values = (slab.flat(slab[column]) for column in ("status", x, name))
     is_drawn = (status == Status.OK) & np.isfinite(values)
-    marked = is_drawn
+    marked, never = is_drawn, never_finishes(name, values, status)
+    marks = _mark_never(axes, along[never], name, style["color"]) if never.any() else []
     if not series.joined:
         style = style | {"linestyle": "none"}
     elif along.size > _FEW_POINTS:
@@ -154,7 +168,8 @@ def _draw(axes: Axes, series: _Series, x: str, name: str, style: Style) -> tuple
         marked = is_drawn & ~neighbours[2:] & ~neighbours[:-2]
     if marked.any():
         style = style | {"marker": "o", "markersize": 2 * style["linewidth"], "markevery": marked.tolist()}
-    return axes.plot(along, np.where(is_drawn, values, np.nan), **style), status[slab.where(~is_drawn)]
+    lines = axes.plot(along, np.where(is_drawn, values, np.nan), **style)
+    return lines + marks, status[slab.where(~is_drawn & ~never)]
 
 
 def _draw_all(axes: Axes, series: list[_Series], x: str, family: _Family) -> tuple[list[Artist], np.ndarray]:
@@ -165,15 +180,16 @@ def _draw_all(axes: Axes, series: list[_Series], x: str, family: _Family) -> tup
     for one, colour in zip(series, SERIES_COLOURS, strict=False):
         for name, style in family.lines.items():
             look: Style = {"alpha": 0.45} if one.label and style is POLICY_LINES[0] else {}
-            lines, missing = _draw(
+            (line, *marks), missing = _draw(
                 axes, one, x, name, style | look | ({"color": colour} if one.label else {})
             )
             gaps.append(missing)
-            if not np.isfinite(lines[0].get_ydata()).any():
+            policies += marks
+            if not np.isfinite(line.get_ydata()).any():
                 continue
             if "label" in style:
                 in_grey: Style = style | look | {"color": "0.2"}
-                policies += [Line2D([], [], **in_grey)] if one.label else lines
+                policies += [Line2D([], [], **in_grey)] if one.label else [line]
             if one.label:
                 colours.append(Line2D([], [], color=colour, linewidth=3, label=one.label))
     return colours + policies, np.concatenate(gaps)
@@ -201,6 +217,8 @@ def line_plot(
     ax: Axes | None = None,
 ) -> Figure:
     """A result against one parameter. Unstable and unfinished instances are gaps, with a note.
+
+    Where a rule never finishes, it gets marks along the top.
 
     Args:
         source: A dataset from `run` or `open_sweep`, or a store's path.

@@ -24,6 +24,7 @@ from .roles import Roles
 from .scales import Limits
 from .style import (
     CLASSES,
+    NEVER,
     SIMULATED_CLASSES,
     STATUSES,
     TITLES,
@@ -31,6 +32,7 @@ from .style import (
     code_colours,
     figure_of,
     is_share,
+    never_finishes,
     status_names,
 )
 
@@ -53,14 +55,21 @@ def value_colours(variable: str, low: float, high: float) -> tuple[Colormap, Nor
     return colours, LogNorm(low, high) if is_wide else Normalize(low, high)
 
 
-def _blank_entry(panels: list[Panel], maps: list[np.ma.MaskedArray]) -> list[Artist]:
-    """The legend's entry for instances without a value, if any is drawn."""
-    statuses = []
+def _paint_blanks(panels: list[Panel], maps: list[np.ma.MaskedArray], variable: str) -> list[Artist]:
+    """Mark where a rule never finishes. Gives the legend's entries for that, and for the other blanks."""
+    statuses: list[int] = []
+    entries: list[Artist] = []
     for panel, values in zip(panels, maps, strict=True):
-        blank = np.ma.getmaskarray(values) & panel.visible
-        if blank.any():
-            statuses.append(panel.read("status")[blank])
-    return [patch(CLASSES[UNSTABLE].colour, status_names(np.concatenate(statuses)))] if statuses else []
+        if not (blank := np.ma.getmaskarray(values) & panel.visible).any():
+            continue
+        never = never_finishes(variable, values.data, panel.read("status"))
+        if (never & blank).any():
+            panel.paint(np.ma.masked_array(never * 0, ~never), code_colours({0: NEVER}))
+            entries = [patch(*NEVER)]
+        statuses += panel.read("status")[blank & ~never].tolist()
+    if statuses:
+        entries.append(patch(CLASSES[UNSTABLE].colour, status_names(np.array(statuses))))
+    return entries
 
 
 def phase_diagram(
@@ -155,7 +164,7 @@ def value_map(
         panel.paint(values, {"cmap": colours, "norm": norm})
         for panel, values in zip(panels, maps, strict=True)
     ]
-    handles = _blank_entry(panels, maps)
+    handles = _paint_blanks(panels, maps, variable)
     for panel in panels:
         lines = [*(draw_boundaries(panel, filled=False) if curves else []), *draw_paper_line(panel)]
         for line in lines:  # a pale outline shows the line on dark colours too

@@ -45,6 +45,7 @@ STATUSES: dict[int, Look] = {
     Status.UNSTABLE: CLASSES[UNSTABLE],
     Status.NOT_CONVERGED: Look("#555555", "not converged"),
 }
+NEVER = Look("#5FD7F5", "never finishes")  # neither colour scale has it
 TITLES = {
     "makespan": "least expected makespan",
     "makespan_q1": "expected makespan under $Q_1$ priority",
@@ -62,6 +63,8 @@ TITLES = {
     "finish_by_error": "estimated relative error of the deadlines",
     "difference_stderr": "standard error of the rules' difference",
     "lam_max": "arrival rate below which some policy is stable",
+    "lam_max_q1": "arrival rate below which $Q_1$ priority is stable",
+    "lam_max_q2": "arrival rate below which $Q_2$ priority is stable",
 }
 SERIES_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#882255", "#E69F00", "#56B4E9", "#CC79A7", "#555555")
 # The optimum, Q1 priority and Q2 priority. They often coincide, so each lets those below it show through.
@@ -111,6 +114,11 @@ def status_names(statuses: np.ndarray) -> str:
     """Such as "unstable or not run"."""
     names = (Status(code).name.lower().replace("_", " ") for code in np.unique(statuses)[::-1])
     return " or ".join("undefined" if name == "ok" else name for name in names)
+
+
+def never_finishes(variable: str, values: np.ndarray, statuses: np.ndarray) -> np.ndarray:
+    """Where a rule's own variable has no value, because the system is stable but not under that rule."""
+    return variable.endswith(("_q1", "_q2")) & (statuses == Status.OK) & ~np.isfinite(values)
 
 
 def is_share(variable: str) -> bool:

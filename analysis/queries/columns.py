@@ -11,6 +11,7 @@ import xarray as xr
 from ...sweep.inputs import parse_axis
 from ...sweep.schema import (
     ARRIVALS,
+    CONTESTED,
     DERIVED,
     NEEDS,
     PARAMETERS,
@@ -188,4 +189,7 @@ def first_missing(given: Collection[str], unneeded: Collection[str]) -> str | No
 
 def require_variable(dataset: xr.Dataset, name: str) -> None:
     if name in VARIABLES and name not in variable_names(dataset):
-        raise InputError(f"this sweep has no {name}: sweep with a {VARIABLES[name].with_parameter} to get it")
+        given = VARIABLES[name].with_parameter
+        raise InputError(
+            f"this sweep has no {name}: sweep with {given if given == CONTESTED else f'a {given}'} to get it"
+        )

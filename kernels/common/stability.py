@@ -1,4 +1,4 @@
-"""The arrival rates below which some policy, or a priority rule, is stable. docs/model.md has the arguments."""
+"""The arrival rates below which some policy, or a priority rule, is stable: see docs/model.md."""
 
 import numpy as np
 
@@ -66,7 +66,7 @@ def stability_limits(instances: Instances) -> np.ndarray:
 
 
 def rule_loads(instances: Instances) -> np.ndarray:
-    """`lam` over each rule's own limit, over [rule, instance], for instances that some policy keeps stable."""
+    """`lam` over each rule's own limit, over [rule, instance], for stable instances."""
     loads = np.tile(instances.load, (2, 1))
     if (contested := np.flatnonzero(np.broadcast_to(instances.is_contested, instances.size))).size:
         best, *own = stability_limits(instances.take(contested))

@@ -51,8 +51,8 @@ def by_transforms(instances: Instances, transform: Transform, step: Step, neglec
 
 def _timed(best: Answers, q1: Answers, q2: Answers) -> Timed:
     rule = q1.or_better(q2)
-    chances = np.clip(1 - np.array([np.minimum(best.late, rule.late), q1.late, q2.late]), 0, 1)
-    times = np.array([np.minimum(best.time, rule.time), q1.time, q2.time])
+    chances = np.clip(1 - np.array([np.fmin(best.late, rule.late), q1.late, q2.late]), 0, 1)
+    times = np.array([np.fmin(best.time, rule.time), q1.time, q2.time])
     return Timed(chances, best.late_error + rule.late_error, times, best.time_error + rule.time_error)
 
 

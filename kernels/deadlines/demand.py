@@ -30,7 +30,8 @@ def _demand_of_few(instances: Instances, neglected: float, head_start: float) ->
     if (doubtful := np.flatnonzero(has_arrivals | ~own.fits | (own.updates > _WORTH_COMPARING))).size:
         ticks = box_needed(instances.take(doubtful), neglected).demand
         to_beat = np.where(own.fits, own.updates + np.where(has_arrivals, head_start, 0), np.inf)
-        is_better = ticks.fits & (ticks.updates < to_beat[doubtful])
+        is_only_way = np.broadcast_to(instances.is_contested, instances.size)[doubtful]
+        is_better = is_only_way | (ticks.fits & (ticks.updates < to_beat[doubtful]))
         found[:, doubtful[is_better]] = np.array([*ticks, np.ones(doubtful.size)])[:, is_better]
     return found
 
@@ -38,7 +39,8 @@ def _demand_of_few(instances: Instances, neglected: float, head_start: float) ->
 def demand_of(instances: Instances, neglected: float, head_start: float = 0) -> tuple[Demand, np.ndarray]:
     """The demand, and which instances go by ticks. They must be simplified, and have a future.
 
-    Ticks serve where they cost less. With arrivals, they get a `head_start` of so many updates.
+    Ticks serve where they cost less, and for unequal needs with arrivals.
+    With arrivals, they get a `head_start` of so many updates.
     """
     firsts, which = distinct(instances.columns)
     parts = np.array_split(firsts, firsts.size // _AT_ONCE + 1)

@@ -26,7 +26,7 @@ def _refinement(starts: np.ndarray, tol: float) -> Refinement:
 
 
 def first_width(instances: Instances) -> np.ndarray:
-    """For a rule: the states in which the allocation depends on x2, a feed beyond them, and the exponentials."""
+    """For a rule: the states whose allocation depends on x2, a feed beyond them, and the exponentials."""
     return _width_for(instances.m // instances.need2 + instances.k + _FEWEST_EXPONENTIALS)
 
 
@@ -49,14 +49,15 @@ def _reach(systems: Instances, wish: np.ndarray, load: np.ndarray) -> np.ndarray
 def rule_by_widening(
     solve_rule: Callable[[int, np.ndarray, Mapping[str, np.ndarray]], np.ndarray],
     systems: Instances,
-    q1_first: np.ndarray,
+    q1_first: bool,
     load: np.ndarray,
     starts: np.ndarray,
     tol: float,
 ) -> Refinement:
-    """A rule's makespans, for `systems` with one first width, each with its farthest start and the rule's `load`.
+    """A rule's makespans, for `systems` with one first width. `load` is the rule's own.
 
-    `starts` numbers the answers over [system, start]. `solve_rule(width, some systems, extras)` runs that
+    Each system has its farthest start, and `starts` numbers the answers over [system, start].
+    `solve_rule(width, some systems, extras)` runs that
     kernel.
     """
     found, open_, wish = _refinement(starts, tol), np.arange(systems.size), systems.m * q1_first
@@ -122,13 +123,13 @@ def _share_left(systems: Instances, more_rows: np.ndarray, more_width: int) -> n
 
 
 def optimum_by_growing(
-    solve_box: Callable[[Box, np.ndarray, Mapping[str, np.ndarray], np.ndarray], Mapping[str, np.ndarray]],
+    solve_box: Callable[[np.ndarray, Mapping[str, np.ndarray], np.ndarray], Mapping[str, np.ndarray]],
     systems: Instances,
     box: Box,
     starts: np.ndarray,
     tol: float,
 ) -> Refinement:
-    """The least makespans, likewise. `solve_box(box, some systems, extras, wishes)` runs that kernel."""
+    """The least makespans, likewise. `solve_box(some systems, extras, wishes)` runs that kernel."""
     found, open_ = _refinement(starts, tol), np.arange(systems.size)
     rounding = 64 * EPSILON * (1 / (1 - systems.load) + systems.n1 / 64)
     wishes = np.zeros((systems.size, 1, 1), np.int8)  # Q2 priority, and after that the last box's policy
@@ -140,7 +141,7 @@ def optimum_by_growing(
         some = systems.take(open_)
         extras = {"rows": _rows_in(box, some), "tol": np.full(open_.size, tol / 2)}
         extras |= dict(zip(("inner_rows", "inner_width"), _inner_states(some), strict=True))
-        solved, answers = solve_box(box, open_, extras, np.pad(wishes, grown, "edge")), starts[open_]
+        solved, answers = solve_box(open_, extras, np.pad(wishes, grown, "edge")), starts[open_]
         change = np.abs(found.values[answers] / solved["makespan"] - 1)
         change *= _share_left(some, extras["rows"] - _rows_in(before, some), box.width - before.width)[
             :, None

@@ -1,8 +1,8 @@
 """The least makespan on a box, by policy iteration.
 
-A step out of the box goes to the nearest state inside. That drops some work, so it is charged the difference in
-*fluid time*: how long the two states would take if work flowed smoothly. Otherwise the policy would learn to
-push work over the edge.
+A step out of the box goes to the nearest state inside. That drops some work, so it is charged the difference
+in *fluid time*: how long the two states would take if work flowed smoothly. Otherwise the policy would learn
+to push work over the edge.
 """
 
 from typing import NamedTuple
@@ -104,7 +104,7 @@ class _Box(NamedTuple):
             sum(rate * _at_states(table[:, :, number], *state) for rate, *state in steps)
             for number in (TIME, AT_EMPTY)
         )
-        return (1 + time) / ends_empty
+        return real((1 + time) / ends_empty)
 
     def improved(self, wish: Array, values: Array, sizes: Array) -> tuple[Array, Array]:
         """The best wish for one step, and the share of V that it shows could be saved, at most.
@@ -132,7 +132,7 @@ class _Box(NamedTuple):
 
 
 class _Improvement(NamedTuple):
-    """Policy iteration so far: the next policy, the last one's V, and the share of that which could be saved."""
+    """Policy iteration so far: the next policy, the last one's V, and the share that is left to save."""
 
     wish: Array
     value: Array
@@ -145,7 +145,8 @@ def solve_optimum(tile: Instances, wish: Array, faces: Array, schedule: Schedule
 
     `wish` is a first guess at the jobs of Q1 to serve, over [x1, x2, lane], and gives the room for the box.
     `faces` is over [face, queue, lane]. The extras are `lam`, each lane's `rows`, and the `tol` to reach
-    within its `inner_rows` and `inner_width`. Far states go on improving long after they stop mattering there.
+    within its `inner_rows` and `inner_width`. Far states go on improving long after they stop mattering
+    there.
     """
     box = _Box.of(tile, faces, wish.shape, schedule)
     tol, rows, width = (tile.extras[name][None, None] for name in ("tol", "inner_rows", "inner_width"))

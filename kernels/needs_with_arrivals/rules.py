@@ -1,13 +1,14 @@
 """A priority rule on the infinite lattice, where both queues may be near saturation.
 
 Once Q1 can fill the machines, the rates no longer depend on x1, so a first-passage matrix closes that side.
-It needs a finite x2. Far from the axis V is a straight line in x2 plus a blend of decaying exponentials, and a
-few of those, with lengths in geometric progression, come close to any such blend. So a row is written in terms
-of the first few states, those exponentials, 1 and x2.
+It needs a finite x2. Far from the axis V is a straight line in x2 plus a blend of decaying exponentials, and
+a few of those, with lengths in geometric progression, come close to any such blend. So a row is written in
+terms of the first few states, those exponentials, 1 and x2.
 
-These are made orthonormal under the weight exp(−x2/reach), which gives Takenaka and Malmquist's basis, and the
-equations are projected onto it. The moves in x2 are then triangular matrices. Each function is scaled so that
-the constant is their sum, which lets them stand in for states, although some of their rates are negative.
+These are made orthonormal under the weight exp(−x2/reach), which gives Takenaka and Malmquist's basis, and
+the equations are projected onto it. The moves in x2 are then triangular matrices. Each function is scaled so
+that the constant is their sum, which lets them stand in for states, although some of their rates are
+negative.
 """
 
 import jax.numpy as jnp

@@ -14,7 +14,7 @@ from scipy import sparse
 from scipy.integrate import DOP853
 from scipy.sparse.linalg import expm_multiply
 
-from ..common import Instances
+from ..common import Instances, rule_loads
 from .scalar import full_allocations
 
 _MOST_WORK = 1e7  # states times events, for a few seconds
@@ -97,7 +97,7 @@ def lateness(one: Instances, times: np.ndarray, mean: float) -> Lateness | None:
     (k, m, n1, n2), mu1, mu2, lam = one.shape, one.mu1, one.mu2, one.lam
     latest = 40 * (mean + 1 / min(mu1, mu2))  # the chance of being late can only fall after this
     is_cut, times = times > latest, np.minimum(times, latest)
-    margin = 12 if lam else 0
+    margin, before, is_stable = 12 if lam else 0, np.full((1, 1), 2.0), rule_loads(one.as_column())[:, 0] < 1
     while True:
         size = n1 + margin + 1, n2 + k * (n1 + margin) + 1
         events = times[-1] * (lam + min(m, sum(size)) * max(mu1, mu2))
@@ -106,6 +106,11 @@ def lateness(one: Instances, times: np.ndarray, mean: float) -> Lateness | None:
             return None
         low = _late(one, size, 0, times)
         high = _late(one, size, 1, times) if lam else low
-        if (high.most - low.most)[1:].max() <= _BOX_ERROR:
+        is_open = (high.most - low.most)[1:].max(axis=1) > _BOX_ERROR
+        if one.is_contested:
+            # The optimum would leave on purpose, so two boxes give its lower bound.
+            is_open = [(before[0] - high.most[0]).max() > 10 * _BOX_ERROR, *(is_open & is_stable)]
+            low.least[0] = high.least[0] - np.abs(before[0] - high.most[0])
+        if not any(is_open):
             return Lateness(np.where(is_cut, 0, low.least), high.most)
-        margin *= 2
+        margin, before = 2 * margin, high.most

@@ -49,7 +49,7 @@ def steps_on_box(one: Instances, shape: tuple[int, int], keep_inside: bool = Tru
 def until_empty(
     one: Instances, rates: sparse.sparray, gains: np.ndarray, width: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """What a chain collects at the rates `gains` from each state, and the same less what it does from the hub."""
+    """What a chain collects at the rates `gains` from each state, and that less the hub's own."""
     hub = int(one.lam / one.mu1) * width + int(one.lam * one.p * one.k / one.mu2) or width
     free = np.setdiff1d(np.arange(gains.size), [0, hub])
     table = np.zeros((gains.size, 3))

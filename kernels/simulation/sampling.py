@@ -75,7 +75,7 @@ def _next_event(one: Instances, policy: PolicyTable, now: _Run, chance: Array) -
     """From two uniform numbers. Waits have no memory, so one that outlasts its allocation is drawn again."""
     (which, when), (g1, g2) = chance, _jobs_served(one, policy, now)
     q1_rate, q2_rate = one.mu1 * g1, one.mu2 * g2
-    total = q1_rate + q2_rate + one.lam
+    total = q1_rate + q2_rate + one.extras["lam"]
     draw = which * total
     q1_done = draw < q1_rate
     q2_done = ~q1_done & (draw < q1_rate + q2_rate)
@@ -98,7 +98,7 @@ def _next_event(one: Instances, policy: PolicyTable, now: _Run, chance: Array) -
 def sample_makespans(
     key: Array, one: Instances, policy: PolicyTable, lanes: int, runs_per_lane: int
 ) -> Array:
-    """Makespans from a start that is not empty, as [run, lane].
+    """Makespans from a start that is not empty, as [run, lane]. The arrival rate is the extra `lam`.
 
     A lane starts its next run as soon as it empties, so that one long run does not hold up the others.
     """

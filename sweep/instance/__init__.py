@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from .exact import solve_exact
     from .policies import Action, actions, idle_machines, policy_table
     from .preview import Preview, preview_of, quick_preview
-    from .refusals import misfit_text
+    from .refusals import endless_rules, misfit_text
     from .simulating import CURVE_LEVELS, Simulated, simulate, simulate_spec
     from .solving import solve, solve_spec
     from .staging import solve_stage

@@ -1,5 +1,6 @@
 """A policy as the tables that a simulation follows."""
 
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -23,6 +24,7 @@ from .timing import due_time
 
 _TIMES_LEFT = [512, 256, 128, 64, 32, 16]  # two to an interval
 _MOST_ENTRIES = 2**26
+_WIDEST_MARGIN = 60
 
 
 def _untimed(spec: Spec) -> Spec:
@@ -41,11 +43,14 @@ def _for_the_mean(spec: Spec, policy: str, phase: Phase) -> np.ndarray:
     if policy != "optimal" or phase != Phase.STATE_DEPENDENT:
         q1_first = policy == "q1" or (policy == "optimal" and phase != Phase.Q2)
         return np.full((1, 1), one.m * q1_first, np.int16)
+    if one.is_contested:  # beyond the map, the nearest state's choice can be far from the best
+        margin = int(min(4 / (1 - one.load), _WIDEST_MARGIN))
+        spec = replace(spec, values=spec.values | {name: spec.values[name] + margin for name in ("n1", "n2")})
     with progress_line("solving"):
         found = state_map_of(spec, phase)
     if found.g1 is None:
         return np.where(found.gap > 0, 0, one.m).astype(np.int16)
-    if found.g1.shape != (one.n1 + 1, last_x2(one.shape, 0) + 1):
+    if not one.load and found.g1.shape != (one.n1 + 1, last_x2(one.shape, 0) + 1):
         raise InputError(
             "with unequal needs the optimal policy must be known at every state, and this window is past "
             f"the limit of about {found.g1.size:,}: lower n1, n2 or k, or choose a rule"

@@ -51,4 +51,6 @@ def memoryless_makespans(spec: Spec, policy: str, runs: int, seed: int, device: 
     if not events:
         return np.zeros(runs)
     note_gpu(chosen := local_devices(device)[0])
-    return _sample(one, policy_to_follow(spec, policy, solved), runs, seed, events, chosen)
+    return _sample(
+        one.with_extras(lam=lam), policy_to_follow(spec, policy, solved), runs, seed, events, chosen
+    )

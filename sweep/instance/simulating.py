@@ -30,7 +30,7 @@ from ..schema import (
 )
 from .following import as_wishes, policy_to_follow, solved_for
 from .memoryless import memoryless_makespans
-from .refusals import check_jobs_fit
+from .refusals import check_jobs_fit, endless_rules
 
 _POLICIES = ("optimal", "q1", "q2")
 _QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
@@ -122,6 +122,8 @@ def simulate_spec(
         )
     if spec.simulation:
         return _summed_up(spec, _blocks(spec, policy, device), policy, spec.simulation.seed)
+    if cause := endless_rules(spec.values).get(policy):
+        raise InputError(f"the system may never empty, since {cause}: choose another policy, or lower lam")
     runs, seed = parse_whole("runs", runs, 2, MOST_RUNS), parse_whole("seed", seed, 0, 2**53)
     makespans = memoryless_makespans(spec, policy, runs, seed, device)
     return _summed_up(spec, np.split(makespans, range(RUNS_AT_ONCE, runs, RUNS_AT_ONCE)), policy, seed)

@@ -6,7 +6,7 @@ from ...common import lazy_exports
 
 if TYPE_CHECKING:
     from .answers import CHANCE_ACCURACY, OWN_SHARE, TIME_ACCURACY, Answers, a_rule_is_best, deadlines_of
-    from .boxes import Size, box_sizes, box_width, time_needed, time_until
+    from .boxes import Size, as_if_equal, box_sizes, box_width, time_needed, time_until
     from .choosing import best_allocations
     from .curves import NODES, crossing, interpolated
     from .limits import LEEWAY, MOST_STATES, MOST_STEPS, MOST_UPDATES, Demand, neglected_chance

@@ -19,10 +19,11 @@ class Answers(NamedTuple):
     time_error: np.ndarray
 
     def or_better(self, other: "Answers") -> "Answers":
+        """A policy that is unstable has no values, and no error."""
         return Answers(
-            np.minimum(self.late, other.late),
+            np.fmin(self.late, other.late),
             np.maximum(self.late_error, other.late_error),
-            np.minimum(self.time, other.time),
+            np.fmin(self.time, other.time),
             np.maximum(self.time_error, other.time_error),
         )
 
@@ -36,4 +37,8 @@ def a_rule_is_best(instances: Instances) -> np.ndarray:
     k, m, n1, n2 = instances.shape
     has_no_choice = n2 + k * n1 <= m
     without_arrivals = (instances.mu1 <= instances.mu2) | (instances.p == 1) | (k == 1) | has_no_choice
-    return np.where(instances.is_unequal, n1 == 0, (m == 1) | ((instances.load == 0) & without_arrivals))
+    return np.where(
+        instances.is_unequal,
+        (n1 == 0) & (instances.load == 0),
+        (m == 1) | ((instances.load == 0) & without_arrivals),
+    )

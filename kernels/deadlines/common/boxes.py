@@ -42,6 +42,18 @@ class _Tilted(NamedTuple):
     growth: np.ndarray
 
 
+def as_if_equal(instances: Instances) -> Instances:
+    """For a guess, unequal needs with arrivals become equal needs with the same arrival rate and load."""
+    if not (is_contested := instances.is_contested).any():
+        return instances
+    m = instances.lam * sum(instances.work) / np.where(is_contested, instances.load, 1)
+    return instances._replace(
+        m=np.where(is_contested, m, instances.m),
+        need1=np.where(is_contested, 1, instances.need1),
+        need2=np.where(is_contested, 1, instances.need2),
+    )
+
+
 def _log_phi(instances: Instances, log_z2: np.ndarray) -> np.ndarray:
     with np.errstate(divide="ignore"):
         return np.logaddexp(np.log1p(-instances.p), np.log(instances.p) + instances.k * log_z2)
@@ -99,7 +111,16 @@ def box_width(instances: Instances, neglected: float) -> np.ndarray:
 
 def time_until(instances: Instances, late: np.ndarray | float) -> np.ndarray:
     """Roughly when the chance of being late falls to `late`. It sizes the work, and decides no answer."""
-    instances = instances._replace(m=instances.m // np.maximum(instances.need1, instances.need2))
+    equal, ones = as_if_equal(instances), np.ones(instances.size, int)
+    crowding = np.maximum(
+        equal.m / np.maximum(instances.m // instances.need2, 1), 1
+    )  # far fewer of Q2's jobs may fit
+    instances = equal._replace(
+        m=np.where(equal.is_unequal, equal.m // np.maximum(equal.need1, equal.need2), equal.m),
+        n2=instances.n2 * np.where(instances.is_contested, crowding, 1),
+        need1=ones,
+        need2=ones,
+    )
     rarity, work = -np.log(late), _by_work(instances, _TILTS_TO_SATURATION)
     with np.errstate(divide="ignore"):
         all_busy = ((work.at_start + rarity) / np.maximum(-work.growth, 0)).min(axis=0)

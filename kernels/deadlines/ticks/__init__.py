@@ -7,6 +7,7 @@ from ...common import lazy_exports
 if TYPE_CHECKING:
     from .answers import by_ticks, under_rule
     from .demand import Box, Policy, box_needed
+    from .growth import by_growing
     from .integration import ROOM, Advance, Integrator
     from .policies import allocations_by_ticks
     from .stepping import advance

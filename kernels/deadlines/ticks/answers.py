@@ -38,9 +38,7 @@ def _ticks_to_cross(integration: Integration, level: np.ndarray) -> np.ndarray:
         integration.extend(np.where(above < known, wanted, np.maximum(wanted, 1.25 * above)))
 
 
-def under_rule(instances: Instances, box: Box, rule: Policy, integrator: Integrator) -> Answers:
-    integration = Integration(instances, box, rule, integrator)
-    neglected = integrator.neglected
+def answers_of_rule(integration: Integration, instances: Instances, neglected: float) -> Answers:
     which, ticks = integration.which, deadlines_of(instances) * integration.step_rate
     integration.extend(last_tick_needed(ticks))
     late = mixed(integration.traces(), which, ticks)
@@ -58,7 +56,11 @@ def under_rule(instances: Instances, box: Box, rule: Policy, integrator: Integra
     return Answers(late, error_of(late, ticks), time, time_error)
 
 
-def _optimum(instances: Instances, box: Box, integrator: Integrator, rule: Answers) -> Answers:
+def under_rule(instances: Instances, box: Box, rule: Policy, integrator: Integrator) -> Answers:
+    return answers_of_rule(Integration(instances, box, rule, integrator), instances, integrator.neglected)
+
+
+def optimum_in_box(instances: Instances, box: Box, integrator: Integrator, rule: Answers) -> Answers:
     """Its steps are halved until two lengths agree, for each answer on its own. `rule` is the better one."""
     deadline, can_gain = deadlines_of(instances), ~a_rule_is_best(instances)
     refined = partial(Refinement, best_gain=_BEST_GAIN)  # the minimum's kinks make convergence irregular
@@ -105,4 +107,4 @@ def by_ticks(instances: Instances, box: Box, narrow: Box, integrator: Integrator
     """At best and under each rule. Q2 priority keeps to the `narrow` box."""
     q1 = under_rule(instances, box, Policy.Q1, integrator)
     q2 = under_rule(instances, narrow, Policy.Q2, integrator)
-    return [_optimum(instances, box, integrator, q1.or_better(q2)), q1, q2]
+    return [optimum_in_box(instances, box, integrator, q1.or_better(q2)), q1, q2]

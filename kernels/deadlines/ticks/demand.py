@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common import Instances, candidate_count, candidates, distinct
-from ..common import LEEWAY, MOST_STEPS, Demand, box_sizes, deadlines_of, time_needed
+from ...common import Instances, Numbers, candidate_count, candidates, distinct
+from ..common import LEEWAY, MOST_STEPS, Demand, as_if_equal, box_sizes, deadlines_of, time_needed
 from .curves import last_tick_needed
 
 TICKS_IN_A_STEP = 6  # of the Runge–Kutta method
@@ -31,14 +31,18 @@ class Box(NamedTuple):
     arrivals: bool
     candidates: int = 0
 
+    @property
+    def is_contested(self) -> bool:
+        return self.arrivals and self.candidates > 0
+
 
 class BoxNeeded(NamedTuple):
     """Each instance's box, and its ticks. A state with more candidates takes more `effort`."""
 
-    rows: np.ndarray
-    width: np.ndarray
+    rows: Numbers
+    width: Numbers
     ticks: np.ndarray
-    effort: np.ndarray
+    effort: Numbers
 
     @property
     def demand(self) -> Demand:
@@ -57,7 +61,7 @@ def _needed_by_few(instances: Instances, neglected: float) -> np.ndarray:
     longest = LEEWAY * MOST_STEPS / (instances.lam + np.maximum(instances.mu1, instances.mu2))
     if "confidence" not in instances.extras:
         longest = np.minimum(longest, deadlines_of(instances))
-    rows, width = box_sizes(instances, longest, neglected)
+    rows, width = box_sizes(as_if_equal(instances), longest, neglected)
     count = np.minimum(time_needed(instances, neglected) * total_rate(instances, rows, width), 1e100)
     effort = np.where(instances.is_unequal, candidate_count(instances.machines) / 2, 1)
     return np.array([rows, width, last_tick_needed(count), effort])

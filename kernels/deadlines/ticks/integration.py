@@ -38,7 +38,11 @@ class Integration:
         policy: Policy,
         integrator: Integrator,
         step_rate: np.ndarray | None = None,
+        exits: tuple[bool, bool] | None = None,
     ) -> None:
+        """With `exits`, L is instead the chance of leaving the box by its last row, or its last column."""
+        # With unequal needs, the optimum could leave the box on purpose, so that must count as being late.
+        self._outside = np.array(exits or [box.is_contested and policy == Policy.BEST] * 2, float)
         self._box, self._policy, self._negligible = box, policy, integrator.neglected
         self.step_rate = least_step_rate(instances, box, policy) if step_rate is None else step_rate
         self.most_steps = most_steps(box)
@@ -48,12 +52,14 @@ class Integration:
         count = len(self._members)
         self._tick = 1 / self.step_rate[firsts][self._members[:, 0]] / _ticks_in_a_step(policy)
         self._steps = np.zeros(count, int)
-        self._late = np.ones((firsts.size, 1))
-        self.states = np.ones((count, box.rows, box.width))
+        self._late = np.full((firsts.size, 1), float(not exits))
+        self.states = np.full((count, box.rows, box.width), float(not exits))
         self.states[:, 0, 0] = 0
 
     def _advance(self, lanes: np.ndarray, steps: np.ndarray) -> None:
-        found = self._run(lanes, self.states[lanes], self._tick[lanes], steps)
+        found = self._run(
+            lanes, self.states[lanes], self._tick[lanes], steps, np.tile(self._outside, (lanes.size, 1))
+        )
         before, taken = self._steps[lanes], int(found["steps"].max())
         if (missing := before.max() + taken + 1 - self._late.shape[1]) > 0:
             self._late = np.pad(self._late, ((0, 0), (0, max(missing, self._late.shape[1] // 2))))

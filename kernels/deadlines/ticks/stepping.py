@@ -8,7 +8,7 @@ so that small chances keep their digits.
 - The optimum takes Ketcheson's ten-stage Runge–Kutta method of order 4 (SIAM J. Sci. Comput. 30, 2008). Its
   step is six ticks long and is an average of ticks, so it is stable in spite of the minimum.
 
-L is 0 outside the box. `box_sizes` bounds the chance of getting there.
+L is a constant outside the box, and usually 0. `box_sizes` bounds the chance of getting there.
 """
 
 from collections.abc import Callable
@@ -64,7 +64,8 @@ def _service(tile: Instances, box: Box, policy: Policy) -> Callable[[Array, Arra
 def _ticker(tile: Instances, tick: Array, box: Box, policy: Policy) -> Callable[[Array], Array]:
     """The function from L with its border to L one tick later."""
     fed, unfed, served, arrived = (
-        (rate * tick)[None, None] for rate in (tile.mu1 * tile.p, tile.mu1 * (1 - tile.p), tile.mu2, tile.lam)
+        (rate * tick)[None, None]
+        for rate in (tile.mu1 * tile.p, tile.mu1 * (1 - tile.p), tile.mu2, tile.extras["lam"])
     )
     service, k = _service(tile, box, policy), jnp.minimum(tile.k[0], box.reach)
     has_jobs = jnp.arange(box.rows)[:, None, None] + jnp.arange(box.width)[None, :, None] > 0
@@ -86,6 +87,7 @@ def advance(
     late: Array,
     tick: Array,
     steps: Array,
+    outside: Array,
     box: Box,
     policy: Policy,
     room: int,
@@ -94,6 +96,7 @@ def advance(
     """At least `steps` steps on: the `trace` of L at the starts, the last `late`, and the `steps` taken.
 
     The lanes share k. A rule takes its steps in pairs. `room` is a power of two, and the trace's length.
+    `outside` is L past the last row, and past the last column.
     """
     one_tick, lanes = _ticker(tile, tick, box, policy), jnp.arange(tick.size)[None]
 
@@ -122,6 +125,7 @@ def advance(
 
     step, spares, stride = (runge_kutta, 3, 1) if policy == Policy.BEST else (two_ticks, 1, 2)
     late = jnp.pad(late, ((1, 1), (_MARGIN, box.reach), (0, 0)))
+    late = late.at[-1].set(outside[None, 0]).at[:, _MARGIN + box.width :].set(outside[None, None, 1])
     start = _Progress(jnp.zeros((), int), late, (late,) * spares, jnp.zeros((room, *tile.n1.shape)))
     end = schedule.repeat(
         "steps", step, lambda now: now.step < steps, start, max(room // stride // _ROUNDS, 1)

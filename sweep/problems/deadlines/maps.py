@@ -53,7 +53,7 @@ def _goes_by_steps(spec: Spec, count: int, is_whole: bool) -> bool:
     one, neglected = _instance(spec), neglected_in(spec.values)
     steps, ticks = map_demand(one, count, is_whole, neglected), box_needed(one, neglected).demand
     costs_less = steps.updates + head_start(Overview(spec)) < ticks.updates
-    return bool(steps.fits & ((one.load == 0) | ~ticks.fits | costs_less))
+    return bool(steps.fits & ~one.is_contested & ((one.load == 0) | ~ticks.fits | costs_less))
 
 
 def most_times_left(spec: Spec, entries: int, counts: list[int]) -> int:

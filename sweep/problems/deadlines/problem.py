@@ -8,10 +8,10 @@ import numpy as np
 from ....kernels.common import Instances, Status, distinct, groups
 from ....kernels.deadlines import Method, by_transforms, demand_in_request, simplified, solve_timed
 from ....kernels.deadlines.common import MOST_STATES, MOST_UPDATES, Demand
-from ....kernels.deadlines.ticks import Policy, by_ticks, under_rule
+from ....kernels.deadlines.ticks import Policy, by_growing, by_ticks, under_rule
 from ....kernels.deadlines.transforms import under_rules
 from ...batching import Solver
-from ...schema import FINISH_BY, ON_TIME, TIMED, Results, Values, instances_of, is_timed
+from ...schema import FINISH_BY, MAKESPANS, ON_TIME, TIMED, Results, Values, instances_of, is_timed
 from ..common import Limit, Problem
 from .methods import choose_methods, neglected_in, seconds_for, with_latest
 from .steps import step
@@ -43,13 +43,21 @@ def _methods(solver: Solver, instances: Instances) -> Iterator[tuple[Method, Ins
     for _, group in groups([trace // (_TRACES_AT_ONCE * overview.tuning.host_memory_factor), some.load > 0]):
         yield method, with_latest(some.take(group), overview), transformed[group]
     for box, narrow, group in by_box(instances.take(ticked), solver) if ticked.size else ():
-        method = partial(by_ticks, box=box, narrow=narrow, integrator=integrator_of(solver))
+        method = (
+            partial(by_growing, box=box) if box.is_contested else partial(by_ticks, box=box, narrow=narrow)
+        )
+        method = partial(method, integrator=integrator_of(solver))
         yield method, instances.take(ticked[group]), ticked[group]
 
 
 def _solve(results: Results, instances: Instances, solver: Solver) -> None:
-    slower_mean = np.maximum(results["makespan_q1"], results["makespan_q2"])
+    best, *rules = (results[name] for name in MAKESPANS)
+    never_ends = np.isinf(rules)
+    slower_mean = np.maximum(*np.where(never_ends, best, rules))
     found, is_accurate = solve_timed(instances, slower_mean, partial(_methods, solver))
+    found.chances[1:][never_ends & (found.chances[1:] == 1)] = (
+        np.nan
+    )  # only the others are sure to be in time
     names = *ON_TIME, "on_time_error", *FINISH_BY, "finish_by_error"
     for name, values in zip(
         names, (*found.chances, found.chance_error, *found.times, found.time_error), strict=True
@@ -61,7 +69,10 @@ def _solve(results: Results, instances: Instances, solver: Solver) -> None:
 
 
 def chance_under_q2(instances: Instances, solver: Solver) -> np.ndarray:
-    """`on_time_q2` alone, which costs little, for stable instances. NaN if past a limit."""
+    """`on_time_q2` alone, which costs little, for stable instances. NaN if past a limit.
+
+    With unequal needs and arrivals it is only a guess, since the box is not checked.
+    """
     instances, chance = simplified(instances), np.full(instances.size, np.nan)
     transformed, ticked = _positions(instances, solver)
     some = with_latest(instances.take(transformed), solver.overview)

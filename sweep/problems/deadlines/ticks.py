@@ -67,8 +67,10 @@ def _prepare(solver: Solver, instances: Instances, box: Box, policy: Policy) -> 
         (box, policy, ROOM, solver.schedule),
         on_cpu=BatchShape(tiles=16 if states + starts * ROOM <= 2**14 else 1),
         share=Share(1 / overview.asked),
+        extras=("lam",),
         most_lanes=rounded_down(min(_GPU_STATES / (states + starts * ROOM / 8), systems / 64)),
     )
+    instances = instances.with_extras(lam=instances.lam)
     return members, lambda chosen, *more: solve_systems(kernel, instances, members[chosen], solver, *more)
 
 

@@ -1,12 +1,14 @@
 """Batches for a rule and for the optimum. A CPU takes one system at a time, since the matrices are large."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ....kernels import needs_with_arrivals as kernels
-from ....kernels.common import Instances, Refinement, compact, faces_of, groups, rule_loads
+from ....kernels.common import Instances, Numbers, compact, faces_of, groups, rule_loads
 from ....kernels.needs_with_arrivals import Box, first_box, first_width, optimum_by_growing, rule_by_widening
 from ...batching import (
     BatchShape,
@@ -25,9 +27,10 @@ from ...schema import Results
 
 _MOST_STARTS = 1024
 _BATCH_SECONDS = 0.1
-_SECONDS_EACH = 3e-10  # for each number of a matrix, and each of its pivots
+_MOST_TILES = 16
 _FACES = 8  # or a multiple, so that systems share a program
 _LEFT_AFTER_TWO = 1 / 8  # of the systems, roughly
+Extras = Mapping[str, np.ndarray]  # an entry for each system
 
 
 def serves(instances: Instances) -> np.ndarray:
@@ -43,9 +46,8 @@ def _as_farthest(instances: Instances, overview: Overview) -> Instances:
     instances = instances.with_needs_that_fit()
     if _starts_in_a_lane(overview) == 1:
         return instances
-    return instances._replace(
-        **{name: np.full(instances.n1.size, getattr(overview.largest, name)) for name in ("n1", "n2")}
-    )
+    n1, n2 = (np.full(instances.n1.size, n) for n in overview.largest[2:])
+    return instances._replace(n1=n1, n2=n2)
 
 
 def room_for(box: Box) -> Box:
@@ -64,75 +66,71 @@ def _rule_kind(instances: Instances, overview: Overview) -> list[np.ndarray]:
     return [first_width(instances), on_ladder(instances.m // instances.need1 + 1, 4, 17, least)]
 
 
+def _seconds(rows: Numbers, width: Numbers) -> Numbers:
+    """For a few rounds of policy iteration."""
+    return rows * (4e-5 + 3e-10 * width**3)
+
+
 def seconds(instances: Instances, overview: Overview) -> np.ndarray:
     """Boxes grow with the load, and the last takes most of the time."""
     box = first_box(_as_farthest(instances, overview)).larger
-    box = box._replace(width=box.width + np.minimum(4 / (1 - instances.load), 100))
-    return 1e-6 + (4e-3 + 3 * _SECONDS_EACH * box.numbers * box.width) / _starts_in_a_lane(overview)
+    width = box.width + np.minimum(6 / (1 - instances.load), 80)
+    return 1e-6 + (4e-3 + _seconds(width + box.more_rows, width)) / _starts_in_a_lane(overview)
 
 
-def _kernel(
-    function: Callable, static: tuple, rows: int, width: int, share: Share, extras: Mapping
-) -> Kernel:
-    tile_seconds = 3 * _SECONDS_EACH * rows * width**3
-    return Kernel(
-        function,
-        static,
-        on_cpu=BatchShape(tiles=min(rounded_down(_BATCH_SECONDS / tile_seconds), 16)),
-        lane_bytes=24 * (rows + 16) * width**2,
-        share=share,
-        extras=("lam", *extras),
-        small_steps=False,
-    )
+class _Lanes(NamedTuple):
+    """Instances of one kind, their positions over [system, start], and the kind's `first` width and share."""
 
+    instances: Instances
+    members: np.ndarray
+    first: int
+    share: Share
+    solver: Solver
 
-def _share_at(width: int, first: int, share: Share) -> Share:
-    """Every system takes the first two widths, and nobody knows how many go on."""
-    return share if width <= Box(first, 0).larger.width else Share(share.part * _LEFT_AFTER_TWO)
+    @classmethod
+    def of(cls, instances: Instances, first: int, share: Share, solver: Solver) -> "_Lanes":
+        instances = instances.with_needs_that_fit()
+        return cls(
+            instances, systems_among(instances, _starts_in_a_lane(solver.overview)), first, share, solver
+        )
 
+    @property
+    def systems(self) -> Instances:
+        return _as_farthest(self.instances.take(self.members[:, 0]), self.solver.overview)
 
-def _solved(
-    kernel: Kernel,
-    instances: Instances,
-    members: np.ndarray,
-    extras: Mapping[str, np.ndarray],
-    solver: Solver,
-    *more: np.ndarray,
-) -> Results:
-    """For the systems in `members`, with an entry of `extras` for each."""
-    by_instance = {name: np.repeat(x, members.shape[1]).astype(float) for name, x in extras.items()}
-    some = instances.take(members.ravel())
-    some = some.with_extras(lam=some.lam, **by_instance)
-    return solve_systems(kernel, some, np.arange(members.size).reshape(members.shape), solver, *more)
+    def _run(
+        self, kernel: Kernel, size: tuple[int, int], systems: np.ndarray, extras: Extras, *more: np.ndarray
+    ) -> Results:
+        (rows, width), members = size, self.members[systems]
+        # Every system takes the first two widths, and nobody knows how many go on.
+        share = (
+            self.share
+            if width <= Box(self.first, 0).larger.width
+            else Share(self.share.part * _LEFT_AFTER_TWO)
+        )
+        tiles = min(rounded_down(_BATCH_SECONDS / _seconds(rows, width)), _MOST_TILES)
+        kernel = replace(
+            kernel,
+            on_cpu=BatchShape(tiles),
+            lane_bytes=24 * (rows + 16) * width**2,
+            share=share,
+            extras=("lam", *extras),
+        )
+        some = self.instances.take(members.ravel())
+        some = some.with_extras(
+            lam=some.lam, **{name: np.repeat(x, members.shape[1]) for name, x in extras.items()}
+        )
+        return solve_systems(kernel, some, np.arange(members.size).reshape(members.shape), self.solver, *more)
 
+    def solve_rule(self, rows: int, width: int, systems: np.ndarray, extras: Extras) -> np.ndarray:
+        kernel = Kernel(kernels.solve_rule, (width, rows, self.solver.schedule), small_steps=False)
+        return self._run(kernel, (rows, width), systems, extras)["makespan"]
 
-def _collect(found: Refinement, places: np.ndarray, into: np.ndarray) -> None:
-    into[:, places] = found.values, found.errors
-
-
-def under_rules(instances: Instances, solver: Solver, tol: float) -> np.ndarray:
-    """The makespans and their errors, over [those two, rule, instance]. An unstable rule's is infinite."""
-    overview, loads = solver.overview, rule_loads(instances)
-    found = np.array([np.full(loads.shape, np.inf), np.zeros(loads.shape)])
-    for (first, rows), chosen, share in by_kind(instances, overview, serves, _rule_kind):
-
-        def solve_rule(
-            some: Instances, members: np.ndarray, width: int, open_: np.ndarray, extras: Mapping
-        ) -> np.ndarray:
-            static, share_now = (width, rows, solver.schedule), _share_at(width, first, Share(share.part))
-            kernel = _kernel(kernels.solve_rule, static, rows + 16, width, share_now, extras)
-            return _solved(kernel, some, members[open_], extras, solver)["makespan"]
-
-        for rule, load in enumerate(loads):
-            if (places := np.arange(instances.size)[chosen][load[chosen] < 1]).size:
-                some = instances.take(places).with_needs_that_fit()
-                members = systems_among(some, _starts_in_a_lane(overview))
-                systems, own = _as_farthest(some.take(members[:, 0]), overview), load[places][members[:, 0]]
-                refined = rule_by_widening(
-                    partial(solve_rule, some, members), systems, rule == 0, own, members, tol
-                )
-                _collect(refined, places, found[:, rule])
-    return found
+    def solve_box(self, systems: np.ndarray, extras: Extras, wishes: np.ndarray) -> Results:
+        kernel = Kernel(kernels.solve_optimum, (self.solver.schedule,), small_steps=False)
+        return self._run(
+            kernel, wishes.shape[1:], systems, extras, wishes, _faces(self.systems.take(systems))
+        )
 
 
 def _faces(systems: Instances) -> np.ndarray:
@@ -144,20 +142,27 @@ def _faces(systems: Instances) -> np.ndarray:
     return faces
 
 
+def under_rules(instances: Instances, solver: Solver, tol: float) -> np.ndarray:
+    """The makespans and their errors, over [those two, rule, instance]. An unstable rule's is infinite."""
+    loads = rule_loads(instances)
+    found = np.array([np.full(loads.shape, np.inf), np.zeros(loads.shape)])
+    for (first, rows), chosen, share in by_kind(instances, solver.overview, serves, _rule_kind):
+        for rule, load in enumerate(loads):
+            if (places := np.arange(instances.size)[chosen][load[chosen] < 1]).size:
+                lanes = _Lanes.of(instances.take(places), first, Share(share.part), solver)
+                own, solve = load[places][lanes.members[:, 0]], partial(lanes.solve_rule, rows)
+                refined = rule_by_widening(solve, lanes.systems, rule == 0, own, lanes.members, tol)
+                found[:, rule, places] = refined.values, refined.errors
+    return found
+
+
 def at_best(instances: Instances, solver: Solver, tol: float) -> np.ndarray:
     """The least makespans and their errors, over [those two, instance]."""
-    overview, found = solver.overview, np.empty((2, instances.size))
-    for (first, more_rows, _), chosen, share in by_kind(instances, overview, serves, _optimum_kind):
-        some = instances.take(chosen).with_needs_that_fit()
-        members = systems_among(some, _starts_in_a_lane(overview))
-        systems = _as_farthest(some.take(members[:, 0]), overview)
-
-        def solve_box(box: Box, open_: np.ndarray, extras: Mapping, wishes: np.ndarray) -> Results:
-            share_now = _share_at(box.width, first, share)
-            kernel = _kernel(
-                kernels.solve_optimum, (solver.schedule,), int(box.rows), int(box.width), share_now, extras
-            )
-            return _solved(kernel, some, members[open_], extras, solver, wishes, _faces(systems.take(open_)))
-
-        _collect(optimum_by_growing(solve_box, systems, Box(first, more_rows), members, tol), chosen, found)
+    found = np.empty((2, instances.size))
+    for (first, more_rows, _), chosen, share in by_kind(instances, solver.overview, serves, _optimum_kind):
+        lanes = _Lanes.of(instances.take(chosen), first, share, solver)
+        refined = optimum_by_growing(
+            lanes.solve_box, lanes.systems, Box(first, more_rows), lanes.members, tol
+        )
+        found[:, chosen] = refined.values, refined.errors
     return found
