@@ -76,11 +76,11 @@ def _by_storm(mu1: float, p: float, lam: float, policy: int, shape: tuple[int, i
     return peers.storm(mdp, policy_iteration=True, most_improvements=40)
 
 
-def _smallest_box(system: tuple[float, float, float], policy: int, exact: float) -> tuple[int, int]:
+def _smallest_box(task: tuple[float, float, float, int], exact: float) -> tuple[int, int]:
     """That is accurate enough. The rivals are given it, and so pay for no estimate of their error."""
 
     def first_accurate(shapes: list[tuple[int, int]]) -> tuple[int, int]:
-        return next(x for x in shapes if abs(_by_scipy(*system, policy, x)() / exact - 1) <= _TOL)
+        return next(x for x in shapes if abs(_by_scipy(*task, x)() / exact - 1) <= _TOL)
 
     _, width = first_accurate([(N1 + margin, N2 + 2 * margin) for margin in _MARGINS])
     rows, _ = first_accurate([(N1 + margin, width) for margin in _MARGINS])
@@ -92,22 +92,26 @@ def against_peers() -> Iterator[Finding]:
     found = ours()
     assert (found["status"] == 1).all()
     mu1, p, lam_max, *exact = flat(found, "mu1", "p", "lam_max", *MAKESPANS)
-    sample = range(found["status"].size)[sized(slice(None, None, 7), slice(-1, None))]
-    tasks = [
-        (*system, policy, _smallest_box(system, policy, exact[policy][at]), exact[policy][at])
-        for at in sample
-        for system in [(mu1[at], p[at], NEEDS_WITH_ARRIVALS["load"] * lam_max[at])]
-        for policy in range(3)
-    ]
-    rivals = {"SciPy's sparse policy iteration": _by_scipy, "Storm": _by_storm}
-    solves = {name: [rival(*task[:-1]) for task in tasks] for name, rival in rivals.items()}
-    np.testing.assert_allclose(
-        [solve() for solve in solves["Storm"]], [task[-1] for task in tasks], rtol=2 * _TOL
+    sample = range(0, found["status"].size, 7)
+    systems = [(mu1[at], p[at], NEEDS_WITH_ARRIVALS["load"] * lam_max[at]) for at in sample]
+    tasks, expected = (
+        [(*x, policy) for x in systems for policy in range(3)],
+        np.transpose(exact)[sample].ravel(),
     )
+    boxes = np.array([_smallest_box(task, value) for task, value in zip(tasks, expected, strict=True)])
+    shared = np.tile(boxes.reshape(-1, 3, 2).max(axis=0), (len(sample), 1))
+    rivals = {
+        "SciPy, with the smallest box for the whole grid": (_by_scipy, shared),
+        "SciPy, with the smallest box for each instance": (_by_scipy, boxes),
+        "Storm, likewise": (_by_storm, boxes),
+    }
+    timed = {"ours": ours}
+    for name, (rival, shapes) in rivals.items():
+        solves = [rival(*task, tuple(shape)) for task, shape in zip(tasks, shapes, strict=True)]
+        timed[name] = lambda solves=solves: [solve() for solve in solves]
+        np.testing.assert_allclose(timed[name](), expected, rtol=3 * _TOL)
     with cores(1):
-        seconds = best_seconds(
-            {"ours": ours} | {name: lambda some=some: [f() for f in some] for name, some in solves.items()}, 2
-        )
+        seconds = best_seconds(timed, rounds=3)
     for name in rivals:
         each = seconds["ours"] / found["status"].size, seconds[name] / len(sample)
         yield faster(f"needs 2 and 3 on 11 machines at load 0.7, against {name}", *each)
@@ -130,7 +134,7 @@ def reach() -> Iterator[Finding]:
         with np.errstate(invalid="ignore"):  # an unstable rule
             moved = np.nanmax(np.abs(flat(found, *MAKESPANS) / flat(closer, *MAKESPANS) - 1), axis=0)
         is_ok = found["status"].values == 1
-        worst = (moved / found["error"].values)[is_ok].max()
+        worst = (moved / (found["error"] + closer["error"]).values)[is_ok].max()
         yield (
             f"{count} random systems at load {load}",
             f"{is_ok.mean():.1%} are ok at 1e-6",

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 from ..common import lazy_exports
 
 if TYPE_CHECKING:
-    from .growth import MOST_NUMBERS, Box, first_box, first_width, optimum_by_growing, rule_by_widening
+    from .bases import first_width, rule_by_widening
+    from .boxes import MOST_NUMBERS, Room, first_room, optimum_by_growing, rows_at
     from .optimum import solve_optimum
     from .rules import solve_rule
 else:

@@ -9,7 +9,14 @@ import numpy as np
 
 from ....kernels import needs_with_arrivals as kernels
 from ....kernels.common import Instances, Numbers, compact, faces_of, groups, rule_loads
-from ....kernels.needs_with_arrivals import Box, first_box, first_width, optimum_by_growing, rule_by_widening
+from ....kernels.needs_with_arrivals import (
+    Room,
+    first_room,
+    first_width,
+    optimum_by_growing,
+    rows_at,
+    rule_by_widening,
+)
 from ...batching import (
     BatchShape,
     Kernel,
@@ -50,13 +57,9 @@ def _as_farthest(instances: Instances, overview: Overview) -> Instances:
     return instances._replace(n1=n1, n2=n2)
 
 
-def room_for(box: Box) -> Box:
-    """Each size is compiled, so there are few."""
-    return box._replace(more_rows=rounded_up(np.maximum(box.more_rows, 24), steps=2))
-
-
 def _optimum_kind(instances: Instances, overview: Overview) -> list[np.ndarray]:
-    return [*room_for(first_box(_as_farthest(instances, overview))), instances.k]
+    room = first_room(_as_farthest(instances, overview))
+    return [*room._replace(inner_rows=rounded_up(np.maximum(room.inner_rows, 32), steps=2)), instances.k]
 
 
 def _rule_kind(instances: Instances, overview: Overview) -> list[np.ndarray]:
@@ -73,9 +76,9 @@ def _seconds(rows: Numbers, width: Numbers) -> Numbers:
 
 def seconds(instances: Instances, overview: Overview) -> np.ndarray:
     """Boxes grow with the load, and the last takes most of the time."""
-    box = first_box(_as_farthest(instances, overview)).larger
-    width = box.width + np.minimum(6 / (1 - instances.load), 80)
-    return 1e-6 + (4e-3 + _seconds(width + box.more_rows, width)) / _starts_in_a_lane(overview)
+    systems = _as_farthest(instances, overview)
+    width = first_room(systems).larger.width + np.minimum(6 / (1 - instances.load), 80)
+    return 1e-6 + (4e-3 + _seconds(rows_at(systems, width), width)) / _starts_in_a_lane(overview)
 
 
 class _Lanes(NamedTuple):
@@ -105,7 +108,7 @@ class _Lanes(NamedTuple):
         # Every system takes the first two widths, and nobody knows how many go on.
         share = (
             self.share
-            if width <= Box(self.first, 0).larger.width
+            if width <= Room(self.first, 0, False).larger.width
             else Share(self.share.part * _LEFT_AFTER_TWO)
         )
         tiles = min(rounded_down(_BATCH_SECONDS / _seconds(rows, width)), _MOST_TILES)
@@ -159,10 +162,8 @@ def under_rules(instances: Instances, solver: Solver, tol: float) -> np.ndarray:
 def at_best(instances: Instances, solver: Solver, tol: float) -> np.ndarray:
     """The least makespans and their errors, over [those two, instance]."""
     found = np.empty((2, instances.size))
-    for (first, more_rows, _), chosen, share in by_kind(instances, solver.overview, serves, _optimum_kind):
+    for (first, *more, _), chosen, share in by_kind(instances, solver.overview, serves, _optimum_kind):
         lanes = _Lanes.of(instances.take(chosen), first, share, solver)
-        refined = optimum_by_growing(
-            lanes.solve_box, lanes.systems, Box(first, more_rows), lanes.members, tol
-        )
+        refined = optimum_by_growing(lanes.solve_box, lanes.systems, Room(first, *more), lanes.members, tol)
         found[:, chosen] = refined.values, refined.errors
     return found

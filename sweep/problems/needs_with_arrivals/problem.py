@@ -4,11 +4,11 @@ import numpy as np
 
 from ....kernels import reference
 from ....kernels.common import Instances, Phase, StateMap, Status
-from ....kernels.needs_with_arrivals import MOST_NUMBERS, first_box
+from ....kernels.needs_with_arrivals import MOST_NUMBERS, first_room, rows_at
 from ...batching import Solver
 from ...schema import MAKESPANS, PHASES, Results, Values, instances_of, is_contested, needs_of
 from ..common import MOST_AT_ONCE, Limit, Problem, map_size
-from .batches import at_best, room_for, seconds, serves, under_rules
+from .batches import at_best, seconds, serves, under_rules
 
 _BELOW_TOL = 0.999  # so that an error stays under it as a float32
 
@@ -47,9 +47,9 @@ def _megabytes(values: Values) -> np.ndarray:
     """Of the second box, without which there is no error."""
     if not is_contested(values).any():
         return np.zeros(1)
-    instances = instances_of(values)
-    box = room_for(first_box(instances.with_needs_that_fit())).larger
-    return np.where(instances.is_contested, np.ceil(box.numbers / 2**17), 0)
+    systems = instances_of(values).with_needs_that_fit()
+    width = first_room(systems).larger.width
+    return np.where(systems.is_contested, np.ceil(rows_at(systems, width) * width * width / 2**17), 0)
 
 
 PROBLEM: Problem = Problem(

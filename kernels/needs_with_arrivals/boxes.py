@@ -1,0 +1,107 @@
+"""The least makespan, on boxes that grow.
+
+A box's margin holds about as much work in each queue, since work is what must pile up to reach an edge.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from ..common import EPSILON, Instances, Numbers, Refinement
+from .widths import refinement_of, width_for
+
+MOST_NUMBERS = 2**26  # in a box's matrices, which is half a gigabyte
+_LEAST_MARGIN, _LEAST_WIDTH = 6, 32
+_FLATTEST, _USUAL_SLANT, _STEEPEST = 0.4, 1.5, 6  # rows in the margin, for each column
+_LONG_QUEUE = 100  # jobs in Q1, over which its chance falls by a factor of e
+
+
+class Room(NamedTuple):
+    """What is compiled: a width, rows for the inner states, and whether the margin is tall."""
+
+    width: Numbers
+    inner_rows: Numbers
+    is_tall: Numbers
+
+    @property
+    def rows(self) -> Numbers:
+        margin = np.where(self.is_tall, _STEEPEST, _USUAL_SLANT) * self.width
+        return np.minimum(self.inner_rows + margin, MOST_NUMBERS // self.width**2).astype(int)
+
+    @property
+    def larger(self) -> "Room":
+        return self._replace(width=width_for(self.width + 1))
+
+
+def _inner_states(systems: Instances) -> tuple[np.ndarray, np.ndarray]:
+    """The rows and width that hold the start, and every state in which a machine could lack a job."""
+    k, m, n1, n2 = systems.shape
+    return np.maximum(n1, m // systems.need1) + 1, np.maximum(n2, m // systems.need2) + k
+
+
+def _falls(systems: Instances) -> np.ndarray:
+    """For each row and each column, the power of the load by which the chance of that much work falls.
+
+    This is the heavy-traffic rate for one fast server, with the work in machine time.
+    """
+    own, fed, p, k = systems.need1 / systems.rho, systems.need2, systems.p, systems.k
+    mean, square = own + p * k * fed, 2 * own * (own + p * k * fed) + p * k * (k + 1) * fed**2
+    return np.minimum(2 * mean * np.array(np.broadcast_arrays(mean, fed)) / square, 1)
+
+
+def _slant(systems: Instances) -> np.ndarray:
+    """Enough rows to match a column in work, and in the jobs that they feed."""
+    per_row, per_column = _falls(systems)
+    slant = np.maximum(per_column / per_row, 1 / np.maximum(systems.p * systems.k, 1 / _USUAL_SLANT))
+    is_long = (slant > 2 * _USUAL_SLANT) & (per_row * (1 - systems.load) < 1 / _LONG_QUEUE)
+    return np.clip(slant, _FLATTEST, np.where(is_long, _STEEPEST, _USUAL_SLANT))
+
+
+def first_room(systems: Instances) -> Room:
+    rows, width = _inner_states(systems)
+    return Room(
+        width_for(np.maximum(width + _LEAST_MARGIN, _LEAST_WIDTH)), rows, _slant(systems) > _USUAL_SLANT
+    )
+
+
+def rows_at(systems: Instances, width: Numbers) -> np.ndarray:
+    """Of each system's box."""
+    inner_rows, inner_width = _inner_states(systems)
+    return inner_rows + _LEAST_MARGIN + np.ceil(_slant(systems) * (width - inner_width - _LEAST_MARGIN))
+
+
+def _share_left(systems: Instances, before: int, width: int) -> np.ndarray:
+    """A generous guess at how much of the error that the last change shows is left at this width."""
+    growth = rows_at(systems, width) - rows_at(systems, before), np.full(systems.size, width - before)
+    falls_by = systems.load ** (_falls(systems) * growth).min(axis=0)
+    return np.maximum(np.clip(4 * falls_by, 0.01, 1), falls_by / (1 - falls_by + EPSILON) / 2)
+
+
+def optimum_by_growing(
+    solve_box: Callable[[np.ndarray, Mapping[str, np.ndarray], np.ndarray], Mapping[str, np.ndarray]],
+    systems: Instances,
+    room: Room,
+    starts: np.ndarray,
+    tol: float,
+) -> Refinement:
+    """For `systems` with one first `room`, each with its farthest start.
+
+    `starts` numbers the answers over [system, start]. `solve_box(some systems, extras, wishes)` runs that
+    kernel.
+    """
+    found, open_, before = refinement_of(starts, tol, changes_to_come=3), np.arange(systems.size), 0
+    rounding = EPSILON * (64 / (1 - systems.load) + systems.n1)
+    wishes = np.zeros((systems.size, 1, 1), np.int8)  # Q2 priority, and after that the last box's policy
+    while (fits := rows_at(systems.take(open_), room.width) <= room.rows).any():
+        open_, wishes, some = open_[fits], wishes[fits, : room.rows], systems.take(open_[fits])
+        extras = {"rows": rows_at(some, room.width), "tol": np.full(some.size, tol / 2)}
+        extras["inner_rows"], extras["inner_width"] = _inner_states(some)
+        grown = [(0, 0), (0, room.rows - wishes.shape[1]), (0, room.width - wishes.shape[2])]
+        solved, answers = solve_box(open_, extras, np.pad(wishes, grown, "edge")), starts[open_]
+        change = np.abs(found.values[answers] / solved["makespan"] - 1)
+        change *= _share_left(some, before, room.width)[:, None]
+        found.offer(answers, solved["makespan"], change, solved["error"] + rounding[open_, None])
+        growing = found.is_open[answers].any(axis=1) & ((rounding[open_] < tol) | (before == 0))
+        open_, wishes, before, room = open_[growing], solved["wish"][growing], room.width, room.larger
+    return found
