@@ -1,6 +1,6 @@
 """Rebuild docs/atlas.md and its figures from examples/atlas.template.md.
 
-    python examples/atlas.py [survey] [deadlines] [needs] [times]
+    python examples/atlas.py [survey] [deadlines] [needs] [stability] [times]
 
 By default all parts are computed. The sections of the others are kept as they are.
 """
@@ -12,11 +12,18 @@ from string import Template
 
 import atlas_deadlines
 import atlas_needs
+import atlas_stability
 import atlas_survey
 import atlas_times
 from atlas_parts import DOCS
 
-PARTS = {"survey": atlas_survey, "deadlines": atlas_deadlines, "needs": atlas_needs, "times": atlas_times}
+PARTS = {
+    "survey": atlas_survey,
+    "deadlines": atlas_deadlines,
+    "needs": atlas_needs,
+    "stability": atlas_stability,
+    "times": atlas_times,
+}
 
 
 def sections_of(path: Path) -> dict[str, str]:

@@ -4,7 +4,15 @@ from functools import partial
 
 import jax
 import numpy as np
-from makespan.kernels import arrivals, needs, no_arrivals, simulation, solve_batch, solve_stages
+from makespan.kernels import (
+    arrivals,
+    needs,
+    needs_with_arrivals,
+    no_arrivals,
+    simulation,
+    solve_batch,
+    solve_stages,
+)
 from makespan.kernels.common import Instances, Schedule, Shape, Wavefront, over_tiles
 from makespan.kernels.deadlines import gains, ticks, transforms
 from makespan.kernels.deadlines.common import Size
@@ -75,6 +83,15 @@ KERNELS = {
     "implicit steps with needs, for a map": stepping(gains.all_rows_at_once, Size(8, 16, 3), 8, 1, layers=3),
     "implicit steps with arrivals": stepping(gains.steps_by_levels, Size(8, 16), 8, 1),
     "needs": on_a_tile(needs.solve_fronts, FRONT, GPU, 3),
+    "a rule with needs and arrivals": on_a_tile(
+        needs_with_arrivals.solve_rule, 24, 5, GPU, extras=("lam", "wish", "reach")
+    ),
+    "the optimum with needs and arrivals": on_a_tile(
+        needs_with_arrivals.solve_optimum,
+        GPU,
+        more=[np.ones((1, 40, 32, 64), np.int8), np.ones((1, 8, 2, 64))],
+        extras=("lam", "rows", "tol", "inner_rows", "inner_width"),
+    ),
     "map with needs": on_a_tile(needs.every_value, KEPT, GPU, 3, lanes=1),
     "solve_batch": (partial(solve_batch, k=2, m=3), (REALS,) * 3),
     "map": on_a_tile(no_arrivals.differences, 2, 5, 9, lanes=1),

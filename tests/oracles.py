@@ -168,3 +168,41 @@ class RationalWithNeeds(Rational):
             )
 
         return PHASES[frozenset(vote for vote, rule in ((2, "q1"), (1, "q2")) if fails(rule))]
+
+
+def values_with_needs(mu1, p, k, m, need1, need2, lam, rule, rows=36, width=64):
+    """V by policy iteration on a box, over every allocation, idle ones included, with μ2 = 1.
+
+    A step out of the box is undone, and charged the time that one job after another would take. That is too
+    much, so the box must be hardly ever left.
+    """
+    x1, x2 = (x.ravel() for x in np.indices((rows, width)))
+    pairs = np.array(every_allocation(m, m, m, need1, need2))
+    g1, g2 = np.minimum(pairs[:, :1], x1), np.minimum(pairs[:, 1:], x2)
+
+    def move(by_x1, by_x2):
+        to_x1, to_x2 = np.clip(x1 + by_x1, 0, rows - 1), np.clip(x2 + by_x2, 0, width - 1)
+        lost = np.maximum(x1 + by_x1 - to_x1, 0) * (1 / mu1 + p * k) + np.maximum(x2 + by_x2 - to_x2, 0)
+        step = sparse.csr_array((np.ones(x1.size), (range(x1.size), to_x1 * width + to_x2)), (x1.size,) * 2)
+        return step - sparse.eye_array(x1.size), 4 * lost
+
+    def rates(g1, g2):
+        return lam + 0.0 * g1, mu1 * p * g1, mu1 * (1.0 - p) * g1, 1.0 * g2
+
+    moves = [move(1, 0), move(-1, k), move(-1, 0), move(0, -1)]
+    served = np.array(
+        [rule_allocation(*x, m, need1, need2, rule or "q2") for x in zip(x1, x2, strict=True)]
+    ).T
+    while True:
+        now = list(zip(rates(*served), moves, strict=True))
+        generator = sum(sparse.diags_array(rate) @ step for rate, (step, _) in now)
+        cost = 1 + sum(rate * lost for rate, (_, lost) in now)
+        value = np.append(0, spsolve(-generator.tocsc()[1:, 1:], cost[1:]))
+        drifts = sum(r * (step @ value + lost) for r, (step, lost) in zip(rates(g1, g2), moves, strict=True))
+        best, gains = (
+            (drifts.argmin(axis=0), range(x1.size)),
+            (drifts.min(axis=0) < -1 - 1e-10) & (x1 + x2 > 0),
+        )
+        if rule or not gains.any():
+            return value.reshape(rows, width)
+        served = np.where(gains, [g1[best], g2[best]], served)

@@ -106,8 +106,9 @@ def instances_of(values: Values, shape: tuple[int, ...] | None = None) -> Instan
     columns = {**in_lowest_terms(values), "load": load_of(values)}
     columns |= dict(zip(NEEDS, needs_of(columns), strict=True))
     if has_needs(values):
-        # With no job at all there may be no whole group of machines, and then one makes no difference.
-        columns["m"] = np.maximum(columns["m"], 1)
+        if (has_no_group := columns["m"] == 0).any():  # then half a group serves as well: no job fits
+            columns |= {name: columns[name] * (1 + has_no_group) for name in NEEDS}
+            columns["m"] = np.maximum(columns["m"], 1)
         if (misfit := np.logical_or(*misfits(values))).any():
             columns["load"] = np.where(misfit, np.inf, columns["load"])
 

@@ -16,7 +16,7 @@ from helpers import (
 from makespan import analysis, sweep
 from makespan.sweep import open_sweep
 from makespan.sweep.batching import Solver
-from oracles import mmm_emptying_time, truncated_values
+from oracles import mmm_emptying_time, truncated_values, values_with_needs
 
 
 @pytest.fixture
@@ -128,3 +128,14 @@ def test_needs(run):
     system = {"mu1": [1, 2], "p": 0.5, "k": 2, "m": 7, "need1": 2, "need2": 3}
     assert_all_exact(run(**system, n1="0..3", n2="0..2"))
     assert_chances_right(run(**system, n1=3, n2=2, deadline=4))
+
+
+def test_needs_with_arrivals(run):
+    table = pd.DataFrame(
+        {"p": [0.2, 0.6, 0.9], "m": [7, 5, 8], "need1": [2, 3, 3], "need2": [3, 1, 2], "n1": [3, 9, 0]}
+    )
+    found = run(points=table, mu1=2, k=2, n2=2, lam=0.3)
+    for row in found.to_dataframe().itertuples():
+        for name, rule in zip(MAKESPANS, (None, "q1", "q2"), strict=True):
+            expected = values_with_needs(2, row.p, 2, row.m, row.need1, row.need2, 0.3, rule)[row.n1, 2]
+            assert getattr(row, name) == pytest.approx(expected, rel=row.error + 1e-9)

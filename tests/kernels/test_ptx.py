@@ -21,6 +21,8 @@ UNKNOWN_LOOPS = {
     "implicit steps": 0,
     "implicit steps with arrivals": 0,
     "needs": 0,
+    "a rule with needs and arrivals": 2,
+    "the optimum with needs and arrivals": 1,
 }
 
 

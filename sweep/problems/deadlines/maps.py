@@ -51,9 +51,11 @@ def time_to_show(spec: Spec, deadline: float) -> float:
 def _goes_by_steps(spec: Spec, count: int, is_whole: bool) -> bool:
     """Whether the policy by time left comes from implicit steps, and not from ticks."""
     one, neglected = _instance(spec), neglected_in(spec.values)
+    if one.is_contested.item():
+        return False
     steps, ticks = map_demand(one, count, is_whole, neglected), box_needed(one, neglected).demand
     costs_less = steps.updates + head_start(Overview(spec)) < ticks.updates
-    return bool(steps.fits & ~one.is_contested & ((one.load == 0) | ~ticks.fits | costs_less))
+    return bool(steps.fits & ((one.load == 0) | ~ticks.fits | costs_less))
 
 
 def most_times_left(spec: Spec, entries: int, counts: list[int]) -> int:

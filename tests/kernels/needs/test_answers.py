@@ -127,8 +127,6 @@ def test_blocks_change_no_bit():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"lam": 0.1}, "unequal needs cannot have arrivals, since"),
-        ({"load": [0, 0.1], "need2": [2, 3]}, "unequal needs cannot have arrivals"),
         ({"need2": 2, "m": 130, "lam": 0.1}, "m is 65 with arrivals"),
         ({"m": 1000, "need1": 20, "need2": 21, "n1": 20_000}, "allocations.*limit of 4,000,000,000"),
         ({"need1": 0}, "need1 must be a whole number from 1"),

@@ -224,3 +224,16 @@ def test_a_store_that_was_begun_with_such_a_column_as_a_label_resumes(tmp_path, 
     assert "finish_by" in found and "begun with deadline as a label" in capsys.readouterr().err
     with pytest.raises(InputError, match="different sweep"):
         run(points=saved(tmp_path, table.read_text().replace("900", "901")), store=store)
+
+
+def test_a_store_that_was_begun_with_unequal_needs_as_labels_resumes(tmp_path, capsys):
+    shutil.unpack_archive(
+        Path(__file__).parents[2] / "stores" / "version-2-needs-as-labels.zarr.zip", tmp_path
+    )
+    table = saved(tmp_path, "mu1,p,k,m,n1,n2,lam,need1,need2\n2,0.3,2,7,2,2,0.5,2,3\n3,0.5,2,7,2,2,0.5,3,2\n")
+    found = run(points=table, store=tmp_path / "version-2-needs-as-labels.zarr")
+    assert (found["need1"].values.tolist(), "lam_max" in found) == (["2", "3"], False)
+    assert found["makespan"][1] == pytest.approx(
+        run(mu1=3, p=0.5, k=2, m=7, n1=2, n2=2, lam=0.5)["makespan"].item()
+    )
+    assert "begun with need1 as a label" in capsys.readouterr().err

@@ -150,8 +150,8 @@ def test_the_load_counts_the_machines_that_can_work():
 
 def test_columns_that_could_not_be_solved_stay_labels(capsys):
     table = pd.DataFrame({"need1": [1, 2], "need2": [2, 2], "lam": [0.1, 0.1]})
-    assert run(points=table, mu1=2, p=0.3, k=2, m=3)["need1"].values.tolist() == ["1", "2"]
-    assert capsys.readouterr().err.count("unequal needs cannot have arrivals") == 2
+    assert run(points=table, mu1=2, p=0.3, k=2, m=3, n2=900)["need1"].values.tolist() == ["1", "2"]
+    assert capsys.readouterr().err.count("MB from this start") == 2
     labelled = run(points=table.assign(need1=["a", "b"], need2="c"), mu1=2, p=0.9, k=2, m=3)
     assert query(labelled, "covered and need1 == 'b'")["need2"].tolist() == ["c"]
 
@@ -172,5 +172,3 @@ def test_other_plans():
     plans = least_machines(**system, deadline=5, confidence=[0.001, 0.7])
     assert (plans["machines_q1"] == (every["on_time_q1"] >= plans["confidence"]).idxmax("m")).all()
     assert least_machines(**system | {"need1": 3}, lam=1, mean=1e3)["machines"] == 6
-    with pytest.raises(InputError, match="cannot have arrivals"):
-        least_machines(**system, lam=0.1, mean=9)
