@@ -122,6 +122,7 @@ def _random_systems(count: int, seed: int) -> pd.DataFrame:
     ranges = {"m": (2, 33), "need1": (1, 9), "need2": (1, 9), "k": (1, 5), "n1": (1, 21), "n2": (0, 21)}
     table = pd.DataFrame({name: random.integers(*ends, 8 * count) for name, ends in ranges.items()})
     table = table.query("need1 != need2 and need1 <= m and need2 <= m")[:count]
+    table["n1"] *= random.choice([1, 1, 1, 10], count)
     return table.assign(mu1=10 ** random.uniform(-0.7, 1.3, count), p=random.uniform(0, 1, count))
 
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 MACHINES = {"k": 2, "m": 11, "need1": 2, "need2": 3}
-EXAMPLE = MACHINES | {"mu1": 2, "p": 0.3, "n1": 5, "n2": 5}
+EXAMPLE = MACHINES | {"mu1": 2, "p": 0.3}
 SOLVED, LOADS = 400, (0.5, 0.8, 0.9, 0.95)
 OVERLOADED = 2  # nothing is solved at this load, and the limits are the same at any
 
@@ -38,8 +38,12 @@ def _draw_example() -> xr.Dataset:
     left, right = figure.subplots(1, 2)
     line_plot(run(**EXAMPLE, load="0.5:0.99:50", tol=1e-5), ax=left)
     left.set_yscale("log")
-    policy_map(one, whole=True, ax=right)
+    policy_map(one.sel(x2=slice(20)), whole=True, ax=right)
+    for axes in (left, right):
+        axes.set_title("")
     save(figure, "stability.png")
+    long_queues = one.sel(x1=slice(5, None), x2=slice(1, None))
+    assert (2 * long_queues["g1"] + 3 * long_queues["g2"] == 11).all(), "the text says that no machine idles"
     return one
 
 

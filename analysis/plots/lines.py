@@ -176,6 +176,7 @@ def _draw_all(axes: Axes, series: list[_Series], x: str, family: _Family) -> tup
     """With a hue, colours tell the series apart, and dashes alone the policies."""
     policies: list[Artist] = []
     colours: list[Artist] = []
+    endless: list[Artist] = []
     gaps = []
     for one, colour in zip(series, SERIES_COLOURS, strict=False):
         for name, style in family.lines.items():
@@ -184,7 +185,7 @@ def _draw_all(axes: Axes, series: list[_Series], x: str, family: _Family) -> tup
                 axes, one, x, name, style | look | ({"color": colour} if one.label else {})
             )
             gaps.append(missing)
-            policies += marks
+            endless += marks
             if not np.isfinite(line.get_ydata()).any():
                 continue
             if "label" in style:
@@ -192,7 +193,7 @@ def _draw_all(axes: Axes, series: list[_Series], x: str, family: _Family) -> tup
                 policies += [Line2D([], [], **in_grey)] if one.label else [line]
             if one.label:
                 colours.append(Line2D([], [], color=colour, linewidth=3, label=one.label))
-    return colours + policies, np.concatenate(gaps)
+    return colours + policies + endless, np.concatenate(gaps)
 
 
 def _span_x(axes: Axes, x: str, values: np.ndarray) -> None:

@@ -47,7 +47,10 @@ def _falls(systems: Instances) -> np.ndarray:
     """
     own, fed, p, k = systems.need1 / systems.rho, systems.need2, systems.p, systems.k
     mean, square = own + p * k * fed, 2 * own * (own + p * k * fed) + p * k * (k + 1) * fed**2
-    return np.minimum(2 * mean * np.array(np.broadcast_arrays(mean, fed)) / square, 1)
+    per_row, per_column = 2 * mean * mean / square, 2 * mean * fed / square
+    # However little work its jobs are, Q2 cannot grow for longer than Q1 stays busy.
+    per_column = np.maximum(per_column, (1 - systems.load) / (4 * k))
+    return np.minimum(np.broadcast_arrays(per_row, per_column), 1)
 
 
 def _slant(systems: Instances) -> np.ndarray:
@@ -75,7 +78,11 @@ def _share_left(systems: Instances, before: int, width: int) -> np.ndarray:
     """A generous guess at how much of the error that the last change shows is left at this width."""
     growth = rows_at(systems, width) - rows_at(systems, before), np.full(systems.size, width - before)
     falls_by = systems.load ** (_falls(systems) * growth).min(axis=0)
-    return np.maximum(np.clip(4 * falls_by, 0.01, 1), falls_by / (1 - falls_by + EPSILON) / 2)
+    by_arrivals = np.maximum(np.clip(4 * falls_by, 0.01, 1), falls_by / (1 - falls_by + EPSILON) / 2)
+    # The start's own jobs may fill Q2 at any load. Until they fit, the error may fall only in a straight line.
+    fed = systems.p * systems.k * systems.n1
+    beyond = systems.n2 + fed + np.sqrt(fed * systems.k * (1 - systems.p)) - before
+    return np.maximum(by_arrivals, beyond / (width - before) / 3)
 
 
 def optimum_by_growing(

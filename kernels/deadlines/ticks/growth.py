@@ -26,6 +26,7 @@ from .demand import Box, BoxNeeded, Policy, total_rate
 from .integration import Integration, Integrator
 
 _GROWTH = 1.5
+_FIRST_SHARE = _GROWTH**-4  # of the guess, which is generous for the optimum
 _LEAST_MARGIN = 8
 _STATES_AT_ONCE = 2**23
 _BOX_SHARE = 0.6 * (1 - OWN_SHARE)  # of the accuracy that is promised
@@ -94,7 +95,11 @@ def _at_best(instances: Instances, box: Box, integrator: Integrator, rule: Answe
     deadline = np.minimum(asked, time_until(instances, integrator.neglected))
     instances, horizon = instances.with_extras(deadline=deadline), np.zeros(instances.size)
     if "confidence" in instances.extras:
-        horizon = np.minimum(time_until(instances, 1 - instances.extras["confidence"]), by_rule)
+        level = 1 - instances.extras["confidence"]
+        by_mean = instances.extras["mean"] * np.maximum(
+            -2 * np.log(level), 1
+        )  # a guess, which is doubled if it is short
+        horizon = np.minimum.reduce([time_until(instances, level), by_mean, by_rule])
     at_most = np.fmin(rule.late, 1)
     late = Refinement(at_most, _BOX_SHARE * CHANCE_ACCURACY, (deadline > 0) & (at_most > 0))
     time = Refinement(horizon, _BOX_SHARE * TIME_ACCURACY, horizon > 0)
@@ -102,7 +107,7 @@ def _at_best(instances: Instances, box: Box, integrator: Integrator, rule: Answe
     least_rows = np.maximum(instances.n1, instances.m // instances.need1) + _LEAST_MARGIN
     least_width = np.maximum(instances.n2, instances.m // instances.need2) + instances.k + _LEAST_MARGIN
 
-    box = _scaled(box, _GROWTH**-2, _GROWTH**-2)
+    box = _scaled(box, _FIRST_SHARE, _FIRST_SHARE)
     while (open_ := np.flatnonzero(late.is_open | time.is_open)).size:
         if not (parts := list(_affordable(instances, open_, box, np.maximum(deadline, horizon)))):
             break
