@@ -8,7 +8,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.colors import Colormap, LogNorm, Normalize
+from matplotlib.colors import Colormap, LogNorm, Normalize, SymLogNorm
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import PercentFormatter
@@ -36,6 +36,8 @@ from .style import (
     status_names,
 )
 
+_WIDEST_LINEAR_REGRET = 2
+
 
 def _classes(panel: Panel, variable: str) -> np.ndarray:
     """Keys of `CLASSES`. The status is read only if it is needed."""
@@ -49,6 +51,8 @@ def value_colours(variable: str, low: float, high: float) -> tuple[Colormap, Nor
     """For a variable whose finite values span that range."""
     regret = variable.startswith("regret")
     colours = mpl.colormaps["magma_r" if regret else "viridis"].with_extremes(bad=CLASSES[UNSTABLE].colour)
+    if regret and high > _WIDEST_LINEAR_REGRET:  # near a rule's own limit it grows without bound
+        return colours, SymLogNorm(0.1, vmin=0, vmax=high)
     if regret:
         return colours, Normalize(0, high or 0.01)
     is_wide = 0 < 50 * low < high and variable not in ON_TIME

@@ -79,7 +79,7 @@ def _share_left(systems: Instances, before: int, width: int) -> np.ndarray:
     growth = rows_at(systems, width) - rows_at(systems, before), np.full(systems.size, width - before)
     falls_by = systems.load ** (_falls(systems) * growth).min(axis=0)
     by_arrivals = np.maximum(np.clip(4 * falls_by, 0.01, 1), falls_by / (1 - falls_by + EPSILON) / 2)
-    # The start's own jobs may fill Q2 at any load. Until they fit, the error may fall only in a straight line.
+    # The start's own jobs may fill Q2 at any load. Until they fit, the error may fall only linearly.
     fed = systems.p * systems.k * systems.n1
     beyond = systems.n2 + fed + np.sqrt(fed * systems.k * (1 - systems.p)) - before
     return np.maximum(by_arrivals, beyond / (width - before) / 3)

@@ -78,7 +78,8 @@ class Overview:
         """The whole sweep, or a fixed sample of it."""
         values = self.spec.values
         axes = {name for name, axis in values.items() if axis.ndim}
-        if axes <= {"mu1", "mu2", "p"} and not np.any(values.get("lam", 0)) and not self.questions:
+        rates_matter = np.any(values.get("lam", 0)) or self.questions or self.spec.is_contested
+        if axes <= {"mu1", "mu2", "p"} and not rates_matter:
             positions = np.arange(1)  # all have one shape and one load, and so one method and cost
         elif self.spec.count > _SAMPLE:
             positions = spread_out(_SAMPLE, self.spec.count)
