@@ -27,7 +27,7 @@ SWEEPS = {
     "100 deadlines": DEADLINES | {"mu1": axis("0.5:8", 32), "p": axis("0:1", 32), "deadline": "0.17:17:100"},
     "a confidence": STANDARD | {"mu1": axis("0.5:8", 32), "p": axis("0:1", 32), "confidence": 0.95},
     "needs": NEEDS | {"p": axis("0:1", 512)},
-    "needs with arrivals": NEEDS_WITH_ARRIVALS | {"mu1": axis("1:10", 32), "p": axis("0.03:0.97", 32)},
+    "needs with arrivals": NEEDS_WITH_ARRIVALS,
     "large simulated": SIMULATED | {"mu1": axis("0.5:8", 32), "p": axis("0:1", 32)},
     "simulated, with interruptions and arrivals": SIMULATED
     | {"mu1": axis("0.5:8", 4), "p": axis("0:1", 4), "preempt": True, "load": 0.5},

@@ -55,7 +55,8 @@ def _tick_labels(ticks: np.ndarray, as_shares: bool) -> list[str]:
     """With enough digits to differ, however far the view is zoomed in."""
     numbers = (100 * ticks if as_shares else ticks).tolist()
     digits = digits_to_differ(numbers, least=3)
-    return [f"{x:.{digits}g}{'%' * as_shares}" for x in numbers]
+    rounded = (float(f"{x:.{digits}g}") for x in numbers)
+    return [f"{x:.{max(digits, 6)}g}{'%' * as_shares}" for x in rounded]
 
 
 def _colour_bar(variable: str, colours: list[str], ticks: np.ndarray) -> str:

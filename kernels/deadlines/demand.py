@@ -39,8 +39,8 @@ def _demand_of_few(instances: Instances, neglected: float, head_start: float) ->
 def demand_of(instances: Instances, neglected: float, head_start: float = 0) -> tuple[Demand, np.ndarray]:
     """The demand, and which instances go by ticks. They must be simplified, and have a future.
 
-    Ticks serve where they cost less, and for unequal needs with arrivals.
-    With arrivals, they get a `head_start` of so many updates.
+    Ticks serve where they cost less, and for unequal needs with arrivals. With arrivals, they get a
+    `head_start` of so many updates.
     """
     firsts, which = distinct(instances.columns)
     parts = np.array_split(firsts, firsts.size // _AT_ONCE + 1)

@@ -107,7 +107,7 @@ class _Box(NamedTuple):
         return real((1 + time) / ends_empty)
 
     def improved(self, wish: Array, values: Array, sizes: Array) -> tuple[Array, Array]:
-        """The best wish for one step, and the share of V that it shows could be saved, at most.
+        """The best wish for one step, and the rate at which it saves time. No V can fall by a larger share.
 
         Exact ties are common, so a wish changes only for more than the rounding in terms of such `sizes`.
         """
@@ -128,7 +128,7 @@ class _Box(NamedTuple):
         to_beat = slope(wish) - 32 * EPSILON * (chain.rho * m / need1 + m / need2) * sizes
         wishes = self.schedule.bound(m / need1 + 1, len(wish))
         better, least = lax.fori_loop(0, wishes, try_wish, (wish, to_beat))
-        return better, jnp.where(x1 < self.rows, to_beat - least, 0).max(axis=(0, 1), keepdims=True)
+        return better, jnp.where(x1 < self.rows, to_beat - least, 0)
 
 
 class _Improvement(NamedTuple):
@@ -162,8 +162,10 @@ def solve_optimum(tile: Instances, wish: Array, faces: Array, schedule: Schedule
         time, lost = table[:, :, TIME], table[:, :, AT_EMPTY] * from_hub
         better, saving = box.improved(last.wish, time - lost, time + lost)
         value = time + table[:, :, AT_HUB] * from_hub
-        change = jnp.where(is_inner, jnp.abs(last.value / value - 1), 0).max(axis=(0, 1), keepdims=True)
-        found = better, value, jnp.minimum(saving, _CHANGES_TO_COME * change)
+        to_come = jnp.where(
+            is_inner, jnp.maximum(_CHANGES_TO_COME * jnp.abs(last.value / value - 1), saving), 0
+        )
+        found = better, value, jnp.minimum(*(x.max(axis=(0, 1), keepdims=True) for x in (saving, to_come)))
         kept = (jnp.where(active(last), new, old) for new, old in zip(found, last, strict=False))
         return _Improvement._make([*kept, last.steps + 1])
 

@@ -16,6 +16,6 @@ if TYPE_CHECKING:
     from .quick import QuickAnswer, quick_with_arrivals, quick_without_arrivals
     from .scalar import ScalarSolution, solve_scalar
     from .sparse import solve_states
-    from .sparse_needs import map_with_needs, solve_on_box
+    from .sparse_needs import map_with_needs
 else:
     __getattr__, __dir__ = lazy_exports(__name__)

@@ -83,8 +83,6 @@ def needs_with_arrivals_reference(one: Instances) -> Reference | None:
         is_settled = error <= _LOOSEST
         makespans.append(float(found.value[-1, -1] / one.mu2) if is_settled else np.nan)
         errors.append(error if is_settled else 0)
-    return (
-        None
-        if np.isnan(makespans[0])
-        else Reference(makespans, max(errors) + rounding_error(one), set(Phase))
-    )
+    if np.isnan(makespans[0]):
+        return None
+    return Reference(makespans, max(errors) + rounding_error(one), set(Phase))

@@ -3,7 +3,7 @@
 It shares no code with the batched kernel. A rule's chance is a matrix exponential. The optimum's comes from a
 general ODE solver, run at two accuracies, because its own estimate of error is too low at the minimum's
 kinks. With arrivals, each policy is solved twice, with a step out of the box as late and as on time, and the
-box grows until the two agree.
+box grows until the two agree. With unequal needs, the optimum and an unstable rule have no such agreement.
 """
 
 from collections.abc import Callable

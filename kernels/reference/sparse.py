@@ -58,9 +58,8 @@ def until_empty(
     table[free] = _solve((sparse.diags_array(rates.sum(axis=1)) - rates)[free][:, free], known[free])
     trip = (rates[[hub]] @ table)[0]
     from_hub = (gains[hub] + trip[_GAINED]) / trip[_AT_EMPTY]
-    return table[:, _GAINED] + table[:, _AT_HUB] * from_hub, table[:, _GAINED] - table[
-        :, _AT_EMPTY
-    ] * from_hub
+    gained, at_hub, at_empty = table.T
+    return gained + at_hub * from_hub, gained - at_empty * from_hub
 
 
 class _ChainOnBox:

@@ -27,7 +27,7 @@ class OnBox(NamedTuple):
     rounding: np.ndarray
 
 
-def solve_on_box(one: Instances, chosen: np.ndarray, improves: bool) -> OnBox:
+def _solve_on_box(one: Instances, chosen: np.ndarray, improves: bool) -> OnBox:
     """From the candidates that are `chosen` over [x1, x2]. The first is Q1 priority's, and −1 is Q2's."""
     shape, lam, (x1, x2) = chosen.shape, one.lam / one.mu2, (x.ravel() for x in np.indices(chosen.shape))
     g1, g2 = (x.reshape(len(x), -1) for x in Candidates.of(one.machines, shape))
@@ -49,9 +49,8 @@ def solve_on_box(one: Instances, chosen: np.ndarray, improves: bool) -> OnBox:
         q1_jobs, q2_jobs = (sparse.diags_array(x[chosen, states], dtype=float) for x in (g1, g2))
         rates = (lam * arrive + one.rho * q1_jobs @ serve_q1 + q2_jobs @ serve_q2).tocsr()
         value, relative = until_empty(one, rates, 1 + q1_jobs @ by_feed + by_arrival, shape[1])
-        slopes = g1 * (one.rho * (serve_q1 @ relative - relative) + by_feed) + g2 * (
-            serve_q2 @ relative - relative
-        )
+        by_q1, by_q2 = one.rho * (serve_q1 @ relative - relative) + by_feed, serve_q2 @ relative - relative
+        slopes = g1 * by_q1 + g2 * by_q2
         rounding = _TIE * (one.rho * g1[0] + g2[-1]) * (np.abs(relative) + 1 / (1 - one.load) + 1 / one.rho)
         gains = slopes.min(axis=0) < slopes[chosen, states] - rounding
         if not (improves and gains.any()):
@@ -68,7 +67,7 @@ def until_settled(
     while True:
         shape = max(rows, one.m // one.need1) + margin, max(width, one.m // one.need2) + one.k + 2 * margin
         grown = [(0, new - old) for new, old in zip(shape, chosen.shape, strict=True)]
-        whole = solve_on_box(one, np.pad(chosen, grown, "edge"), improves=rule is None)
+        whole = _solve_on_box(one, np.pad(chosen, grown, "edge"), improves=rule is None)
         found = OnBox(*(x[..., :rows, :width] for x in whole))
         if before is not None:
             error = float(np.abs(before.ravel()[1:] / found.value.ravel()[1:] - 1).max(initial=0))
@@ -80,12 +79,8 @@ def until_settled(
 def map_with_needs(one: Instances, rows: int, width: int, phase: Phase, tol: float) -> StateMap:
     """The gap is how much faster V would fall under Q2 priority's allocation than under Q1 priority's."""
     found, error = until_settled(one, rows, width, None, tol)
-    served, is_best = (
-        Candidates.of(one.machines, found.value.shape),
-        found.slopes <= found.slopes.min(axis=0) + found.rounding,
-    )
+    is_best = found.slopes <= found.slopes.min(axis=0) + found.rounding
+    g1 = Candidates.of(one.machines, found.value.shape).choose(list(is_best), prefers_q2=phase != Phase.Q1)
     gap = np.where(is_best[0] & is_best[-1], 0, found.slopes[0] - found.slopes[-1])
     gap[0], gap[:, 0] = np.nan, np.nan
-    return StateMap(
-        found.value, gap, error, served.choose(list(is_best), prefers_q2=phase != Phase.Q1).astype(np.int64)
-    )
+    return StateMap(found.value, gap, error, g1.astype(np.int64))

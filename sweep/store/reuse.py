@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...kernels.common import Phase, Status
 from ..schema import (
+    MAKESPANS,
     MEAN_K,
     NEEDS,
     TIMED,
@@ -16,6 +17,7 @@ from ..schema import (
     Results,
     Spec,
     has_arrivals,
+    is_contested,
     lam_of,
     load_of,
     needs_of,
@@ -80,7 +82,9 @@ class OldResults:
             positions = np.where(np.broadcast_to(columns[name] == 1, shape).ravel(), positions, -1)
         matches = np.flatnonzero(positions >= 0)
         blocks = self.store.partition.block_of(positions[matches])
-        results["status"][:], results["error"][:] = Status.NOT_RUN, np.nan
+        results["status"][:] = Status.NOT_RUN
+        for name in ("error", *MAKESPANS):
+            results[name][:] = np.nan
         for block in np.unique(blocks).tolist():
             try:
                 old = self.store.read_block(block, list(results))
@@ -96,4 +100,8 @@ class OldResults:
         accurate = closed | (results["error"].astype(float) <= tol)
         if self.store.record.version == 1:  # its optimum in the band could be further off than its error said
             accurate &= (results["phase"] != Phase.STATE_DEPENDENT) | closed
+        if (contested := np.broadcast_to(is_contested(columns), shape).ravel()).any():
+            for rule in MAKESPANS[1:]:  # the phase is the rule that is within tol, and tol may have changed
+                was, now = (results[rule] <= results["makespan"] * (1 + x) for x in (self.spec.tol, tol))
+                accurate &= ~contested | (was == now)
         return (results["status"] == Status.UNSTABLE) | ((results["status"] == Status.OK) & accurate)

@@ -111,3 +111,9 @@ def test_a_table_uses_its_needs_and_keeps_a_label_named_like_a_limit():
     found = run(points=table, **{name: x for name, x in SYSTEM.items() if name not in table})
     assert found["makespan"][0] == run(**SYSTEM, lam=0.3)["makespan"]
     assert found["lam_max (column 4)"].values.tolist() == ["a", "b"]
+
+
+def test_a_phase_is_not_reused_under_a_tol_that_changes_it(tmp_path):
+    request = SYSTEM | {"lam": 0.05}
+    assert run(**request, store=tmp_path / "old")["phase"] != 4
+    assert run(**request, tol=0.1, reuse=tmp_path / "old")["phase"] == 4

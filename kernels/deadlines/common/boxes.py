@@ -112,9 +112,8 @@ def box_width(instances: Instances, neglected: float) -> np.ndarray:
 def time_until(instances: Instances, late: np.ndarray | float) -> np.ndarray:
     """Roughly when the chance of being late falls to `late`. It sizes the work, and decides no answer."""
     equal, ones = as_if_equal(instances), np.ones(instances.size, int)
-    crowding = np.maximum(
-        equal.m / np.maximum(instances.m // instances.need2, 1), 1
-    )  # far fewer of Q2's jobs may fit
+    # Far fewer of Q2's jobs may fit than that system has machines.
+    crowding = np.maximum(equal.m / np.maximum(instances.m // instances.need2, 1), 1)
     instances = equal._replace(
         m=np.where(equal.is_unequal, equal.m // np.maximum(equal.need1, equal.need2), equal.m),
         n2=instances.n2 * np.where(instances.is_contested, crowding, 1),

@@ -36,7 +36,7 @@ _MOST_STARTS = 1024
 _BATCH_SECONDS = 0.1
 _MOST_TILES = 16
 _FACES = 8  # or a multiple, so that systems share a program
-_LEFT_AFTER_TWO = 1 / 8  # of the systems, roughly
+_LEFT_AFTER_TWO = 1 / 2  # of the systems. It only sizes a GPU's batches
 Extras = Mapping[str, np.ndarray]  # an entry for each system
 
 
