@@ -13,7 +13,7 @@ ROOT = Path(__file__).resolve().parent
 PROGRAMS = ROOT / ".venv" / ("Scripts" if os.name == "nt" else "bin")
 TASKS = {
     "demo": (".", [["makespan", "demo"]]),
-    "test": (".[test,lint]", [["pytest", "-n", "2", str(ROOT / "tests")]]),
+    "test": (".[test,lint]", [["pytest", "-n", "2", "--dist", "worksteal", str(ROOT / "tests")]]),
     "gpu": (
         ".[cuda,test]",
         [["pytest", str(ROOT / "tests/kernels/test_gpu_schedule.py")], ["python", "-m", "benchmarks", "gpu"]],

@@ -27,7 +27,9 @@ class Room(NamedTuple):
     @property
     def rows(self) -> Numbers:
         margin = np.where(self.is_tall, _STEEPEST, _USUAL_SLANT) * self.width
-        return np.minimum(self.inner_rows + margin, MOST_NUMBERS // self.width**2).astype(int)
+        return np.minimum(
+            self.inner_rows + margin, MOST_NUMBERS // np.square(self.width, dtype=float)
+        ).astype(int)
 
     @property
     def larger(self) -> "Room":

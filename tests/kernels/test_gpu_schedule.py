@@ -132,7 +132,7 @@ def test_needs(run):
 
 def test_needs_with_arrivals(run):
     table = pd.DataFrame(
-        {"p": [0.2, 0.6, 0.9], "m": [7, 5, 8], "need1": [2, 3, 3], "need2": [3, 1, 2], "n1": [3, 9, 0]}
+        {"p": [0.2, 0.6, 0.9], "m": [7, 7, 8], "need1": [2, 3, 3], "need2": [3, 1, 2], "n1": [3, 9, 0]}
     )
     found = run(points=table, mu1=2, k=2, n2=2, lam=0.3)
     for row in found.to_dataframe().itertuples():

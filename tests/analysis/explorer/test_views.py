@@ -88,7 +88,7 @@ def test_any_parameter_can_be_an_axis(name):
         ({"variable": "makespn"}, "did you mean 'makespan'"),
         ({"lam": "1", "load": "0.5"}, "not both"),
         ({"load": "0.5", "m": "100"}, "past the limit"),
-        ({"load": "0.5", "need2": "2"}, "arrivals"),
+        ({"load": "0.5", "need2": "2", "n2": "900"}, "MB from this start"),
     ],
 )
 def test_a_bad_view_is_refused_before_any_work(typed, message):

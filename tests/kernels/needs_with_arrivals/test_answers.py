@@ -124,6 +124,7 @@ def test_deadlines_and_confidences():
     [
         ({"m": 130}, "65 jobs fit at once, with arrivals, past the limit of 64"),
         ({"n2": 600}, "MB from this start, past the limit of 512: lower n2"),
+        ({"n1": 0, "n2": 10**6}, "MB from this start"),
         ({"k": 51}, "k is 51 with arrivals"),
         ({"load": 0.9999, "confidence": 0.99}, "the deadline or confidence needs"),
     ],

@@ -108,7 +108,7 @@ def test_the_simulated_policy_switches_between_events(x64):
     """One machine. Q1's job is served from time 1 to 2, and after the deadline. Q2's job never ends."""
     timetable = Timetable.of(3.0, np.array([0, 1, 0], np.int16).reshape(3, 1, 1))
     one, policy = (
-        one_of(mu1=0.7, mu2=1e-9, p=0, k=1, m=1, n1=1, n2=1),
+        one_of(mu1=0.7, mu2=1e-9, p=0, k=1, m=1, n1=1, n2=1).with_extras(lam=0),
         PolicyTable(np.ones((1, 1), int), timetable),
     )
     now, random = _Run(*(np.full(20_000, x) for x in (1, 1, 0.0, 3))), np.random.default_rng(0)
