@@ -68,7 +68,10 @@ def main() -> None:
     print(f"{_machine()}\n\n| measure | result | times |\n|---|---|---|")
     sections = (_function(SECTIONS[name])() for name in chosen)
     if arguments.against:
-        sections = (_function(name)(arguments.against) for name in ("earlier.sweeps", "earlier.commands"))
+        sections = (
+            _function(name)(arguments.against)
+            for name in ("earlier.sweeps", "earlier.commands", "earlier_files.reading")
+        )
     for row in chain.from_iterable(sections):
         print(f"| {' | '.join(row)} |", flush=True)
 

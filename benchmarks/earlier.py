@@ -62,7 +62,7 @@ print(times[1] - times[0], times[2] - times[1])
 
 
 @contextmanager
-def _versions(commit: str) -> Iterator[dict[str, dict[str, str]]]:
+def versions_at(commit: str) -> Iterator[dict[str, dict[str, str]]]:
     """The environment that runs each version, with a cache of its own."""
     with tempfile.TemporaryDirectory() as folder:
         archive = ["git", "archive", "--prefix=old/makespan/", commit, "kernels", "sweep", "analysis", "cli"]
@@ -107,7 +107,7 @@ def _seconds_each(request: dict, now: Callable, before: Callable) -> tuple[float
 
 def sweeps(commit: str) -> Iterator[Finding]:
     with (
-        _versions(commit) as versions,
+        versions_at(commit) as versions,
         cores(1),
         _worker(versions["now"]) as now,
         _worker(versions["before"]) as before,
@@ -120,7 +120,7 @@ def sweeps(commit: str) -> Iterator[Finding]:
 def _with_deadlines(commit: str) -> Iterator[Finding]:
     """Each command runs twice in a new process: first with nothing cached, and then warm."""
     for name, line in sized(_TIMED_COMMANDS, {}).items():
-        with _versions(commit) as versions:
+        with versions_at(commit) as versions:
             twice = [sys.executable, "-c", _TWICE, *line.split()]
             done = [
                 subprocess.run(twice, env=x, capture_output=True, text=True, check=True)
@@ -140,7 +140,7 @@ def _command(line: list[str], environment: dict[str, str]) -> str:
 
 
 def commands(commit: str) -> Iterator[Finding]:
-    with _versions(commit) as versions, cores(1):
+    with versions_at(commit) as versions, cores(1):
         for name, line in _COMMANDS.items():
             rivals = {
                 version: partial(_command, line.split(), settings) for version, settings in versions.items()

@@ -117,10 +117,11 @@ def _spec(
     values, labels = with_defaults(found), {}
     for name, index in label_columns.items():
         texts = texts_of(table.columns[index])
-        if table.delimiter:
+        joined = "".join(texts)  # most columns need neither of these changes, and this shows that quickly
+        if table.delimiter and "'" in joined:
             texts = [unguard_cell(text) for text in texts]
         # Some systems save é as two characters, and nobody types that.
-        if from_file:
+        if from_file and not joined.isascii():
             texts = [unicodedata.normalize("NFC", text) for text in texts]
         labels[name] = np.array(texts, object)
     defaults = frozenset(values.keys() - found.keys())

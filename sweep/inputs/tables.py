@@ -8,9 +8,11 @@ import pandas as pd
 
 from ..schema import InputError, Location
 from .cells import MOST_POINTS, OF_POINTS, Column, Header, Row, Table, cell_text, tabulate
+from .plain_csv import plain_table
 from .text_files import decode_text, read_bytes, unguard_cell
 
 _MOST_BYTES = 2 * 10**9
+_HEAD = 10**6  # characters in which the header is sought
 
 
 def csv_rows(text: str, delimiter: str, source: str | None = None) -> Iterator[Row]:
@@ -38,13 +40,17 @@ def csv_rows(text: str, delimiter: str, source: str | None = None) -> Iterator[R
 def find_header(text: str, header: Header) -> tuple[str, float]:
     """The delimiter that shows the most known names in one row, and how many."""
     # With one column any delimiter fits, and a comma would split its decimals, so the comma comes last.
-    scores = {delimiter: header.best_among(csv_rows(text[:1_000_000], delimiter)) for delimiter in "\t;|,"}
+    scores = {delimiter: header.best_among(csv_rows(text[:_HEAD], delimiter)) for delimiter in "\t;|,"}
     return max(scores.items(), key=lambda item: item[1])
 
 
 def read_csv(text: str, source: str, header: Header) -> Table:
     delimiter, known = find_header(text, header)
-    table = tabulate(source, "line", csv_rows(text, delimiter, source), known, header)
+    table = None
+    if header is OF_POINTS and known:
+        first_rows = csv_rows(text[:_HEAD], delimiter)
+        table = plain_table(text, source, delimiter, header.among(source, "line", first_rows, known))
+    table = table or tabulate(source, "line", csv_rows(text, delimiter, source), known, header)
     return table._replace(headers=[unguard_cell(name) for name in table.headers], delimiter=delimiter)
 
 
