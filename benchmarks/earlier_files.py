@@ -17,7 +17,7 @@ from .timing import Finding, cores, faster
 _TIMER = """
 import sys, time
 from makespan.analysis import query
-from makespan.sweep.inputs import points_spec
+from makespan.sweep.inputs.points import points_spec
 times = []
 for _ in range(int(sys.argv[2])):
     started = time.perf_counter()
