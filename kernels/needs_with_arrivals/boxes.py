@@ -18,18 +18,18 @@ _LONG_QUEUE = 100  # jobs in Q1, over which its chance falls by a factor of e
 
 
 class Room(NamedTuple):
-    """What is compiled: a width, rows for the inner states, and whether the margin is tall."""
+    """What is compiled: a width, the rows beyond those that it implies, and whether the margin is tall."""
 
     width: Numbers
-    inner_rows: Numbers
+    more_rows: Numbers
     is_tall: Numbers
 
     @property
     def rows(self) -> Numbers:
         margin = np.where(self.is_tall, _STEEPEST, _USUAL_SLANT) * self.width
-        return np.minimum(
-            self.inner_rows + margin, MOST_NUMBERS // np.square(self.width, dtype=float)
-        ).astype(int)
+        return np.minimum(self.more_rows + margin, MOST_NUMBERS // np.square(self.width, dtype=float)).astype(
+            int
+        )
 
     @property
     def larger(self) -> "Room":
@@ -65,8 +65,9 @@ def _slant(systems: Instances) -> np.ndarray:
 
 def first_room(systems: Instances) -> Room:
     rows, width = _inner_states(systems)
+    more_rows = rows + _LEAST_MARGIN - np.floor(_USUAL_SLANT * (width + _LEAST_MARGIN))
     return Room(
-        width_for(np.maximum(width + _LEAST_MARGIN, _LEAST_WIDTH)), rows, _slant(systems) > _USUAL_SLANT
+        width_for(np.maximum(width + _LEAST_MARGIN, _LEAST_WIDTH)), more_rows, _slant(systems) > _USUAL_SLANT
     )
 
 

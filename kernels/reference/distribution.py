@@ -3,7 +3,8 @@
 It shares no code with the batched kernel. A rule's chance is a matrix exponential. The optimum's comes from a
 general ODE solver, run at two accuracies, because its own estimate of error is too low at the minimum's
 kinks. With arrivals, each policy is solved twice, with a step out of the box as late and as on time, and the
-box grows until the two agree. With unequal needs, the optimum and an unstable rule have no such agreement.
+box grows until the two agree. With unequal needs, the optimum could leave on purpose, so it is solved only
+with that step as late, on two boxes.
 """
 
 from collections.abc import Callable
@@ -81,10 +82,10 @@ def _late(one: Instances, size: tuple[int, int], outside: float, times: np.ndarr
 
     # The solver's error control fails in steps that are near the end of its stability.
     mean_wait = 1 / (lam + (mu1 * g1 + mu2 * g2).max())
-    rough, best = (
-        at_times(_by_ode(slope, 1e-8, 3 * mean_wait)),
-        at_times(_by_ode(slope, 1e-10, 2 * mean_wait)),
-    )
+    rough = best = np.zeros(times.size)
+    if outside or not one.is_contested:
+        rough = at_times(_by_ode(slope, 1e-8, 3 * mean_wait))
+        best = at_times(_by_ode(slope, 1e-10, 2 * mean_wait))
     late = np.array([best, at_times(by_exponential(0)), at_times(by_exponential(-1))])
     error = np.full(late.shape, _ROUNDING)
     error[0] += 2 * np.abs(best - rough) + _UNSEEN_KINKS * np.abs(np.minimum(best, 1 - best))
@@ -102,13 +103,14 @@ def lateness(one: Instances, times: np.ndarray, mean: float) -> Lateness | None:
         size = n1 + margin + 1, n2 + k * (n1 + margin) + 1
         events = times[-1] * (lam + min(m, sum(size)) * max(mu1, mu2))
         effort = 1 + one.is_unequal * (m // max(one.need1, one.need2)) / 8
-        if (size[0] * size[1] * effort + _OVERHEAD_STATES) * events > _MOST_WORK / (2 if lam else 1):
+        if (size[0] * size[1] * effort + _OVERHEAD_STATES) * events > _MOST_WORK / (2 if lam else 1) / (
+            2 if one.is_contested else 1
+        ):
             return None
         low = _late(one, size, 0, times)
         high = _late(one, size, 1, times) if lam else low
         is_open = (high.most - low.most)[1:].max(axis=1) > _BOX_ERROR
         if one.is_contested:
-            # The optimum would leave on purpose, so two boxes give its lower bound.
             is_open = [(before[0] - high.most[0]).max() > 10 * _BOX_ERROR, *(is_open & is_stable)]
             low.least[0] = high.least[0] - np.abs(before[0] - high.most[0])
         if not any(is_open):

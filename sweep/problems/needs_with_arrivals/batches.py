@@ -35,6 +35,7 @@ from ...schema import Results
 _MOST_STARTS = 1024
 _BATCH_SECONDS = 0.1
 _MOST_TILES = 16
+_SMALLEST_GRID = 64
 _FACES = 8  # or a multiple, so that systems share a program
 _LEFT_AFTER_TWO = 1 / 2  # of the systems. It only sizes a GPU's batches
 Extras = Mapping[str, np.ndarray]  # an entry for each system
@@ -59,7 +60,12 @@ def _as_farthest(instances: Instances, overview: Overview) -> Instances:
 
 def _optimum_kind(instances: Instances, overview: Overview) -> list[np.ndarray]:
     room = first_room(_as_farthest(instances, overview))
-    return [*room._replace(inner_rows=rounded_up(np.maximum(room.inner_rows, 32), steps=2)), instances.k]
+    # One grid compiles once either way. Other sweeps are better off sharing a program with rows to spare.
+    is_one_grid = overview.per_shape == overview.spec.count >= _SMALLEST_GRID
+    more_rows = (
+        8 * np.ceil(room.more_rows / 8) if is_one_grid else rounded_up(np.maximum(room.more_rows, 24), 2)
+    )
+    return [*room._replace(more_rows=more_rows.astype(int)), instances.k]
 
 
 def _rule_kind(instances: Instances, overview: Overview) -> list[np.ndarray]:
@@ -130,7 +136,7 @@ class _Lanes(NamedTuple):
         return self._run(kernel, (rows, width), systems, extras)["makespan"]
 
     def solve_box(self, systems: np.ndarray, extras: Extras, wishes: np.ndarray) -> Results:
-        kernel = Kernel(kernels.solve_optimum, (self.solver.schedule,), small_steps=False)
+        kernel = Kernel(kernels.solve_optimum, (self.solver.schedule,))
         return self._run(
             kernel, wishes.shape[1:], systems, extras, wishes, _faces(self.systems.take(systems))
         )
