@@ -65,7 +65,7 @@ class Search:
             found = execute(spec, Options(device=self._device, progress=False)).dataset
             values = np.array([found[name].values for name in (ON_TIME if self._is_timed else MAKESPANS)])
             self._values[:, *new], self._is_solved[new] = values, True
-            can_finish = np.isfinite([found[name].values for name in MAKESPANS])
+            can_finish = ~np.isinf([found[name].values for name in MAKESPANS])
             self.unsolved[new[0][(np.isnan(values) & can_finish).any(axis=0)]] = True
         return self._values[:, systems, m]
 

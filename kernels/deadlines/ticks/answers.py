@@ -93,7 +93,9 @@ def optimum_in_box(instances: Instances, box: Box, integrator: Integrator, rule:
                     partial(interpolated, fine.late), which[some], level, (rule.time * step_rate)[some]
                 )
                 apart = disagreement(fine, coarse, relative=True)[which[some], _last_node(steps)]
-                time.offer(some, steps / step_rate[some], apart * level / slope)
+                # If L has not fallen far enough, it is the box that must grow, and shorter steps cannot help.
+                is_hopeless = box.is_contested & (steps == (rule.time * step_rate)[some])
+                time.offer(some, steps / step_rate[some], np.where(is_hopeless, 0, apart * level / slope))
         coarse, step_rate = fine, 2 * step_rate
     return Answers(late.values, late.errors, time.values, time.errors)
 

@@ -91,15 +91,15 @@ def _under_rule(
 
 def _at_best(instances: Instances, box: Box, integrator: Integrator, rule: Answers) -> Answers:
     """`rule` is the better one, and has no values where neither is stable."""
-    asked, by_rule = deadlines_of(instances), np.nan_to_num(rule.time, nan=np.inf)
+    # In a box that is large enough, L falls to its level a little before this.
+    asked, latest = deadlines_of(instances), np.nan_to_num(1.01 * rule.time, nan=np.inf)
     deadline = np.minimum(asked, time_until(instances, integrator.neglected))
     instances, horizon = instances.with_extras(deadline=deadline), np.zeros(instances.size)
     if "confidence" in instances.extras:
         level = 1 - instances.extras["confidence"]
-        by_mean = instances.extras["mean"] * np.maximum(
-            -2 * np.log(level), 1
-        )  # a guess, which is doubled if it is short
-        horizon = np.minimum.reduce([time_until(instances, level), by_mean, by_rule])
+        # A guess, which is doubled if it is short.
+        by_mean = instances.extras["mean"] * np.maximum(-2 * np.log(level), 1)
+        horizon = np.minimum.reduce([time_until(instances, level), by_mean, latest])
     at_most = np.fmin(rule.late, 1)
     late = Refinement(at_most, _BOX_SHARE * CHANCE_ACCURACY, (deadline > 0) & (at_most > 0))
     time = Refinement(horizon, _BOX_SHARE * TIME_ACCURACY, horizon > 0)
@@ -117,7 +117,7 @@ def _at_best(instances: Instances, box: Box, integrator: Integrator, rule: Answe
             found = optimum_in_box(
                 instances.take(members), box, integrator, Answers(*(x[members] for x in limits))
             )
-            is_cut_short = (found.time > (1 - 1e-6) * horizon[members]) & (horizon < by_rule)[members]
+            is_cut_short = found.time > (1 - 1e-6) * horizon[members]
             now = np.array([found.late, np.where(is_cut_short, np.nan, found.time)])
             errors = found.late_error, found.time_error
             by_steps[:, members] = np.where(
@@ -127,7 +127,7 @@ def _at_best(instances: Instances, box: Box, integrator: Integrator, rule: Answe
             with np.errstate(invalid="ignore"):  # a time that was not asked for is 0
                 time.offer(members, now[1], np.abs(before[1, members] / now[1] - 1))
             before[:, members] = now
-            horizon[members] = np.minimum(horizon[members] * (1 + is_cut_short), by_rule[members])
+            horizon[members] = np.minimum(horizon[members] * (1 + is_cut_short), latest[members])
         box = _scaled(box, _GROWTH, _GROWTH)
     still_to_fall = np.where(deadline < asked, late.values, 0)
     return Answers(

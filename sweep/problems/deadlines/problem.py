@@ -53,7 +53,7 @@ def _methods(solver: Solver, instances: Instances) -> Iterator[tuple[Method, Ins
 def _solve(results: Results, instances: Instances, solver: Solver) -> None:
     best, *rules = (results[name] for name in MAKESPANS)
     never_ends = np.isinf(rules)
-    slower_mean = np.maximum(*np.where(never_ends, best, rules))
+    slower_mean = np.maximum(*np.where(np.isfinite(rules), rules, best))
     found, is_accurate = solve_timed(instances, slower_mean, partial(_methods, solver))
     found.chances[1:][never_ends & (found.chances[1:] == 1)] = (
         np.nan

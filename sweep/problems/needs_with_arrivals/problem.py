@@ -19,6 +19,7 @@ def _solve(results: Results, instances: Instances, solver: Solver) -> None:
     if has_jobs.size:
         found[:, 0, has_jobs] = at_best(instances.take(has_jobs), solver, _BELOW_TOL * tol)
         found[:, 1:, has_jobs] = under_rules(instances.take(has_jobs), solver, _BELOW_TOL * tol)
+    makespans[1:][~(errors[1:] < 1)] = np.nan  # a basis that fails can give anything
     is_accurate = (errors <= tol).all(axis=0) & np.isfinite(makespans[0])
     # Within their errors, a rule can seem to beat the optimum.
     makespans[0] = np.minimum(makespans[0], np.where(errors[1:] <= tol, makespans[1:], np.inf).min(axis=0))

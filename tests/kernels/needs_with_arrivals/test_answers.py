@@ -132,3 +132,11 @@ def test_deadlines_and_confidences():
 def test_limits(change, message):
     with pytest.raises(InputError, match=message):
         run(**SYSTEM | {"load": 0.5} | change)
+
+
+def test_a_high_confidence_is_met_at_the_time_that_is_given():
+    """Small boxes are left too often to reach it, and must not pass for showing that a rule is best."""
+    system = SYSTEM | {"load": 0.6, "tol": 1e-3}
+    found = run(**system, confidence=0.9999)
+    late = 1 - run(**system, deadline=found["finish_by"].item())["on_time"]
+    assert found["status"] == 1 and late.item() == pytest.approx(1e-4, rel=2e-3)
