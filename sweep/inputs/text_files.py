@@ -37,7 +37,7 @@ def read_bytes(path: Location, most: int) -> bytes:
 
 
 def plain_newlines(text: str) -> str:
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+    return re.sub(r"\r\r?\n|\r", "\n", text) if "\r" in text else text
 
 
 def _check_windows_1252(text: str, path: Location) -> None:

@@ -117,3 +117,9 @@ def test_a_phase_is_not_reused_under_a_tol_that_changes_it(tmp_path):
     request = SYSTEM | {"lam": 0.05}
     assert run(**request, store=tmp_path / "old")["phase"] != 4
     assert run(**request, tol=0.1, reuse=tmp_path / "old")["phase"] == 4
+
+
+def test_an_infinite_regret_sorts_before_an_undefined_one(path):
+    falling = open_sweep(path).sel(mu1=1).isel(lam=slice(None, None, -1))
+    assert query(falling, sort="regret_q1")["lam"].tolist() == [0.3, 0.85, 1.1]
+    assert query(falling, sort="-regret_q1")["lam"].tolist() == [0.85, 0.3, 1.1]

@@ -63,3 +63,8 @@ def test_a_plain_file_is_read_quickly_and_to_the_last_bit(tmp_path):
     with mock.patch.object(tables, "tabulate", side_effect=AssertionError):
         found = meaning_of(tmp_path / "t.csv")
     assert (found["mu1"][1], found["name"][1]) == ([*map(float, texts)], ["007"] * len(texts))
+
+
+def test_a_stray_carriage_return_counts_as_a_line(tmp_path):
+    (tmp_path / "t.csv").write_bytes(b"mu1,m\r\r\r\nx,3\r\n")
+    assert "line 3," in meaning_of(tmp_path / "t.csv")
