@@ -13,6 +13,7 @@ from ...sweep.inputs import grid_spec, in_unit_of, parse_axis, read_workload
 from ...sweep.running import warn_of_tails
 from ...sweep.schema import (
     LAM_MAXES,
+    VARIABLES,
     Axis,
     InputError,
     Location,
@@ -63,8 +64,7 @@ def _meanings(measure: str) -> dict[str, str]:
         for name, text in texts.items()
         for suffix, policy in SUFFIXES.items()
     }
-    for name, policy in zip(LAM_MAXES, ("some policy", "Q1 priority", "Q2 priority"), strict=True):
-        meanings[name] = f"arrival rate below which {policy} is stable, on the fewest machines at best"
+    meanings |= {name: f"{VARIABLES[name].meaning}, on the fewest machines at best" for name in LAM_MAXES}
     return meanings | {"most_tried": "most machines that help and can be solved"}
 
 

@@ -30,6 +30,7 @@ from ..common import (
     row_sums,
     rows_to,
     transposed,
+    value_at,
     window,
 )
 
@@ -132,14 +133,6 @@ def evaluate_levels(
     _, levels = lax.scan(eliminate, beyond, jnp.arange(rows), reverse=True)
     _, table = lax.scan(substitute, jnp.zeros_like(beyond.gains), levels)
     return table
-
-
-def value_at(values: Array, x1: Array, x2: Array) -> Array:
-    """From [x1, x2, lane], at each lane's own states. One outside takes the nearest inside."""
-    rows, width, lanes = values.shape
-    state = jnp.clip(x1, 0, rows - 1) * width + jnp.clip(x2, 0, width - 1)
-    flat = jnp.take_along_axis(values.reshape(-1, lanes), state.reshape(-1, lanes), axis=0, mode="clip")
-    return flat.reshape(state.shape)
 
 
 def _after_q1(lattice: Lattice, values: Array) -> Array:

@@ -28,9 +28,10 @@ from ..common import (
     real,
     rows_to,
     transposed,
+    value_at,
 )
 from .boxes import Box
-from .lattice import Lattice, Level, evaluate_levels, surface_of, value_at
+from .lattice import Lattice, Level, evaluate_levels, surface_of
 from .rules import evaluate_q1, evaluate_q2
 from .starts import powers_for
 

@@ -7,7 +7,7 @@ from .lazy import lazy_exports
 if TYPE_CHECKING:
     from .actions import UNRESOLVED, Candidates, StateMap, changes
     from .allocations import Machines, candidate_count, candidates, filled_up
-    from .arrays import Index, as_float64, at, edge_idle, lesser, put, real
+    from .arrays import Index, as_float64, at, edge_idle, lesser, put, real, value_at
     from .capacity import faces_of, least_time
     from .codes import EPSILON, UNDERFLOW, Phase, Status
     from .grouping import compact, distinct, groups, run_firsts, sorted_runs

@@ -36,6 +36,14 @@ def put(rows: Array, index: Index, value: Array) -> Array:
     return lax.dynamic_update_index_in_dim(rows, value, index, 0, allow_negative_indices=False)
 
 
+def value_at(values: Array, x1: Array, x2: Array) -> Array:
+    """From [x1, x2, lane], at each lane's own states. One outside takes the nearest inside."""
+    rows, width, lanes = values.shape
+    state = jnp.clip(x1, 0, rows - 1) * width + jnp.clip(x2, 0, width - 1)
+    flat = jnp.take_along_axis(values.reshape(-1, lanes), state.reshape(-1, lanes), axis=0, mode="clip")
+    return flat.reshape(state.shape)
+
+
 def edge_idle(count: Index, m: Index) -> Array:
     """Idle machines per busy one, when one queue holds `count` jobs and the other none."""
     return real(jnp.maximum(m - count, 0)) / real(jnp.minimum(count, m))

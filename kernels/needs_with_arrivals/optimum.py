@@ -21,6 +21,7 @@ from ..common import (
     row_sums,
     rows_to,
     transposed,
+    value_at,
     window,
 )
 from .rows import AT_EMPTY, AT_HUB, TIME, Chain, Row, Service, as_table, evaluate
@@ -28,11 +29,6 @@ from .rows import AT_EMPTY, AT_HUB, TIME, Chain, Row, Service, as_table, evaluat
 _MOST_IMPROVEMENTS = 60
 _CHANGES_TO_COME = 30  # twice the most that we saw after one improvement, on random systems
 _BENT_BY_EDGE = 4  # states
-
-
-def _at_states(values: Array, x1: Array, x2: Array) -> Array:
-    """From [x1, x2, lane], at each lane's own states over [1, state, lane]."""
-    return values.at[x1, x2, jnp.arange(values.shape[-1])[None, None]].get(mode="clip")
 
 
 class _Box(NamedTuple):
@@ -92,7 +88,7 @@ class _Box(NamedTuple):
     def value_at_hub(self, table: Array, wish: Array) -> Array:
         """The time of one trip from the hub, over the chance that the trip ends empty."""
         chain, (x1, x2) = self.chain, self.hub
-        g1, g2 = chain.served(_at_states(wish, x1, x2), x1, x2)
+        g1, g2 = chain.served(value_at(wish, x1, x2), x1, x2)
         q1_rate, below = chain.rho * g1, jnp.maximum(x1 - 1, 0)
         steps = [
             (chain.lam, x1 + 1, x2),
@@ -101,7 +97,7 @@ class _Box(NamedTuple):
             (g2, x1, jnp.maximum(x2 - 1, 0)),
         ]
         time, ends_empty = (
-            sum(rate * _at_states(table[:, :, number], *state) for rate, *state in steps)
+            sum(rate * value_at(table[:, :, number], *state) for rate, *state in steps)
             for number in (TIME, AT_EMPTY)
         )
         return real((1 + time) / ends_empty)
@@ -171,7 +167,7 @@ def solve_optimum(tile: Instances, wish: Array, faces: Array, schedule: Schedule
 
     first = _Improvement(real(wish), jnp.zeros(wish.shape), jnp.ones_like(tol), jnp.asarray(0))
     last = schedule.repeat("improving", improve, active, first, round_=2)
-    best = _at_states(last.value, tile.n1[None], tile.n2[None])[0] / tile.mu2[None]
+    best = value_at(last.value, tile.n1[None], tile.n2[None])[0] / tile.mu2[None]
     unbent = jnp.minimum(x1, box.rows - _BENT_BY_EDGE), jnp.minimum(x2, wish.shape[1] - box.k - _BENT_BY_EDGE)
     found = {"makespan": best, "error": jnp.broadcast_to(last.saving[0], best.shape)}
-    return TileResult(found, {"wish": _at_states(last.wish, *unbent).astype(wish.dtype)})
+    return TileResult(found, {"wish": value_at(last.wish, *unbent).astype(wish.dtype)})
