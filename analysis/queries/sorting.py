@@ -28,8 +28,8 @@ class SortKeys:
     def key(self, name: str, slab: Slab, positions: np.ndarray) -> np.ndarray:
         values = slab.pick(name, positions)
         values = self._ranks[name].get_indexer(values) if name in self._ranks else values
-        finite = np.minimum(np.multiply(values, self.signs[name], dtype=float), np.finfo(float).max)
-        return np.fmin(finite, np.inf)  # so that NaN alone comes last
+        key = np.multiply(values, self.signs[name], dtype=float)
+        return key if np.isfinite(key).all() else np.nan_to_num(key, copy=False, nan=np.inf)
 
     def keys(self, slab: Slab, positions: np.ndarray) -> np.ndarray:
         return np.array([*(self.key(name, slab, positions) for name in self.signs), slab.start + positions])
