@@ -11,6 +11,16 @@ SIGMA = math.sqrt(math.log(2))  # a cv of 1
 
 
 @numba.njit
+def _seed_numba(number):
+    np.random.seed(number)  # compiled code has a generator of its own
+
+
+def seed(number):
+    _seed_numba(number)
+    random.seed(number)
+
+
+@numba.njit
 def _time(rate):
     return np.random.lognormal(-(SIGMA**2) / 2, SIGMA) / rate
 

@@ -16,6 +16,7 @@ _RUNS = 2000
 
 def _by_loop(loop: Callable, runs: int, systems: np.ndarray) -> np.ndarray:
     """Over [rule, instance, run]."""
+    event_loops.seed(0)
     shape = [SIMULATED[name] for name in ("k", "m", "n1", "n2")]
     return np.array(
         [[loop(runs, first, mu1, p, *shape, lam) for mu1, p, lam in systems.T] for first in (0, 1)]
