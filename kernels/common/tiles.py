@@ -14,7 +14,7 @@ from jax import Array, lax
 from .arrays import Index, at, put
 from .instances import REAL_FIELDS, WHOLE_FIELDS, Instances
 
-Scratch = tuple[Array, Array]  # two rows over [x2, lane], which a kernel overwrites and hands back
+Scratch = tuple[Array, ...]  # rows over [x2, lane], which a kernel overwrites and hands back
 
 
 class TileResult(NamedTuple):
@@ -40,18 +40,18 @@ def over_tiles(
     used: Array | None = None,
     static: tuple = (),
     extras: tuple[str, ...] = (),
-    scratch: int = 0,
+    scratch: tuple[int, ...] = (),
 ) -> TileResult:
     """`kernel(tile, *more, *static)` on the first `used` tiles, or on the only one.
 
     `stacked` holds the real fields and `extras`, and then the whole fields, over [tile, field, lane], and
-    then `more`. With a `scratch` length, the kernel takes rows of that length first, and gives them back.
+    then `more`. With `scratch` lengths, the kernel takes rows of those lengths first, and gives them back.
     """
 
     @jax.jit  # traced once, for its result's shape and for the loop
-    def solve(rows: Scratch | None, reals: Array, wholes: Array, *more: Array) -> tuple[Any, TileResult]:
+    def solve(rows: Scratch, reals: Array, wholes: Array, *more: Array) -> tuple[Any, TileResult]:
         tile = _unpacked(reals, wholes, extras)
-        return kernel(rows, tile, *more, *static) if scratch else (None, kernel(tile, *more, *static))
+        return kernel(rows, tile, *more, *static) if scratch else (rows, kernel(tile, *more, *static))
 
     def arguments(tile: Index) -> list[Array]:
         return [at(x, tile) for x in stacked]
@@ -61,7 +61,7 @@ def over_tiles(
         return rows, jax.tree.map(lambda stack, x: put(stack, tile, x), state[1], result)
 
     tiles, _, lanes = stacked[0].shape
-    rows = (jnp.zeros((scratch, lanes)),) * 2 if scratch else None
+    rows = tuple(jnp.zeros((length, lanes)) for length in scratch)
     if used is None:  # no loop, so a GPU need not ask the host about it
         return jax.tree.map(lambda x: x[None], solve(rows, *(x[0] for x in stacked))[1])
     _, one_result = jax.eval_shape(solve, rows, *arguments(0))

@@ -15,6 +15,8 @@ from ..common import (
     EPSILON,
     Instances,
     Machines,
+    Phase,
+    Scratch,
     TileResult,
     at,
     candidates,
@@ -27,51 +29,57 @@ from .cells import TIE, Weights, increments, solution, votes_against, weights_of
 
 
 class _Walk(NamedTuple):
-    """Part way along a row: each policy's row over [x2, lane] and its last cell, and the votes so far."""
+    """Part way along a row: each policy's row over [x2, lane], and its last cell."""
 
     rows: list[Array]
     last: list[Array]
-    votes: Array
+
+    def stored(self, x2: Array) -> "_Walk":
+        return _Walk([put(row, x2, cell) for row, cell in zip(*self, strict=True)], self.last)
 
 
-def solve_rows(tile: Instances, length: int, count: int) -> TileResult:
-    """`length` is at least k more than the longest row, and `count` is the number of candidates."""
+def _with_votes(votes: Array, rows: list[Array], end: Array, margin: Array) -> Array:
+    """Add a row's. Once both rules have failed in every lane, there is nothing left to learn."""
+
+    def vote(x2: Array, votes: Array) -> Array:
+        best, q1, q2 = (at(row, x2) for row in rows)
+        return votes | votes_against(q1 > margin * best, q2 > margin * best)
+
+    return lax.fori_loop(0, jnp.where((votes == int(Phase.STATE_DEPENDENT)).all(), 0, end), vote, votes)
+
+
+def solve_rows(scratch: Scratch, tile: Instances, count: int) -> tuple[Scratch, TileResult]:
+    """The three scratch rows are at least k longer than the window's, and there are `count` candidates."""
     tile = shared_shape(tile)
-    shape, machines, fed, unfed = tile.shape, Machines(*map(real, tile.machines)), tile.p, 1 - tile.p
+    shape, machines, zeros = tile.shape, Machines(*map(real, tile.machines)), jnp.zeros_like(tile.p)
     depth = real(last_x2(shape, 0) + shape.n1)
-    margin = 1 + TIE + EPSILON * depth
 
     def weights_at(x1: Array, x2: Array) -> list[Weights]:
         served = candidates(real(x1), real(x2), machines, count)
         return [weights_of(tile.mu1 * g1, tile.mu2 * g2) for g1, g2 in served]
 
     def after_q1(walk: _Walk, x2: Array) -> list[Array]:
-        return [unfed * at(row, x2) + fed * at(row, x2 + shape.k) for row in walk.rows]
+        return [at(row, x2) + tile.p * (at(row, x2 + shape.k) - at(row, x2)) for row in walk.rows]
 
     def with_cell(walk: _Walk, bases: list[Array], x2: Array, weights: list[Weights]) -> _Walk:
         differences = [after - base for after, base in zip(after_q1(walk, x2), bases, strict=True)]
         added = increments(weights, differences)
         return walk._replace(last=[base + more for base, more in zip(bases, added, strict=True)])
 
-    def stored(walk: _Walk, x2: Array) -> _Walk:
-        best, q1, q2 = walk.last
-        rows = [put(row, x2, cell) for row, cell in zip(walk.rows, walk.last, strict=True)]
-        return _Walk(rows, walk.last, walk.votes | votes_against(q1 > margin * best, q2 > margin * best))
-
     # Each step stores the previous cell before it reads, or XLA would copy the whole row.
     def step(weights: list[Weights], x2: Array, walk: _Walk) -> _Walk:
-        return with_cell(stored(walk, x2 - 1), walk.last, x2, weights)
+        return with_cell(walk.stored(x2 - 1), walk.last, x2, weights)
 
-    def next_row(x1: Array, walk: _Walk) -> _Walk:
-        first, end = jnp.zeros_like(x1), last_x2(shape, x1) + 1
+    def next_row(x1: Array, so_far: tuple[_Walk, Array]) -> tuple[_Walk, Array]:
+        (walk, votes), first, end = so_far, jnp.zeros_like(x1), last_x2(shape, x1) + 1
         steady = jnp.clip(shape.m // tile.need2, 1, end)
         walk = with_cell(walk, after_q1(walk, first), first, weights_at(x1, first))
         walk = lax.fori_loop(1, steady, lambda x2, walk: step(weights_at(x1, x2), x2, walk), walk)
-        walk = lax.fori_loop(steady, end, partial(step, weights_at(x1, steady)), walk)
-        return stored(walk, end - 1)
+        walk = lax.fori_loop(steady, end, partial(step, weights_at(x1, steady)), walk).stored(end - 1)
+        return walk, _with_votes(votes, walk.rows, end, margin=1 + TIE + EPSILON * depth)
 
-    lanes = tile.p.size
-    nothing = _Walk([jnp.zeros((length, lanes))] * 3, [jnp.zeros(lanes)] * 3, jnp.zeros(lanes, int))
-    walk = lax.fori_loop(0, shape.n1 + 1, next_row, nothing)
-    found = solution(walk.last, walk.votes, error=EPSILON * (depth + 16))
-    return TileResult.of_one_start(found._asdict())
+    stale = _Walk(list(scratch), [zeros] * 3)
+    cleared = lax.fori_loop(0, last_x2(shape, 0) + shape.k + 1, lambda x2, walk: walk.stored(x2), stale)
+    walk, votes = lax.fori_loop(0, shape.n1 + 1, next_row, (cleared, zeros.astype(int)))
+    found = solution(walk.last, votes, error=EPSILON * (depth + 16))
+    return tuple(walk.rows), TileResult.of_one_start(found._asdict())

@@ -59,8 +59,14 @@ class BoundedWalk(NamedTuple):
 
 
 def choice_at(x1: Index, x2: Index, m: Index) -> Choice:
+    x1, x2, m = real(x1), real(x2), real(m)  # or each lane would convert the number that it chose
     busy = jnp.minimum(x1 + x2, m)
-    return Choice(real(jnp.minimum(x1, busy)), real(busy - jnp.minimum(x2, busy)), real(busy), real(m - busy))
+    return Choice(jnp.minimum(x1, busy), busy - jnp.minimum(x2, busy), busy, m - busy)
+
+
+def _spread(s: Array, s_error: Array) -> Array:
+    """Four epsilons cover this cell's roundings, the next S's, and half an ulp of ρ."""
+    return s_error + 4 * EPSILON * jnp.abs(s)
 
 
 def update_cell(rho: Array, s: Array, s_error: Array, choice: Choice) -> Cell:
@@ -68,8 +74,7 @@ def update_cell(rho: Array, s: Array, s_error: Array, choice: Choice) -> Cell:
     g1 = jnp.where(s <= 0, choice.most, choice.least)
     g2 = choice.busy - g1
     mean_stay = 1 / (rho * g1 + g2)
-    # Four epsilons cover this cell's roundings, the next S's, and half an ulp of ρ.
-    spread, idle_spread = s_error + 4 * EPSILON * jnp.abs(s), 4 * EPSILON * choice.idle
+    spread, idle_spread = _spread(s, s_error), 4 * EPSILON * choice.idle
     return Cell(
         a=(g2 * s - rho * choice.idle) * mean_stay,
         b=(-g1 * s - choice.idle) * mean_stay,
@@ -78,15 +83,27 @@ def update_cell(rho: Array, s: Array, s_error: Array, choice: Choice) -> Cell:
     )
 
 
-def _busy_cell(
-    s: Array, stay_most: Array, stay_least: Array, most: Index, least: Index, m: Index
-) -> tuple[Array, Array]:
-    """a and b where nothing idles, given 1/r for each of the two allocations."""
-    q1_first = s <= 0
-    scaled = s * jnp.where(q1_first, stay_most, stay_least)
-    a = jnp.where(q1_first, real(m - most), real(m - least)) * scaled
-    b = jnp.where(q1_first, -real(most), -real(least)) * scaled
-    return a, b
+def _busy_cell(s: Array, s_error: Array, stays: Array, x1: Index, x2: Index, m: Index) -> Cell:
+    """The same where nothing idles, over the lanes, with 1/r looked up in `stays`."""
+    most, least, choice = jnp.minimum(x1, m), m - jnp.minimum(x2, m), choice_at(x1, x2, m)
+
+    def chosen(by_most: Array, by_least: Array) -> Array:
+        return jnp.where(s <= 0, by_most, by_least)
+
+    mean_stay = chosen(at(stays, most), at(stays, least))
+    g1 = chosen(choice.most, choice.least)
+    g2 = choice.busy - g1
+    scaled, spread = s * mean_stay, _spread(s, s_error) * mean_stay
+    return Cell(a=g2 * scaled, b=-g1 * scaled, a_error=g2 * spread, b_error=g1 * spread)
+
+
+def fill_stays(stays: Array, rho: Array, m: Index) -> Array:
+    """`stays[g1]` is 1/r with every machine busy. A look-up is quicker than a division."""
+
+    def fill(g1: Array, stays: Array) -> Array:
+        return put(stays, g1, 1 / (rho * real(g1) + real(m - g1)))
+
+    return lax.fori_loop(0, m + 1, fill, stays)
 
 
 def slope(rho: Array, p: Array, a: Array, fed: Array, unfed: Array) -> Array:
@@ -126,40 +143,41 @@ def fold_deciding_gaps(
     visit: Callable[[T, Array, Array, Array], T],
     initial: T,
 ) -> tuple[Scratch, T]:
-    """Call `visit(so_far, x1, S, bound)` at each deciding state (x1, m + 1 − x1), on two scratch rows."""
+    """Call `visit(so_far, x1, S, bound)` at each deciding state (x1, m + 1 − x1), on three scratch rows."""
     k, m, window = shape.k, shape.m, deciding_window(shape)
 
-    advance = partial(walk_on, rho, p, k)
+    b, b_error, stays = rows
+    stays, advance = fill_stays(stays, rho, m), partial(walk_on, rho, p, k)
 
     def next_row(x1: Array, carry: tuple[Array, Array, T]) -> tuple[Array, Array, T]:
-        def step(x2: Array, walk: BoundedWalk) -> BoundedWalk:
-            cell = _update_cells(rho, walk.s, walk.s_error, choice_at(x1, x2, m))
+        def onward(walk: BoundedWalk, x2: Array, cell: Cell) -> BoundedWalk:
             b, b_error = put(walk.b, x2, cell.b), put(walk.b_error, x2, cell.b_error)
             return advance(b, b_error, cell.a, cell.a_error, x2 + 1)
 
+        def idle_step(x2: Array, walk: BoundedWalk) -> BoundedWalk:
+            return onward(walk, x2, _update_cells(rho, walk.s, walk.s_error, choice_at(x1, x2, m)))
+
+        def busy_step(x2: Array, walk: BoundedWalk) -> BoundedWalk:
+            return onward(walk, x2, _busy_cell(walk.s, walk.s_error, stays, x1, x2, m))
+
         b, b_error, so_far = carry
         edge, deciding_x2 = jnp.full_like(rho, edge_idle(x1, m)), m + 1 - x1
-        walk = lax.fori_loop(1, deciding_x2, step, advance(b, b_error, -edge, 4 * EPSILON * edge, 1))
+        walk = lax.fori_loop(1, deciding_x2, idle_step, advance(b, b_error, -edge, 4 * EPSILON * edge, 1))
         so_far = visit(so_far, x1, walk.s, walk.s_error)
-        walk = lax.fori_loop(deciding_x2, last_x2(window, x1) + 1, step, walk)
+        walk = lax.fori_loop(deciding_x2, last_x2(window, x1) + 1, busy_step, walk)
         return walk.b, walk.b_error, so_far
 
-    (b, b_error), end = rows, last_x2(window, 0)
+    end = last_x2(window, 0)
     first = first_row(b, m, end), first_row(b_error, m, end, -4 * EPSILON), initial
     b, b_error, result = lax.fori_loop(1, m + 1, next_row, first)
-    return (b, b_error), result
+    return (b, b_error, stays), result
 
 
 def least_idle(rows: Scratch, rho: Array, p: Array, shape: Shape) -> tuple[Scratch, Array]:
     """The scratch rows, and the optimal I(n1, n2) from the start's whole window."""
     k, m, n1, n2 = shape
-    row, stays = rows
-
-    # With every machine busy, r takes only m + 1 values, and a look-up is quicker than a division.
-    def fill_stay(g1: Array, stays: Array) -> Array:
-        return put(stays, g1, 1 / (rho * real(g1) + real(m - g1)))
-
-    stays = lax.fori_loop(0, m + 1, fill_stay, stays)
+    row, spare, stays = rows
+    stays = fill_stays(stays, rho, m)
 
     def rise(row: Array, end: Index) -> Array:
         """I(x1, end) − I(x1, 0)."""
@@ -175,10 +193,8 @@ def least_idle(rows: Scratch, rho: Array, p: Array, shape: Shape) -> tuple[Scrat
             return advance(walk.row, x2, cell.a, cell.b)
 
         def busy_step(x2: Array, walk: _Walk) -> _Walk:
-            most, least = jnp.minimum(x1, m), m - jnp.minimum(x2, m)
-            cells = jax.vmap(_busy_cell, (0, 0, 0, None, None, None))
-            a, b = cells(walk.s, at(stays, most), at(stays, least), most, least, m)
-            return advance(walk.row, x2, a, b)
+            cell = _busy_cell(walk.s, jnp.zeros_like(p), stays, x1, x2, m)
+            return advance(walk.row, x2, cell.a, cell.b)
 
         # I(x1, 0) lives in row[0]. That orders the sum before the overwriting, so XLA copies nothing.
         row = put(row, 0, row[0] + p * rise(row, k) + edge_idle(x1, m) / rho)
@@ -190,4 +206,4 @@ def least_idle(rows: Scratch, rho: Array, p: Array, shape: Shape) -> tuple[Scrat
 
     row = put(first_row(row, m, last_x2(shape, 0)), 0, jnp.zeros_like(p))
     row = lax.fori_loop(1, n1 + 1, next_row, row)
-    return (row, stays), row[0] + rise(row, n2)
+    return (row, spare, stays), row[0] + rise(row, n2)

@@ -1,7 +1,7 @@
 """The same recursions row by row, for lanes that share only k.
 
 It pays on a CPU when few instances share a shape, as in a table: see `python -m benchmarks orders`.
-Each loop runs as far as its furthest lane needs, and a lane that has finished keeps what it has. Numbers
+Each loop runs as far as its furthest lane needs, and a lane that has finished keeps what it has. Whole
 numbers are carried as floats, which vectorise on every processor.
 """
 
@@ -34,7 +34,7 @@ def fold_masked_gaps(
         def step(x2: Array, state: tuple[BoundedWalk, Array, Array]) -> tuple[BoundedWalk, Array, Array]:
             walk, gap, bound = state
             deciding = real(x1 + x2 - 1) == m
-            cell = update_cell(rho, walk.s, walk.s_error, choice_at(real(x1), real(x2), m))
+            cell = update_cell(rho, walk.s, walk.s_error, choice_at(x1, x2, m))
             b, b_error = put(walk.b, x2, cell.b), put(walk.b_error, x2, cell.b_error)
             onward = walk_on(rho, p, k, b, b_error, cell.a, cell.a_error, x2 + 1)
             return onward, jnp.where(deciding, walk.s, gap), jnp.where(deciding, walk.s_error, bound)
@@ -66,7 +66,7 @@ def _rows(
     def next_row(x1: Array, row: Array) -> Array:
         def weights(x2: Index) -> tuple[Array, Array]:
             """The chance that Q1 finishes a job first, and the idle time until some job ends."""
-            choice = choice_at(real(x1), real(x2), m)
+            choice = choice_at(x1, x2, m)
             g1 = choice.most if q1_first else choice.least
             mean_stay = jnp.where(choice.busy == 0, 0, 1 / (rho * g1 + (choice.busy - g1)))
             return rho * g1 * mean_stay, choice.idle * mean_stay

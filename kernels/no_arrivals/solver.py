@@ -85,12 +85,13 @@ def _with_optimum(rules: Solution, optimum: Array) -> Solution:
 
 def _rules_by_rows(scratch: Scratch, tile: Instances) -> tuple[Scratch, Solution]:
     rho, p, shape = tile.rho, tile.p, tile.shape
-    (row, shares), votes = fold_deciding_gaps(scratch, rho, p, shape, partial(_count, shape), _no_votes(p))
-    shares = fill_q1_shares(shares, rho, shape.m)
+    scratch, votes = fold_deciding_gaps(scratch, rho, p, shape, partial(_count, shape), _no_votes(p))
+    row, spare, stays = scratch
+    shares = fill_q1_shares(spare, rho, shape.m)
     row, idle_q1 = idle_under_q1(row, shares, rho, p, shape)
     # Parking the result in the row's spare last entry orders the two rules, so XLA copies nothing.
     row, idle_q2 = idle_under_q2(put(row, len(row) - 1, idle_q1), shares, rho, p, shape)
-    return (row, shares), _from_the_rules(tile, votes, row[-1], idle_q2)
+    return (row, shares, stays), _from_the_rules(tile, votes, row[-1], idle_q2)
 
 
 def _optimum_by_rows(scratch: Scratch, tile: Instances) -> tuple[Scratch, Array]:
@@ -152,7 +153,7 @@ def solve_gaps(scratch: Scratch, tile: Instances, count: int) -> tuple[Scratch, 
 @jax.jit(static_argnums=1)
 def _solve_flat(tile: Instances, length: int) -> Solution:
     row = jnp.zeros((length, tile.size))
-    scratch, rules = _rules_by_rows((row, row), tile)
+    scratch, rules = _rules_by_rows((row, row, row), tile)
     in_band = (rules.phase_from_start == int(Phase.STATE_DEPENDENT)).any()
     optimum = lax.cond(in_band, lambda: _optimum_by_rows(scratch, tile)[1], lambda: rules.makespan)
     solution = _with_optimum(rules, optimum)

@@ -43,7 +43,7 @@ class Kernel:
         share: which sizes a GPU's batches, up to `most_lanes`.
         same_shape: whether a tile's lanes may differ only in their rates.
         extras: the extra parameters that it reads.
-        scratch: the length of the rows that it hands from tile to tile, if any.
+        scratch: the lengths of the rows that it hands from tile to tile.
         small_steps: whether a CPU should run all its loops as one routine.
         effort: LLVM's optimisation level. A higher one takes longer to compile.
     """
@@ -57,7 +57,7 @@ class Kernel:
     most_lanes: int = 2**17
     same_shape: bool = False
     extras: tuple[str, ...] = ()
-    scratch: int = 0
+    scratch: tuple[int, ...] = ()
     small_steps: bool = True
     effort: int = 1
 

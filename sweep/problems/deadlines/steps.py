@@ -59,7 +59,7 @@ def _in_lanes(instances: Instances, size: Size, weights: np.ndarray, solver: Sol
         on_cpu=BatchShape(16 if size.rows <= _BAND else 1, _LANES),
         same_shape=True,
         extras=STRIP,
-        scratch=size.width * (ORDER + weights.size),
+        scratch=(size.width * (ORDER + weights.size),) * 2,
         effort=2,
     )
     # A tile takes as long as its widest lane.

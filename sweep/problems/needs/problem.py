@@ -70,7 +70,9 @@ def _solve(results: Results, instances: Instances, solver: Solver) -> None:
     for (length, count), members, _ in by_kind(instances, solver.overview, _serves, _row_kind):
         if length:
             shape = BatchShape(max(2**22 // length**2, 1), min(seconds, key=seconds.__getitem__))
-            kernel = Kernel(needs.solve_rows, (length, count), shape, same_shape=True, effort=3)
+            kernel = Kernel(
+                needs.solve_rows, (count,), shape, same_shape=True, scratch=(length,) * 3, effort=3
+            )
             fill(results, kernel, instances, members, solver)
         else:
             _FRONTS.solve(results, instances, solver, members)

@@ -73,9 +73,9 @@ class _ByRows(NamedTuple):
                 gaps,
                 on_cpu=BatchShape(tiles, lanes),
                 tile_seconds=float(self.cells(largest)) * _CELL_SECONDS[lanes],
-                lane_bytes=4 * 8 * min(length, 2**20),
+                lane_bytes=5 * 8 * min(length, 2**20),
                 same_shape=True,
-                scratch=length,
+                scratch=(length,) * 3,
                 effort=3,
             )
             fill(results, kernel, instances, members, solver)
