@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..common import Refinement
+from ..common import PANEL, Refinement
 
 _WIDEST = 330
 _CHANGES_TO_COME = 3
@@ -25,10 +25,12 @@ class Box(NamedTuple):
         return cls(most_m + 1, most_m + 1 + most_k, most_k, exact_k)
 
 
-def _larger_boxes(inner: Box) -> Iterator[Box]:
+def larger_boxes(inner: Box) -> Iterator[Box]:
     """A box's error falls geometrically with its margin round the deciding states."""
     margin = 3 + (inner.rows - 1) * 4 // 5
     while inner.width + margin <= _WIDEST:
+        if margin >= 2 * PANEL:  # whole panels are eliminated sooner
+            margin = PANEL * round((inner.width + margin) / PANEL) - inner.width
         yield inner._replace(rows=inner.rows + margin, width=inner.width + margin)
         margin = ceil(1.5 * margin)
 
@@ -45,7 +47,7 @@ def optimum_by_growing(
     """
     found = Refinement(np.full(starts.max() + 1, np.nan), tol, changes_to_come=_CHANGES_TO_COME)
     systems, q1_first = np.arange(len(starts)), np.ones((len(starts), 1, 1), bool)
-    for box in _larger_boxes(inner):  # each begins from the last one's policy
+    for box in larger_boxes(inner):  # each begins from the last one's policy
         growth = np.subtract((systems.size, box.rows, box.width), q1_first.shape)
         solved = solve_box(box, systems, np.pad(q1_first, [(0, more) for more in growth], "edge"))
         found.offer(starts[systems], solved["makespan"], own_error=solved["error"])

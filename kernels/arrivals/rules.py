@@ -24,6 +24,7 @@ from ..common import (
     Index,
     Schedule,
     absorb,
+    column_sums,
     columns_to,
     diagonal,
     first_passage,
@@ -108,9 +109,10 @@ def _q1_passage(lattice: Lattice, places: int, schedule: Schedule) -> tuple[Arra
         times, _ = absorb(unfed + by_completion * jnp.roll(feed, 1, axis=0) + by_trip * fed_trip, g2)
         return joined([times * transposed(g2), fed_trip], 0)
 
-    both, remainder = fixed_point(
-        improve, joined([identity, identity], 0) * jnp.ones_like(lattice.p), schedule
-    )
+    # The first guess is x1's long-run distribution when a Q2 job ends, if Q2 never emptied.
+    usual = jnp.cumprod(jnp.where(g1 > 0, lattice.lam / (lattice.rho * g1), 1), axis=0) * g2
+    start = jnp.repeat(transposed(usual / column_sums(usual)), 2 * places, axis=0)
+    both, remainder = fixed_point(improve, start, schedule)
     passage, fed_trip = jnp.split(both, 2)
     return passage, trip.unfed * identity + trip.fed * fed_trip, remainder
 

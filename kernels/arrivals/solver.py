@@ -31,7 +31,7 @@ from ..common import (
     value_at,
 )
 from .boxes import Box
-from .lattice import Lattice, Level, evaluate_levels, surface_of
+from .lattice import Lattice, Level, allocation, evaluate_levels, surface_of
 from .rules import evaluate_q1, evaluate_q2
 from .starts import powers_for
 
@@ -84,12 +84,19 @@ def solve_rules(tile: Instances, box: Box, schedule: Schedule) -> TileResult:
 
 
 class _Improvement(NamedTuple):
-    """Policy iteration so far: the next policy, the last one's I, and V's largest relative change."""
+    """Policy iteration so far: the next policy, the last one's I, and V's relative error."""
 
     q1_first: Array
     idle: Array
     change: Array
     steps: Array
+
+
+def _left_to_gain(lattice: Lattice, q1_first: Array, gap: Array) -> Array:
+    """A bound on V's relative excess: no policy gains more quickly than at the best state to switch in."""
+    x1, x2 = rows_to(gap.shape[0]), columns_to(gap.shape[1])
+    own, best = (allocation(lattice, x1, x2, choice)[0] for choice in (q1_first, gap <= 0))
+    return ((own - best) * gap).max(axis=(0, 1), keepdims=True) / (real(lattice.m) * (1 - lattice.load))
 
 
 def solve_box(tile: Instances, q1_first: Array, tol: Array, box: Box, schedule: Schedule) -> TileResult:
@@ -99,8 +106,8 @@ def solve_box(tile: Instances, q1_first: Array, tol: Array, box: Box, schedule: 
     beyond = Level(diagonal(box.width) * jnp.ones_like(lattice.p), jnp.zeros((box.width, 3, lanes)))
     enough = jnp.maximum(tol[None, None] / 8, 64 * EPSILON)
 
-    # Far actions flip on rounding for ever, so stop when the values do. That must be all of them: a step can
-    # change only states that the start does not reach yet.
+    # Far actions flip on rounding for ever, so stop when little is left to gain, or the values stop moving.
+    # That must be all of them: a step can change only states that the start does not reach yet.
     def active(last: _Improvement) -> Array:
         return (last.change > enough) & (last.steps < _MOST_IMPROVEMENTS)
 
@@ -108,11 +115,14 @@ def solve_box(tile: Instances, q1_first: Array, tol: Array, box: Box, schedule: 
         table = evaluate_levels(lattice, box.rows, lambda x1: at(last.q1_first, x1)[:, None], beyond)
         found = surface_of(lattice, table)
         value = jnp.maximum(work + found.idle, UNDERFLOW)
-        change = (jnp.abs(found.idle - last.idle) / value).max(axis=(0, 1), keepdims=True)
+        moved = (jnp.abs(found.idle - last.idle) / value).max(axis=(0, 1), keepdims=True)
+        change = jnp.minimum(
+            jnp.where(last.steps == 0, 1, moved), _left_to_gain(lattice, last.q1_first, found.gap)
+        )
         return _Improvement(
             q1_first=jnp.where(active(last), found.gap <= 0, last.q1_first),
             idle=jnp.where(active(last), found.idle, last.idle),
-            change=jnp.where(last.steps == 0, 1, jnp.where(active(last), change, last.change)),
+            change=jnp.where(active(last), change, last.change),
             steps=last.steps + 1,
         )
 

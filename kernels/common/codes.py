@@ -1,9 +1,10 @@
-"""The codes of a result, and the limits of float64."""
+"""The codes of a result, the limits of float64, and a size that the host needs without JAX."""
 
 from enum import IntEnum
 
 EPSILON = 2.0**-52
 UNDERFLOW = 1e-280  # below this, terms flush to zero without showing in an error bound
+PANEL = 8  # states that are eliminated in one pass over a large table
 
 
 class Phase(IntEnum):

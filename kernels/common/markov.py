@@ -8,11 +8,10 @@ from jax import Array
 
 from .arrays import real
 from .codes import EPSILON
-from .matrices import absorb, column_sums, diagonal, product, row_sums
+from .matrices import absorb, column_sums, diagonal, joined, product, row_sums
 from .routines import one_routine
 from .schedule import Schedule
 
-Pair = tuple[Array, Array]
 _MOST_DOUBLINGS = 120
 _MOST_PASSES = 20_000
 
@@ -41,11 +40,14 @@ def first_passage(up: Array, within: Array, down: Array, schedule: Schedule) -> 
 
     def halve(last: _Reduction) -> _Reduction:
         times, _ = absorb(last.within, row_sums(last.down + last.up))
-        fall, rise = product(times, last.down), product(times, last.up)
-        up_and_back, up_twice = product(last.up, fall), product(last.up, rise)
+        moves = product(times, joined([last.down, last.up], 1))
+        twice = product(joined([last.down, last.up], 0), moves)
+        (down_twice, down_and_back), (up_and_back, up_twice) = (
+            jnp.split(x, 2, 1) for x in jnp.split(twice, 2)
+        )
         return _Reduction(
-            within=last.within + product(last.down, rise) + up_and_back,
-            down=product(last.down, fall),
+            within=last.within + down_and_back + up_and_back,
+            down=down_twice,
             up=up_twice,
             back=jnp.where(last.active, last.back + up_and_back, last.back),
             active=last.active
@@ -67,63 +69,50 @@ def first_passage(up: Array, within: Array, down: Array, schedule: Schedule) -> 
 
 
 class _Mixing(NamedTuple):
-    """The next guess, the last two results with their residuals, and the answer so far with its own."""
+    """The next guess, and the last result with its residual and that residual's norm."""
 
     guess: Array
-    results: Pair
-    residuals: Pair
-    answer: Array
+    result: Array
+    residual: Array
     change: Array
     passes: Array
 
 
-@one_routine
-def _mixed(
-    result: Array, residual: Array, results: Pair, residuals: Pair, ready: Array
-) -> tuple[Array, Array]:
-    """The blend of three results whose residuals come nearest to cancelling, and the last residual's norm."""
-
-    def dot(left: Array, right: Array) -> Array:
-        return row_sums(column_sums(left * right))
-
-    first, second = (residual - earlier for earlier in residuals)
-    a, b, d = dot(first, first) * (1 + 1e-10), dot(first, second), dot(second, second) * (1 + 1e-10)
-    along_first, along_second = dot(first, residual), dot(second, residual)
-    determinant = a * d - b * b
-    scale = jnp.where(ready & (determinant > 0), 1 / determinant, 0)
-    weights = (d * along_first - b * along_second) * scale, (a * along_second - b * along_first) * scale
-    mixed = result
-    for weight, earlier in zip(weights, results, strict=True):
-        mixed = mixed - weight * (result - earlier)
-    return stochastic(jnp.maximum(mixed, 0)), jnp.sqrt(dot(residual, residual))
+def _dot(left: Array, right: Array) -> Array:
+    return row_sums(column_sums(left * right))
 
 
 def fixed_point(improve: Callable[[Array], Array], start: Array, schedule: Schedule) -> tuple[Array, Array]:
     """The stochastic rows that `improve` leaves as they are, and what is left unconverged.
 
-    Anderson's mixing of the last three results halves the number of passes.
+    Each guess is the blend of the last two results whose residuals come nearest to cancelling (Anderson's
+    mixing). A lane that has converged keeps its guess, and so gives the same result again.
     """
     rounding = (8 + start.shape[1]) * EPSILON
 
-    def active(last: _Mixing) -> Array:
+    def is_active(change: Array, passes: Array) -> Array:
         # The target eases, in case a pass's own rounding is larger than usual.
-        return (last.change > rounding * (1 + last.passes / 300)) & (last.passes < _MOST_PASSES)
+        return (change > rounding * (1 + passes / 300)) & (passes < _MOST_PASSES)
 
-    def one_pass(last: _Mixing) -> _Mixing:
-        result = improve(last.guess)
-        residual = result - last.guess
-        guess, change = _mixed(result, residual, last.results, last.residuals, last.passes > 1)
-        return _Mixing(
-            guess=guess,
-            results=(result, last.results[0]),
-            residuals=(residual, last.residuals[0]),
-            answer=jnp.where(active(last), result, last.answer),
-            change=jnp.where(active(last), change, last.change),
-            passes=last.passes + real(active(last)),
-        )
+    @one_routine
+    def mixed(
+        result: Array, guess: Array, last_result: Array, last_residual: Array, passes: Array
+    ) -> _Mixing:
+        residual = result - guess
+        step, change = residual - last_residual, jnp.sqrt(_dot(residual, residual))
+        square, onward = _dot(step, step), real(is_active(change, passes))
+        weight = jnp.where((passes > 0) & (square > 0), _dot(step, residual) / square, 0)
+        blend = jnp.maximum(result - weight * (result - last_result), 0)
+        guess = blend * (onward / row_sums(blend)) + (1 - onward) * guess
+        return _Mixing(guess, result, residual, change, passes + onward)
 
     ones = jnp.ones_like(start[:1, :1])
-    first = _Mixing(start, (start, start), (start, start), start, change=ones, passes=0 * ones)
-    last = schedule.repeat("passes", one_pass, active, first, round_=16)
+    last = schedule.repeat(
+        "passes",
+        lambda last: mixed(improve(last.guess), last.guess, last.result, last.residual, last.passes),
+        lambda last: is_active(last.change, last.passes),
+        _Mixing(start, start, start, change=ones, passes=0 * ones),
+        round_=16,
+    )
     changes_to_come = jnp.where(last.passes < _MOST_PASSES, 4, _MOST_PASSES)
-    return last.answer, changes_to_come * last.change
+    return last.result, changes_to_come * last.change

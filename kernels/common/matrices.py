@@ -5,16 +5,17 @@ if rates are never subtracted, and each pivot is formed as a sum (Grassmann, Tak
 """
 
 from collections.abc import Callable, Sequence
-from functools import reduce
+from functools import partial, reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
 from .arrays import Index, real
+from .codes import PANEL
 from .routines import one_routine
 
-_PANEL = 8  # states that are eliminated in one pass over a large table
+_VECTOR = 4  # numbers that a processor takes at once
 
 
 def rows_to(count: int) -> Array:
@@ -111,15 +112,27 @@ def _eliminated(panel: Array, first: Index, size: int) -> Array:
     return _in_turn(panel, len(panel), pivot)
 
 
-def _panel_pivots(table: Array, panel: Index) -> _Pivots:
-    first, rows, columns = _PANEL * panel, rows_to(len(table)), columns_to(table.shape[1])
-    own_columns = window(table, first, _PANEL, axis=1)
+def _panel_pivots(count: int, table: Array, panel: Index) -> _Pivots:
+    first, rows, columns = count * panel, rows_to(len(table)), columns_to(table.shape[1])
+    own_columns = window(table, first, count, axis=1)
     return _Pivots(
-        rows=_eliminated(window(table, first, _PANEL, axis=0), first, len(table)),
-        columns=jnp.where(rows // _PANEL == panel, real(rows - first == columns_to(_PANEL)), own_columns),
-        other_rows=real(rows // _PANEL != panel),
-        other_columns=real(columns // _PANEL != panel),
+        rows=_eliminated(window(table, first, count, axis=0), first, len(table)),
+        columns=jnp.where(rows // count == panel, real(rows - first == columns_to(count)), own_columns),
+        other_rows=real(rows // count != panel),
+        other_columns=real(columns // count != panel),
     )
+
+
+def _by_panels(within: Array, leak: Array, gains: Array) -> tuple[Array, Array]:
+    """States that only leak fill up the last panel, and columns of zeros the last vector."""
+    size, count = len(within), PANEL if len(within) >= 8 * PANEL else PANEL // 2
+    states = size + -size % count
+    used = states + 1 + gains.shape[1]
+    spare, rest = (jnp.zeros((size, more, 1), within.dtype) for more in (states - size, -used % _VECTOR))
+    table = joined([within, spare, leak, gains, rest], 1)
+    leaking = jnp.repeat(columns_to(table.shape[1]) == states, states - size, 0).astype(table.dtype)
+    table = _in_turn(joined([table, leaking], 0), states // count, partial(_panel_pivots, count))
+    return table[:size, :size], table[:size, states + 1 : used]
 
 
 @one_routine
@@ -128,12 +141,10 @@ def absorb(within: Array, leak: Array, gains: Array | None = None) -> tuple[Arra
 
     It jumps at the rates `within`. Their diagonal is ignored.
     """
-    size = len(within)
-    table = joined([within, leak] if gains is None else [within, leak, gains], axis=1)
-    if size % _PANEL or size < 4 * _PANEL:
-        table = _eliminated(table, 0, size)
-    else:
-        table = _in_turn(table, size // _PANEL, _panel_pivots)
+    size, gains = len(within), within[:, :0] if gains is None else gains
+    if size >= 4 * PANEL:
+        return _by_panels(within, leak, gains)
+    table = _eliminated(joined([within, leak, gains], axis=1), 0, size)
     return table[:, :size], table[:, size + 1 :]
 
 

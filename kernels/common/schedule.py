@@ -9,6 +9,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from .routines import one_routine
+
 State = TypeVar("State")
 
 
@@ -17,10 +19,12 @@ class Schedule:
     """A GPU asks the host before each step of a loop of unknown length, so it iterates `in_rounds`.
 
     `on_round` is called with a loop's name at each of its rounds. It lets a CPU count what a GPU would do.
+    With `small_steps`, a CPU runs each of those loops as one routine.
     """
 
     in_rounds: bool = False
     on_round: Callable[[str], None] | None = None
+    small_steps: bool = False
 
     def bound(self, needed: Array, most: int) -> Array | int:
         """The length of a loop that may run on harmlessly: what the lanes need, or else a static one."""
@@ -41,7 +45,8 @@ class Schedule:
                 jax.debug.callback(partial(self.on_round, name))
             return lax.fori_loop(0, round_, lambda _, state: step(state), state)
 
+        def loop(state: State) -> State:
+            return lax.while_loop(lambda x: active(x).any(), one_round if self.in_rounds else step, state)
+
         with jax.named_scope(name):
-            return lax.while_loop(
-                lambda state: active(state).any(), one_round if self.in_rounds else step, state
-            )
+            return (one_routine(loop) if self.small_steps else loop)(state)

@@ -26,7 +26,7 @@ def fold_masked_gaps(
     shape: Shape,
     visit: Callable[[T, Array, Array, Array], T],
     initial: T,
-) -> T:
+) -> tuple[Scratch, T]:
     """Call `visit(so_far, x1, S, bound)` for each x1. Both are NaN in a lane with no deciding state there."""
     k, m, window = shape.k, real(shape.m), deciding_window(shape._replace(m=shape.m.max()))
 
@@ -47,8 +47,8 @@ def fold_masked_gaps(
 
     (b, b_error), end = rows, last_x2(window, 0)
     first = first_row(b, m, end), first_row(b_error, m, end, -4 * EPSILON), initial
-    _, _, result = lax.fori_loop(1, window.n1 + 1, next_row, first)
-    return result
+    b, b_error, result = lax.fori_loop(1, window.n1 + 1, next_row, first)
+    return (b, b_error), result
 
 
 def _rows(
@@ -72,7 +72,7 @@ def _rows(
             return rho * g1 * mean_stay, choice.idle * mean_stay
 
         def cell(row: Array, x2: Index, before: Array, q1_share: Array, idle: Array) -> Array:
-            fed, old = at(row, jnp.minimum(x2 + k, row_end(x1 - 1))), at(row, x2)
+            fed, old = at(row, jnp.minimum(x2 + k, row_end(jnp.maximum(x1 - 1, 0)))), at(row, x2)
             return jnp.where(real(x1) <= lane_rows, idle + busy_cell(q1_share, p, fed, old, before), old)
 
         # Each step stores the previous cell before it reads, or XLA would copy the whole row.
@@ -92,18 +92,19 @@ def _rows(
         row, last = walk
         return put(row, end - 1, last)
 
-    return lax.fori_loop(0, last_x1.max() + 1, next_row, row)
+    cleared = lax.fori_loop(0, row_end(0) + 1, lambda x2, row: put(row, x2, jnp.zeros_like(p)), row)
+    return lax.fori_loop(0, last_x1.max() + 1, next_row, cleared)
 
 
 def _in_own_lane(row: Array, x2: Array) -> Array:
     return jnp.take_along_axis(row, x2[None], axis=0, mode="clip")[0]
 
 
-def masked_idle(blank: Array, rho: Array, p: Array, shape: Shape) -> tuple[Array, Array]:
-    """I(n1, n2) under Q1 priority and under Q2 priority. `blank` is a scratch row of zeros."""
+def masked_idle(rows: Scratch, rho: Array, p: Array, shape: Shape) -> tuple[Scratch, Array, Array]:
+    """The scratch rows, and I(n1, n2) under Q1 priority and under Q2 priority."""
     k, m, n1, n2 = shape
     last_x1, longest = jnp.minimum(n1, m - 1), last_x2(shape, 0).max()
-    row = _rows(blank, rho, p, shape, last_x1, lambda x1: longest - k * x1, q1_first=True)
-    under_q1 = binomial_mean(lambda j: _in_own_lane(row, n2 + k * j), p, n1 - last_x1)
-    row = _rows(blank, rho, p, shape, n1, lambda x1: m.max() - 1, q1_first=False)
-    return under_q1, _in_own_lane(row, jnp.minimum(n2, m - 1))
+    q1 = _rows(rows[0], rho, p, shape, last_x1, lambda x1: longest - k * x1, q1_first=True)
+    q2 = _rows(rows[1], rho, p, shape, n1, lambda x1: m.max() - 1, q1_first=False)
+    under_q1 = binomial_mean(lambda j: _in_own_lane(q1, n2 + k * j), p, n1 - last_x1)
+    return (q1, q2), under_q1, _in_own_lane(q2, jnp.minimum(n2, m - 1))

@@ -111,12 +111,13 @@ def solve_window(scratch: Scratch, tile: Instances) -> tuple[Scratch, TileResult
     return scratch, TileResult.of_one_start({"makespan": makespan})
 
 
-def solve_masked(tile: Instances, length: int) -> TileResult:
-    """As `solve_rules`, for lanes that share only k, on scratch rows of some length."""
+def solve_masked(scratch: Scratch, tile: Instances) -> tuple[Scratch, TileResult]:
+    """As `solve_rules`, for lanes that share only k, on two scratch rows."""
     tile = tile._replace(k=tile.k[0], n1=tile.n1[0], n2=tile.n2[0])
-    rho, p, shape, blank = tile.rho, tile.p, tile.shape, jnp.zeros((length, tile.size))
-    votes = fold_masked_gaps((blank, blank), rho, p, shape, partial(_count, shape), _no_votes(p))
-    return TileResult.of_one_start(_from_the_rules(tile, votes, *masked_idle(blank, rho, p, shape))._asdict())
+    rho, p, shape = tile.rho, tile.p, tile.shape
+    scratch, votes = fold_masked_gaps(scratch, rho, p, shape, partial(_count, shape), _no_votes(p))
+    scratch, idle_q1, idle_q2 = masked_idle(scratch, rho, p, shape)
+    return scratch, TileResult.of_one_start(_from_the_rules(tile, votes, idle_q1, idle_q2)._asdict())
 
 
 def solve_fronts(tile: Instances, wave: Wavefront, schedule: Schedule) -> TileResult:
@@ -139,7 +140,7 @@ def solve_fronts(tile: Instances, wave: Wavefront, schedule: Schedule) -> TileRe
 def solve_gaps(scratch: Scratch, tile: Instances, count: int) -> tuple[Scratch, TileResult]:
     """S at the deciding states, as `count` rows. The optimal policy's gaps judge both rules."""
 
-    def record(found: Scratch, x1: Array, s: Array, bound: Array) -> Scratch:
+    def record(found: tuple[Array, Array], x1: Array, s: Array, bound: Array) -> tuple[Array, Array]:
         gaps, bounds = found
         return put(gaps, x1 - 1, s), put(bounds, x1 - 1, bound)
 

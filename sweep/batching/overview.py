@@ -39,6 +39,8 @@ def _distinct_rows(spec: Spec, names: Collection[str]) -> int:
     columns = [
         spec.values[name][:_NEIGHBOURS] for name in names if name in spec.values and spec.values[name].ndim
     ]
+    if any(column.dtype.kind == "f" and np.diff(np.sort(column)).all() for column in columns):
+        return columns[0].size  # far quicker than sorting by every column
     return sorted_runs(columns)[1].size if columns else 1
 
 

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Hashable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -51,7 +52,8 @@ def _tuned(overview: Overview, tuning: Tuning) -> Overview:
 class Solver:
     """A device at work on one sweep. `stop` is checked between batches.
 
-    `threads` share it, and `most_lanes` remembers the kernels that ran out of memory there.
+    `threads` share it, and `most_lanes` remembers the kernels that ran out of memory there. While it
+    waits for a program to compile, it also compiles the first one of each piece of work in `likely_next`.
     """
 
     device: "Device"
@@ -59,6 +61,7 @@ class Solver:
     stop: threading.Event = field(default_factory=threading.Event)
     threads: int = 1
     most_lanes: dict[Hashable, int] = field(default_factory=dict)
+    likely_next: tuple[Callable[["Solver"], object], ...] = ()
 
     @classmethod
     def on(cls, device: "Device", overview: Overview, **settings: Any) -> "Solver":
@@ -68,21 +71,37 @@ class Solver:
     def schedule(self) -> "Schedule":
         return self.overview.tuning.schedule
 
-    def _start(self, kernel: Kernel, batch: Batch) -> "TileResult":
+    def _key(self, kernel: Kernel, batch: Batch) -> tuple["Device", Hashable]:
         import jax
 
         shapes, tuning = (x.shape for x in jax.tree.leaves(batch.arguments)), self.overview.tuning
-        key = self.device, (kernel.function, kernel.static, kernel.scratch, kernel.effort, tuning, *shapes)
+        return self.device, (kernel.function, kernel.static, kernel.scratch, kernel.effort, tuning, *shapes)
+
+    def _compile(self, kernel: Kernel, batch: Batch) -> None:
+        import jax
+
+        if self._key(kernel, batch) in _programs or self.stop.is_set():
+            return
+        foresight = _CompilingOnly(self.device, self.overview, self.stop, self.threads, self.most_lanes)
+        with ThreadPoolExecutor(1, "makespan") as spare, jax.enable_x64(True):
+            _programs[self._key(kernel, batch)] = devices.compile_for(
+                self.device,
+                program_of(kernel, self.overview.tuning),
+                *batch.arguments,
+                effort=kernel.effort,
+                # A fault there comes up again if that work is really needed.
+                once_traced=lambda: [spare.submit(work, foresight) for work in self.likely_next],
+            )
+
+    def _start(self, kernel: Kernel, batch: Batch) -> "TileResult":
+        import jax
+
+        if (key := self._key(kernel, batch)) not in _programs:
+            with _compiling, meanwhile("compiling"):
+                self._compile(kernel, batch)
+        if self.stop.is_set():
+            raise StoppedError
         with jax.enable_x64(True):
-            if key not in _programs:
-                with _compiling, meanwhile("compiling"):
-                    if key not in _programs and not self.stop.is_set():
-                        program, example = program_of(kernel, tuning), batch.arguments
-                        _programs[key] = devices.compile_for(
-                            self.device, program, *example, effort=kernel.effort
-                        )
-            if self.stop.is_set():
-                raise StoppedError
             return _programs[key](*batch.arguments)
 
     def run(self, kernel: Kernel, batches: Iterable[Batch]) -> Iterator["TileResult"]:
@@ -96,3 +115,11 @@ class Solver:
                 if len(started) > self.overview.tuning.batches_ahead:
                     yield jax.device_get(started.pop(0))
             yield from map(jax.device_get, started)
+
+
+class _CompilingOnly(Solver):
+    """It abandons any work once the first program for it is compiled."""
+
+    def _start(self, kernel: Kernel, batch: Batch) -> "TileResult":
+        self._compile(kernel, batch)
+        raise StoppedError

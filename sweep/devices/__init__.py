@@ -19,6 +19,6 @@ if TYPE_CHECKING:
     )
     from .compiling import compile_for
     from .progress import meanwhile, progress_line
-    from .resources import free_memory, memory_taken
+    from .resources import free_memory, memory_taken, usable_cores
 else:
     __getattr__, __dir__ = lazy_exports(__name__)

@@ -39,10 +39,18 @@ def _known_hints() -> Hints:
 
 
 def compile_for(
-    device: jax.Device, function: Callable[..., T], *example: object, effort: int
+    device: jax.Device,
+    function: Callable[..., T],
+    *example: object,
+    effort: int,
+    once_traced: Callable[[], object],
 ) -> Callable[..., T]:
-    """`function` compiled for arguments like `example`. `effort` is LLVM's optimisation level."""
+    """`function` compiled for arguments like `example`. `effort` is LLVM's optimisation level.
+
+    `once_traced` is called when Python's part is over, and XLA's leaves the interpreter free.
+    """
     lowered = jax.jit(function).lower(*jax.device_put(example, device))
+    once_traced()
     if device.platform == "cpu" and hints_are_on():
         with suppress(jax.errors.JaxRuntimeError):  # another XLA may refuse a hint
             hints: Hints = {**_known_hints(), "xla_backend_optimization_level": effort}

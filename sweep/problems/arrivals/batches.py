@@ -1,12 +1,14 @@
 """Batches for the kernels with arrivals. A tile's lanes share k, and may differ in m."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
 from ....kernels import arrivals
-from ....kernels.arrivals import Box, optimum_by_growing
+from ....kernels.arrivals import Box, larger_boxes, optimum_by_growing
 from ....kernels.common import Instances, Numbers, Positions, Status, compact, groups
 from ...batching import (
     BatchShape,
@@ -24,6 +26,7 @@ from ...batching import (
     solve_systems,
     systems_among,
 )
+from ...devices import usable_cores
 from ...schema import MAKESPANS, Results
 from ..common import in_band
 
@@ -87,10 +90,12 @@ def seconds(instances: Instances, overview: Overview) -> np.ndarray:
 def _kernel(function: Callable, box: Box, share: Share, solver: Solver, widest_in_lanes: int) -> Kernel:
     starts = solver.overview.starts_per_lane(_MOST_STARTS)
     lanes = _CPU_LANES if box.width <= widest_in_lanes and starts <= 16 else 1
+    # The band's boxes would take longer to compile that way than they could repay.
+    is_fused = lanes > 1 and function is arrivals.solve_rules and not solver.schedule.in_rounds
     tile_seconds = lanes * (1e-5 + 1e-8 * box.rows * box.width**3 + 1e-6 * starts)
     return Kernel(
         function,
-        (box, solver.schedule),
+        (box, replace(solver.schedule, small_steps=is_fused)),
         on_cpu=BatchShape(rounded_down(_BATCH_SECONDS / tile_seconds), lanes),
         lane_bytes=8 * box.width * (4 * (box.rows + 24) * box.width + 16 * starts),
         share=share,
@@ -99,40 +104,64 @@ def _kernel(function: Callable, box: Box, share: Share, solver: Solver, widest_i
     )
 
 
-def solve_rules(results: Results, instances: Instances, solver: Solver) -> None:
+def _solve_box(
+    instances: Instances,
+    members: np.ndarray,
+    share: Share,
+    solver: Solver,
+    box: Box,
+    systems: np.ndarray,
+    q1_first: np.ndarray,
+) -> Results:
+    kernel = _kernel(arrivals.solve_box, box, Share(share.part * _BAND_PART), solver, _WIDEST_BOX_IN_LANES)
+    tol = np.full(systems.size, _band_tol(solver))
+    return solve_systems(kernel, instances, members[systems], solver, q1_first, tol)
+
+
+def _band_tol(solver: Solver) -> float:
+    return solver.overview.spec.tol / 2  # the rules' error is added to it
+
+
+def _lanes_of(instances: Instances, solver: Solver) -> np.ndarray:
+    return systems_among(instances, solver.overview.starts_per_lane(_MOST_STARTS))
+
+
+def _expecting_a_band(solver: Solver, one: Instances, inner: Box, share: Share) -> Solver:
+    """Many systems with k > 1 nearly always cross the band, which takes two boxes or more."""
+    systems = share.part * solver.overview.spec.count / solver.overview.starts
+    if one.k[0] == 1 or systems * _BAND_PART < 2 or usable_cores() == 1:
+        return solver
+
+    def on_box(box: Box, solver: Solver) -> Results:
+        q1_first = np.ones((1, box.rows, box.width), bool)
+        return _solve_box(one, _lanes_of(one, solver), share, solver, box, np.arange(1), q1_first)
+
+    return replace(solver, likely_next=tuple(partial(on_box, box) for box in islice(larger_boxes(inner), 2)))
+
+
+def solve_rules(results: Results, instances: Instances, solver: Solver, band_follows: bool = False) -> None:
     """What the two priority rules give: the dataset's variables, and the deciding gaps."""
     for box, members, share in _by_box(instances, solver):
         kernel = _kernel(arrivals.solve_rules, box, share, solver, _WIDEST_IN_LANES)
-        fill(results, kernel, instances, members, solver, solver.overview.starts_per_lane(_MOST_STARTS))
+        one = instances.take(members).take(np.arange(1))
+        own = _expecting_a_band(solver, one, box, share) if band_follows else solver
+        fill(results, kernel, instances, members, own, solver.overview.starts_per_lane(_MOST_STARTS))
 
 
 def _add_band(results: Results, instances: Instances, band: np.ndarray, solver: Solver) -> None:
-    tol = solver.overview.spec.tol / 2  # the rules' error is added to it
-
-    def solve_box(
-        some: Instances,
-        members: np.ndarray,
-        share: Share,
-        box: Box,
-        systems: np.ndarray,
-        q1_first: np.ndarray,
-    ) -> Results:
-        kernel = _kernel(
-            arrivals.solve_box, box, Share(share.part * _BAND_PART), solver, _WIDEST_BOX_IN_LANES
-        )
-        return solve_systems(kernel, some, members[systems], solver, q1_first, np.full(systems.size, tol))
-
     for inner, chosen, share in _by_box(instances.take(band), solver):
         places = band[chosen]
         some = instances.take(places)
-        members = systems_among(some, solver.overview.starts_per_lane(_MOST_STARTS))
-        found = optimum_by_growing(partial(solve_box, some, members, share), inner, members, tol)
+        members = _lanes_of(some, solver)
+        found = optimum_by_growing(
+            partial(_solve_box, some, members, share, solver), inner, members, _band_tol(solver)
+        )
         results["makespan"][places] = np.minimum(results["makespan"][places], found.values)
         results["error"][places] += found.errors
 
 
 def solve(results: Results, instances: Instances, solver: Solver) -> None:
-    solve_rules(results, instances, solver)
+    solve_rules(results, instances, solver, band_follows=True)
     _add_band(results, instances, in_band(results), solver)
     is_finite = np.isfinite(sum(results[name] for name in MAKESPANS))
     is_accurate = results["error"].astype(float) <= solver.overview.spec.tol

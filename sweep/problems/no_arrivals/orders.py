@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....kernels import no_arrivals
-from ....kernels.common import Instances, Shape, compact, row_length, window_states
+from ....kernels.common import Instances, Shape, compact, row_length, run_firsts, sorted_runs, window_states
 from ...batching import (
     BatchShape,
     Kernel,
@@ -24,7 +24,7 @@ from ..common import ByFronts, cell_seconds, in_band, padded_length
 _BATCH = 2**17
 # For one cell of a priority rule, by the lanes in a tile. Rows of the widest stay in the first-level cache.
 _CELL_SECONDS = {128: 32e-9, 16: 11e-9, 1: 5e-9}
-_MASKED_LANES, _MASKED_TILES, _MASKED_CELL_SECONDS = 32, 64, 25e-9
+_MASKED_LANES, _MASKED_TILES, _MASKED_CELL_SECONDS = 32, 256, 25e-9
 
 
 def serves(instances: Instances) -> np.ndarray:
@@ -119,20 +119,23 @@ def _masked_seconds(instances: Instances, overview: Overview) -> np.ndarray:
     return 3e-7 + _rule_cells(instances.shape) * each + WINDOW.seconds(instances, overview) / 3
 
 
-def _by_k_and_length(instances: Instances, overview: Overview) -> list[np.ndarray]:
-    return [instances.k, *_by_length(instances, overview)]
+def _in_tiles_of_one_k(instances: Instances) -> np.ndarray:
+    """Their positions, with like shapes together, since a tile takes as long as its largest.
+
+    The cheapest instance with each k fills up the last of its tiles.
+    """
+    order = sorted_runs(instances.shape[::-1])[0][::-1]
+    runs = np.split(order, run_firsts([instances.k[order]], order.size)[1:])
+    return np.concatenate([np.append(run, run[-1:].repeat(-run.size % _MASKED_LANES)) for run in runs])
 
 
 def _by_masked_rows(results: Results, instances: Instances, solver: Solver) -> None:
-    """Like shapes go together, since a tile takes as long as its largest.
-
-    The short last one is the cheapest.
-    """
-    for (_, length), chosen, _ in by_kind(instances, solver.overview, serves, _by_k_and_length):
-        members = np.arange(instances.size)[chosen]
-        members = members[np.lexsort(instances.take(members).shape[::-1])[::-1]]
+    for (length,), chosen, _ in by_kind(instances, solver.overview, serves, _by_length):
+        members = np.arange(instances.size)[chosen][_in_tiles_of_one_k(instances.take(chosen))]
         shape = BatchShape(_MASKED_TILES if length <= 4096 else 1, _MASKED_LANES)
-        kernel = Kernel(no_arrivals.solve_masked, (length,), shape, lane_bytes=6 * 8 * length, effort=3)
+        kernel = Kernel(
+            no_arrivals.solve_masked, (), shape, lane_bytes=4 * 8 * length, scratch=(length,) * 2, effort=3
+        )
         fill(results, kernel, instances, members, solver)
     _add_band(results, instances, solver)
 
