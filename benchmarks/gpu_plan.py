@@ -4,35 +4,27 @@ import json
 import os
 import time
 from collections import Counter
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import cycle
+from math import ceil
 from unittest import mock
 
 import jax
-from makespan.kernels.common import Schedule
+import numpy as np
+import xarray as xr
+from makespan.kernels.common import Instances, Schedule
 from makespan.sweep import run
-from makespan.sweep.batching import GPU, Batch, Kernel, Solver, program_of
-from numpy.testing import assert_allclose, assert_array_equal
+from makespan.sweep.batching import GPU, Batch, BatchShape, Kernel, Overview, Solver, packing, program_of
+from makespan.sweep.devices import A100, CONSUMER, GpuWork
+from makespan.sweep.engine import gpu_work
 
-from .offline_gpu import Counts, compile_offline, counts_of
-from .sizes import axis, sized
-from .sweeps import ARRIVAL_GRIDS, DEADLINES, NEEDS, NEEDS_WITH_ARRIVALS, OTHER_KINDS, SIMULATED, STANDARD
-from .timing import MAKESPANS
+from .gpu_counts import Counts, counts_of
+from .gpu_sweeps import SAMPLES, SWEEPS, check_against, overview_of
+from .offline_gpu import compile_offline
+from .timing import best_seconds, cores, span
 
-SWEEPS = {
-    "standard": STANDARD | {"mu1": axis("0.5:8", 128)},
-    "band": STANDARD | {"mu1": axis("7.99:8", 128), "p": axis("0.7:0.705", 1024)},
-    **ARRIVAL_GRIDS,
-    **OTHER_KINDS,
-    "deadlines": DEADLINES | {"mu1": axis("0.5:8", 64), "p": axis("0:1", 64)},
-    "100 deadlines": DEADLINES | {"mu1": axis("0.5:8", 32), "p": axis("0:1", 32), "deadline": "0.17:17:100"},
-    "a confidence": STANDARD | {"mu1": axis("0.5:8", 32), "p": axis("0:1", 32), "confidence": 0.95},
-    "needs": NEEDS | {"p": axis("0:1", 512)},
-    "needs with arrivals": NEEDS_WITH_ARRIVALS,
-    "large simulated": SIMULATED | {"mu1": axis("0.5:8", 32), "p": axis("0:1", 32)},
-    "simulated, with interruptions and arrivals": SIMULATED
-    | {"mu1": axis("0.5:8", 4), "p": axis("0:1", 4), "preempt": True, "load": 0.5},
-}
-SWEEPS = sized(SWEEPS, {name: SWEEPS[name] for name in ("standard", "deadlines")})
 _rounds = Counter[str]()
 
 
@@ -40,96 +32,154 @@ def _count_round(loop: str) -> None:
     _rounds[loop] += 1
 
 
+def _lanes_in(batch: Batch) -> int:
+    return batch.arguments[0][0].shape[-1]
+
+
 @dataclass
 class _Ledger:
-    programs: dict[object, tuple[Counts, dict[str, object]]] = field(default_factory=dict)
-    launches: list[int] = field(default_factory=list)
-    round_trips: list[int] = field(default_factory=list)
-    filled: int = 0
-    places: int = 0
+    """With a sample, each instance stands for `weight` of them, and each call for `copies` of `width` lanes."""
 
-    def _counts(self, kernel: Kernel, batch: Batch) -> Counts:
-        shapes = tuple(x.shape for x in jax.tree.leaves(batch.arguments))
-        if (kernel.function, kernel.static, shapes) not in self.programs:
+    weight: float
+    copies: int = 1
+    width: int = 0
+    programs: dict[object, tuple[Counts, dict[str, object]]] = field(default_factory=dict)
+    work: GpuWork = GpuWork()  # noqa: RUF009
+    round_trips: list[int] = field(default_factory=list)
+    filled: float = 0
+    places: float = 0
+    results: list[object] = field(default_factory=list)
+
+    def _counts(self, kernel: Kernel, batch: Batch, lanes: int) -> tuple[Counts, dict[str, object]]:
+        def widened(x: np.ndarray) -> jax.ShapeDtypeStruct:
+            is_by_lane = x.shape[-1] == _lanes_in(batch)
+            return jax.ShapeDtypeStruct((*x.shape[:-1], lanes) if is_by_lane else x.shape, x.dtype)
+
+        arguments = jax.tree.map(widened, batch.arguments)
+        if (key := (kernel.function, kernel.static, *jax.tree.leaves(arguments))) not in self.programs:
             started = time.perf_counter()
-            compiled = compile_offline("A100", program_of(kernel, GPU), batch.arguments)
-            seconds, counts, memory = (
-                time.perf_counter() - started,
-                counts_of(compiled),
-                compiled.memory_analysis(),
-            )
+            compiled = compile_offline("A100", program_of(kernel, GPU), arguments)
+            seconds, memory = time.perf_counter() - started, compiled.memory_analysis()
+            counts = counts_of(compiled)
+            copied = memory.argument_size_in_bytes + memory.output_size_in_bytes
             facts = {
                 "kernel": kernel.function.__name__,
-                "lanes": shapes[0][-1],
+                "lanes": lanes,
                 "unknown_loops": len(counts.per_round),
                 "compile_seconds": round(seconds, 1),
-                "memory_bytes": memory.temp_size_in_bytes
-                + memory.argument_size_in_bytes
-                + memory.output_size_in_bytes,
+                "memory_bytes": memory.temp_size_in_bytes + copied,
+                "batches": 0,
+                "launches": 0,
+                "bytes": 0,
             }
-            self.programs[kernel.function, kernel.static, shapes] = counts, facts
-        return self.programs[kernel.function, kernel.static, shapes][0]
+            self.programs[key] = counts._replace(always=counts.always._replace(copied=copied)), facts
+        return self.programs[key]
 
-    def start(self, real_start: object, solver: Solver, kernel: Kernel, batch: Batch) -> object:
+    def start(self, real_start: Callable, solver: Solver, kernel: Kernel, batch: Batch) -> object:
         """Run a batch with its rounds counted. A loop asks the host before each round and after the last."""
-        counts = self._counts(kernel, batch)
+        own_lanes = _lanes_in(batch)
+        (work, per_round), facts = self._counts(kernel, batch, self.width or own_lanes)
         counting = tuple(
-            Schedule(True, _count_round) if isinstance(x, Schedule) else x for x in kernel.static
+            replace(x, on_round=_count_round) if isinstance(x, Schedule) else x for x in kernel.static
         )
         _rounds.clear()
-        results = jax.block_until_ready(real_start(solver, replace(kernel, static=counting), batch))
+        alone = replace(solver, likely_next=())
+        results = jax.block_until_ready(real_start(alone, replace(kernel, static=counting), batch))
         jax.effects_barrier()
-        assert _rounds.keys() <= counts.per_round.keys()
-        self.launches.append(
-            counts.launches + sum(_rounds[loop] * each for loop, each in counts.per_round.items())
-        )
-        self.round_trips.append(1 + sum(_rounds[loop] + 1 for loop in counts.per_round))
-        self.filled, self.places = self.filled + batch.filled, self.places + batch.places
+        assert _rounds.keys() <= per_round.keys()
+        for loop, each in per_round.items():
+            work = work.plus(each, _rounds[loop])
+        round_trips = 1 + sum(_rounds[loop] + 1 for loop in per_round)
+        self.work = self.work.plus(work._replace(round_trips=round_trips), self.copies)
+        self.round_trips += [round_trips] * self.copies
+        for name, each in (("batches", 1), ("launches", work.launches), ("bytes", work.bytes)):
+            facts[name] += round(each * self.copies)
+        self.filled += batch.filled * self.weight
+        self.places += batch.places * self.copies * facts["lanes"] / own_lanes
+        self.results.append(results)
         return results
 
+    def solve_sample(self, real_solve: Callable, kernel: Kernel, lanes: Instances, *rest: object) -> Iterator:
+        """In one batch, which stands for as many as the whole sweep would fill."""
+        *_, solver = rest
+        self.width = solver.batch_shape(kernel, lanes.n1.shape[1]).lanes
+        self.copies = ceil(lanes.size * self.weight / self.width)
+        with mock.patch.object(Solver, "batch_shape", lambda *_: BatchShape(1, lanes.size)):
+            yield from real_solve(replace(kernel, tile_seconds=0), lanes, *rest)
 
-def plan_of(request: dict) -> dict[str, object]:
-    ledger, real_start = _Ledger(), Solver._start
+
+def _counted(request: dict, overview: Overview, ledger: _Ledger) -> xr.Dataset:
+    """`request` is solved with the programs and batches that the sweep of `overview` gets."""
+    real_start, real_on = Solver._start, Solver.on
+    solve = partial(ledger.solve_sample, packing._solve_lanes) if ledger.weight > 1 else packing._solve_lanes
+    solve_all = partial(run, **request, device="cpu", threads=1, progress=False)
     with (
         mock.patch.dict(os.environ, MAKESPAN_SCHEDULE="gpu"),
         mock.patch.object(Solver, "_start", lambda *given: ledger.start(real_start, *given)),
+        mock.patch.object(Solver, "on", lambda device, _, **settings: real_on(device, overview, **settings)),
+        mock.patch.object(packing, "_solve_lanes", solve),
     ):
-        found = run(**request, device="cpu", threads=1, progress=False)
-    expected = run(**request, device="cpu", progress=False)
-    assert_array_equal(found["phase_from_start"], expected["phase_from_start"])
-    for name in MAKESPANS:
-        assert_allclose(found[name], expected[name], rtol=1e-8 if "load" in request else 1e-12)
-    for name in found.keys() & {"on_time", "finish_by"}:
-        assert_allclose(found[name], expected[name], rtol=1e-5, atol=1e-6)
+        found = solve_all()
+        # With every batch's results at hand, what is left is the host's time.
+        with mock.patch.object(Solver, "_start", lambda *_, known=cycle(ledger.results): next(known)):
+            host_seconds = best_seconds({"host": solve_all}, 3)["host"]
+    ledger.work = ledger.work._replace(host_seconds=host_seconds * ledger.weight)
+    return found
+
+
+def plan_of(request: dict, sample: dict | None = None) -> dict[str, object]:
+    overview, sample = overview_of(request), request | (sample or {})
+    on_cpu = partial(run, **sample, device="cpu", progress=False)
+    expected = on_cpu()
+    ledger = _Ledger(weight=overview.spec.count / expected["status"].size)
+    with cores(1):
+        one_core = best_seconds({"cpu": on_cpu}, 2)["cpu"] * ledger.weight
+    check_against(_counted(sample, overview, ledger), expected, request)
+    work, parts = ledger.work, A100.parts(ledger.work)
     return {
-        "instances": found["status"].size,
-        "batches": len(ledger.launches),
-        "launches": sum(ledger.launches),
-        "round_trips": sum(ledger.round_trips),
+        "instances": overview.spec.count,
+        "batches": len(ledger.round_trips),
+        **{name: round(getattr(work, name)) for name in ("launches", "round_trips", "bytes", "flops")},
         "padding": 1 - ledger.filled / ledger.places,
         "most_round_trips_in_a_batch": max(ledger.round_trips),
+        "estimated_seconds": A100.seconds(work),
+        "estimated_seconds_by_card": {card.name: card.seconds(work) for card in (A100, CONSUMER)},
+        "estimated_seconds_by_part": parts,
+        "estimated_seconds_for_auto": A100.seconds(gpu_work(overview)),
+        "one_core_seconds": one_core,
         "programs": [facts for _, facts in ledger.programs.values()],
     }
 
 
+def _row(name: str, plan: dict) -> list[str]:
+    parts, programs = plan["estimated_seconds_by_part"], plan["programs"]
+    return [
+        name,
+        *(f"{plan[key]:,}" for key in ("instances", "batches", "launches")),
+        f"{plan['round_trips']:,} ({plan['most_round_trips_in_a_batch']})",
+        f"{plan['padding']:.1%}",
+        f"{plan['bytes'] / 1e9:,.1f}",
+        f"{plan['flops'] / 1e9:,.1f}",
+        f"{len(programs)}, {sum(x['compile_seconds'] for x in programs):.0f} s",
+        *(
+            f"{span(x)} ({plan['one_core_seconds'] / x:.1f}×)"
+            for x in plan["estimated_seconds_by_card"].values()
+        ),
+        max(parts, key=parts.get),
+        span(plan["estimated_seconds_for_auto"]),
+    ]
+
+
 def print_plans(as_json: bool) -> None:
+    plans = ((name, plan_of(request, SAMPLES.get(name))) for name, request in SWEEPS.items())
     if as_json:
-        print(json.dumps({name: plan_of(request) for name, request in SWEEPS.items()}))
+        print(json.dumps(dict(plans)))
         return
     print(
-        "| sweep | instances | batches | launches | round trips (most in a batch) | padding | "
-        "programs: unknown loops, compiling, memory |"
+        "| sweep | instances | batches | launches | round trips (most in a batch) | padding | GB moved | Gflop | "
+        f"programs, compiling | estimate for an {A100.name} (against one core) | estimate for an {CONSUMER.name} | "
+        "bound by | `auto`'s estimate |"
     )
-    print("|---" * 7 + "|")
-    for name, request in SWEEPS.items():
-        plan = plan_of(request)
-        programs = "; ".join(
-            f"{x['unknown_loops']}, {x['compile_seconds']:.0f} s, {x['memory_bytes'] / 1e6:,.0f} MB"
-            for x in plan["programs"]
-        )
-        counts = " | ".join(f"{plan[key]:,}" for key in ("instances", "batches", "launches", "round_trips"))
-        print(
-            f"| {name} | {counts} ({plan['most_round_trips_in_a_batch']}) | "
-            f"{plan['padding']:.1%} | {programs} |",
-            flush=True,
-        )
+    print("|---" * 13 + "|")
+    for name, plan in plans:
+        print(f"| {' | '.join(_row(name, plan))} |", flush=True)

@@ -1,10 +1,7 @@
-"""Compile for a GPU that is not there, and read what the result would do. It needs the gpu-compile extra."""
+"""Compile for a GPU that is not there. It needs the gpu-compile extra."""
 
-import re
-from collections import Counter
 from collections.abc import Callable
 from functools import cache
-from typing import NamedTuple
 
 import jax
 from jax.experimental import topologies
@@ -46,17 +43,6 @@ CARDS = {
         "shared": 100 * 1024,
     },
 }
-_FREE = {
-    "parameter",
-    "constant",
-    "tuple",
-    "get-tuple-element",
-    "bitcast",
-    "async-done",
-    "copy-done",
-    "fusion-done",
-    "call-done",
-}
 
 
 @cache
@@ -73,38 +59,3 @@ def compile_offline(
         sharding = jax.sharding.NamedSharding(mesh, jax.sharding.PartitionSpec())
         shapes = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=sharding), arguments)
         return jax.jit(function).lower(*shapes).compile(options)
-
-
-class Counts(NamedTuple):
-    """Kernels and copies that always run, and for each loop of unknown length, those of one round."""
-
-    launches: int
-    per_round: dict[str, int]
-
-
-def counts_of(compiled: jax.stages.Compiled) -> Counts:
-    """From the scheduled HLO, in which each instruction that does work becomes one launch."""
-    text = compiled.as_text()
-    bodies = dict(re.findall(r"^(?:ENTRY )?%(\S+) \(.*?\{\n(.*?)^\}", text, re.MULTILINE | re.DOTALL))
-    per_round = Counter[str]()
-
-    def launches(computation: str, nested: bool) -> int:
-        total = 0
-        for line in bodies[computation].splitlines():
-            operation = re.search(r" = .*? ([a-z][\w-]*)\(", line)[1]
-            if operation == "while":
-                body = launches(re.search(r"body=%([\w.-]+)", line)[1], nested=True)
-                if trips := re.search(r'"known_trip_count":\{"n":"(\d+)"', line):
-                    total += body * int(trips[1])
-                    continue
-                assert not nested, "a loop of unknown length inside another would multiply the round trips"
-                name = re.search(r'op_name="[^"]*?(\w+)/while"', line)[1]
-                per_round[name] = body + launches(re.search(r"condition=%([\w.-]+)", line)[1], nested=True)
-            elif operation == "call":
-                total += launches(re.search(r"to_apply=%([\w.-]+)", line)[1], nested)
-            else:
-                assert operation != "conditional", "a branch asks the host too"
-                total += operation not in _FREE
-        return total
-
-    return Counts(launches(re.search(r"^ENTRY %(\S+)", text, re.MULTILINE)[1], nested=False), dict(per_round))

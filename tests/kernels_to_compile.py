@@ -40,8 +40,8 @@ def against_the_clock(policy, candidates=0):
     return on_a_tile(ticks.advance, box, policy, 1024, GPU, more=more, extras=("lam",))
 
 
-def transforming(kernel, size, lanes):
-    return on_a_tile(kernel, size, GPU, starts=2, lanes=lanes, extras=(*transforms.CONTOUR, "width"))
+def transforming(kernel, *sizes, lanes=64):
+    return on_a_tile(kernel, *sizes, GPU, starts=2, lanes=lanes, extras=(*transforms.CONTOUR, "width"))
 
 
 def stepping(kernel, size, band_or_strip, lanes, layers=0):
@@ -76,10 +76,13 @@ KERNELS = {
     "deadline rule": against_the_clock(ticks.Policy.Q1),
     "deadline optimum": against_the_clock(ticks.Policy.BEST),
     "deadline with needs": against_the_clock(ticks.Policy.BEST, candidates=3),
-    "transforms": transforming(transforms.transforms_by_rows, Size(8, 16), 64),
-    "transforms with needs": transforming(transforms.transforms_by_rows, Size(8, 16, 3), 64),
-    "transforms with arrivals": transforming(transforms.transforms_by_levels, transforms.Cut(2, 2), 1),
-    "implicit steps": stepping(gains.all_rows_at_once, Size(8, 16), 8, 64),
+    "transforms": transforming(transforms.transforms_by_rows, Size(8, 16), 4, 3),
+    "transforms with needs": transforming(transforms.transforms_by_rows, Size(8, 16, 3), 4, 3),
+    "transforms with arrivals": transforming(transforms.transforms_by_levels, transforms.Cut(2, 2), lanes=1),
+    "implicit steps": on_a_tile(
+        gains.all_states_at_once, Size(8, 16), 3, starts=2, more=[np.ones((1, 12, 64))], extras=gains.STRIP
+    ),
+    "implicit steps with a large k": stepping(gains.all_rows_at_once, Size(8, 16), 8, 64),
     "implicit steps with needs, for a map": stepping(gains.all_rows_at_once, Size(8, 16, 3), 8, 1, layers=3),
     "implicit steps with arrivals": stepping(gains.steps_by_levels, Size(8, 16), 8, 1),
     "needs": on_a_tile(needs.solve_fronts, FRONT, GPU, 3),

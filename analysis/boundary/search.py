@@ -16,7 +16,7 @@ from ...kernels.common import RuleGaps, Shape, groups, reaches_deciding_state
 from ...kernels.deadlines.common import p_tail
 from ...sweep.batching import Overview, Solver
 from ...sweep.devices import local_devices, note_gpu, progress_line
-from ...sweep.engine import deciding_gaps, seconds_each
+from ...sweep.engine import cost_of, deciding_gaps, seconds_each
 from ...sweep.inputs import grid_spec
 from ...sweep.schema import (
     NEEDS,
@@ -272,7 +272,7 @@ def find_boundaries(
     # The scan is a sweep of its own, in which the start plays no part.
     scan = {"n1": np.array(0), "n2": np.array(0), "p": np.linspace(0, 1, _WITH_ARRIVALS.steps)}
     overview = Overview(Spec(spec.values | scan, spec.tol))
-    solver = Solver.on(local_devices(device, 2 * seconds_each(overview) * overview.spec.count)[0], overview)
+    solver = Solver.on(local_devices(device, cost_of(overview))[0], overview)
     solver = replace(solver, stop=stop or solver.stop)
     note_gpu(solver.device)
     step = max(_GAPS_AT_ONCE // (_WITHOUT_ARRIVALS.steps * int(spec.largest["m"])), 1)

@@ -21,6 +21,7 @@ from jax import Array, lax
 
 from ..common import (
     Index,
+    Schedule,
     absorb,
     columns_to,
     diagonal,
@@ -106,6 +107,7 @@ def evaluate_levels(
     rows: int,
     policy: Callable[[Array], Array | bool],
     beyond: Level,
+    schedule: Schedule,
     far: Callable[[Array], Array] | None = None,
 ) -> Array:
     """A policy's table over [x1, x2, number, lane]. `policy(x1)` says where Q1 goes first.
@@ -128,10 +130,10 @@ def evaluate_levels(
         leak = down + row_sums(gains[:, AT_HUB:])
         if far:
             gains = gains + lattice.p * down * jnp.pad(far(x1), ((0, 0), (AT_EMPTY + 1, 0), (0, 0)))
-            times, _ = absorb(within, leak)
+            times, _ = absorb(within, leak, schedule=schedule)
             gains = product(times, gains)  # with this many columns, a product is quicker than elimination
         else:
-            times, gains = absorb(within, leak, gains)
+            times, gains = absorb(within, leak, gains, schedule=schedule)
         level = Level(after_feeding(lattice, times * transposed(down), clip=far is None), gains)
         return level, level
 

@@ -65,11 +65,11 @@ def evaluate_q2(lattice: Lattice, rows: int, schedule: Schedule) -> Evaluation:
     down = after_feeding(lattice, lattice.rho * g1 * diagonal(width), clip=False)
     passage = first_passage(lattice.lam, g2 * diagonal(width, -1), down, schedule)
     nothing = jnp.zeros((width, 3, passage.shape[-1]))
-    table = evaluate_levels(lattice, rows, lambda x1: False, Level(passage, nothing))
+    table = evaluate_levels(lattice, rows, lambda x1: False, Level(passage, nothing), schedule)
 
     shift = _level_shift(passage, rows - 1)
     service = real(lattice.m)
-    times, _ = absorb(lattice.lam * shift, service * jnp.ones((len(shift), 1, 1)))
+    times, _ = absorb(lattice.lam * shift, service * jnp.ones((len(shift), 1, 1)), schedule=schedule)
     return Evaluation(table, shift, service * times)
 
 
@@ -106,7 +106,9 @@ def _q1_passage(lattice: Lattice, places: int, schedule: Schedule) -> tuple[Arra
         passage, fed_trip = jnp.split(both, 2)
         feed = power(passage, lattice.k, lattice.most_k)
         fed_trip = trip.weight * feed + (1 - trip.weight) * product(fed_trip, fed_trip)
-        times, _ = absorb(unfed + by_completion * jnp.roll(feed, 1, axis=0) + by_trip * fed_trip, g2)
+        times, _ = absorb(
+            unfed + by_completion * jnp.roll(feed, 1, axis=0) + by_trip * fed_trip, g2, schedule=schedule
+        )
         return joined([times * transposed(g2), fed_trip], 0)
 
     # The first guess is x1's long-run distribution when a Q2 job ends, if Q2 never emptied.
@@ -117,7 +119,7 @@ def _q1_passage(lattice: Lattice, places: int, schedule: Schedule) -> tuple[Arra
     return passage, trip.unfed * identity + trip.fed * fed_trip, remainder
 
 
-def _lower_trips(lattice: Lattice, trip: Array, leaving: Array) -> tuple[Array, Array]:
+def _lower_trips(lattice: Lattice, trip: Array, leaving: Array, schedule: Schedule) -> tuple[Array, Array]:
     """B from each lower level: onto the lower levels, and onto the last. A feed there leads to `leaving`.
 
     A busy period feeds j times with chance b_j, the coefficients of the root of B's quadratic in p·z^k.
@@ -133,7 +135,7 @@ def _lower_trips(lattice: Lattice, trip: Array, leaving: Array) -> tuple[Array, 
     chances = jnp.take(fed, rise // lattice.k - 1, axis=0, mode="clip")
     upward = jnp.where(((rise > 0) & (rise % lattice.k == 0))[..., None], chances, 0)
 
-    times, _ = absorb(lam * trip, weight * root * jnp.ones((len(trip), 1, 1)))
+    times, _ = absorb(lam * trip, weight * root * jnp.ones((len(trip), 1, 1)), schedule=schedule)
 
     def next_level(step: Array, onto_last: Array) -> Array:
         x2 = lower - 1 - step
@@ -152,20 +154,22 @@ def evaluate_q1(lattice: Lattice, rows: int, schedule: Schedule) -> tuple[Evalua
     _, powers = lax.scan(lambda last, _: (product(passage, last), last), identity, length=lattice.most_k + 1)
 
     def after_feed(x1: Index) -> Array:
-        """By x2: the place on coming down to the last level, after a feed into place x1 powers_for it."""
+        """By x2: the place on coming down to the last level, after a feed into place x1 lifts it."""
         heights = jnp.pad(
             lax.dynamic_index_in_dim(powers, x1, 1, keepdims=False), ((lower, 0), (0, 0), (0, 0))
         )
         return window(heights, lattice.k, lower, axis=0)
 
     # The box below the last level is solved in terms of that level, which G then ties to the one under it.
-    onto_lower, onto_last = _lower_trips(lattice, trip, after_feed(rows - 1))
+    onto_lower, onto_last = _lower_trips(lattice, trip, after_feed(rows - 1), schedule)
     beyond = Level(onto_lower, jnp.pad(onto_last, ((0, 0), (3, 0), (0, 0))))
     box = evaluate_levels(
-        lattice, rows, lambda x1: True, beyond, lambda x1: after_feed(jnp.maximum(x1 - 1, 0))
+        lattice, rows, lambda x1: True, beyond, schedule, lambda x1: after_feed(jnp.maximum(x1 - 1, 0))
     )
     coming_down = product(passage, box[:, -1])
-    _, last_level = absorb(coming_down[:, 3:], row_sums(coming_down[:, AT_HUB:3]), coming_down[:, :3])
+    _, last_level = absorb(
+        coming_down[:, 3:], row_sums(coming_down[:, AT_HUB:3]), coming_down[:, :3], schedule=schedule
+    )
     by_last_level = jnp.concatenate([box[:, :, 3:], powers.swapaxes(0, 1)], axis=1)
     table = product(by_last_level.reshape(-1, rows, lanes), last_level).reshape(rows, -1, 3, lanes)
     table = table + jnp.pad(box[:, :, :3], ((0, 0), (0, len(powers)), (0, 0), (0, 0)))

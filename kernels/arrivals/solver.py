@@ -112,7 +112,9 @@ def solve_box(tile: Instances, q1_first: Array, tol: Array, box: Box, schedule: 
         return (last.change > enough) & (last.steps < _MOST_IMPROVEMENTS)
 
     def improve(last: _Improvement) -> _Improvement:
-        table = evaluate_levels(lattice, box.rows, lambda x1: at(last.q1_first, x1)[:, None], beyond)
+        table = evaluate_levels(
+            lattice, box.rows, lambda x1: at(last.q1_first, x1)[:, None], beyond, schedule
+        )
         found = surface_of(lattice, table)
         value = jnp.maximum(work + found.idle, UNDERFLOW)
         moved = (jnp.abs(found.idle - last.idle) / value).max(axis=(0, 1), keepdims=True)
@@ -128,7 +130,7 @@ def solve_box(tile: Instances, q1_first: Array, tol: Array, box: Box, schedule: 
 
     nothing = jnp.zeros((box.rows, box.width, lanes))
     first = _Improvement(q1_first, nothing, jnp.ones_like(lattice.p), jnp.asarray(0))
-    last = schedule.repeat("improving", improve, active, first, round_=2)
+    last = schedule.repeat("improving", improve, active, first, round_=1)
     n1, n2 = tile.n1[None], tile.n2[None]
     best = lattice.makespan(n1, n2, value_at(last.idle, n1, n2))[0] / tile.mu2[None]
     found = {"makespan": best, "error": jnp.broadcast_to(last.change[0], best.shape)}

@@ -39,7 +39,7 @@ def first_passage(up: Array, within: Array, down: Array, schedule: Schedule) -> 
     size = len(within)
 
     def halve(last: _Reduction) -> _Reduction:
-        times, _ = absorb(last.within, row_sums(last.down + last.up))
+        times, _ = absorb(last.within, row_sums(last.down + last.up), schedule=schedule)
         moves = product(times, joined([last.down, last.up], 1))
         twice = product(joined([last.down, last.up], 0), moves)
         (down_twice, down_and_back), (up_and_back, up_twice) = (

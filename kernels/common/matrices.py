@@ -14,6 +14,7 @@ from jax import Array, lax
 from .arrays import Index, real
 from .codes import PANEL
 from .routines import one_routine
+from .schedule import Schedule
 
 _VECTOR = 4  # numbers that a processor takes at once
 
@@ -86,8 +87,13 @@ class _Pivots(NamedTuple):
         return sum(terms, table * (self.other_rows * self.other_columns))
 
 
-def _in_turn(table: Array, count: int, pivots: Callable[[Array, Index], _Pivots]) -> Array:
-    # The next pivots are carried between steps, or XLA would work them out again for every entry.
+def _in_turn(table: Array, count: int, pivots: Callable[[Array, Index], _Pivots], on_gpu: bool) -> Array:
+    if on_gpu:  # each value that is carried would be a launch, and so would each count of the steps
+        return lax.fori_loop(
+            0, count, lambda step, table: pivots(table, step).applied_to(table), table, unroll=4
+        )
+
+    # The next pivots are carried between steps, or a CPU would work them out again for every entry.
     def eliminate(step: Array, carry: tuple[Array, _Pivots]) -> tuple[Array, _Pivots]:
         table = carry[1].applied_to(carry[0])
         return table, pivots(table, jnp.minimum(step + 1, count - 1))
@@ -95,7 +101,7 @@ def _in_turn(table: Array, count: int, pivots: Callable[[Array, Index], _Pivots]
     return lax.fori_loop(0, count, eliminate, (table, pivots(table, 0)))[0]
 
 
-def _eliminated(panel: Array, first: Index, size: int) -> Array:
+def _eliminated(panel: Array, first: Index, size: int, on_gpu: bool) -> Array:
     """Some rows of a table of `size` states, from the `first`, after their own states are eliminated."""
     rows, columns = rows_to(len(panel)), columns_to(panel.shape[1])
 
@@ -109,21 +115,21 @@ def _eliminated(panel: Array, first: Index, size: int) -> Array:
             other_columns=real(columns != state),
         )
 
-    return _in_turn(panel, len(panel), pivot)
+    return _in_turn(panel, len(panel), pivot, on_gpu)
 
 
-def _panel_pivots(count: int, table: Array, panel: Index) -> _Pivots:
+def _panel_pivots(count: int, on_gpu: bool, table: Array, panel: Index) -> _Pivots:
     first, rows, columns = count * panel, rows_to(len(table)), columns_to(table.shape[1])
     own_columns = window(table, first, count, axis=1)
     return _Pivots(
-        rows=_eliminated(window(table, first, count, axis=0), first, len(table)),
+        rows=_eliminated(window(table, first, count, axis=0), first, len(table), on_gpu),
         columns=jnp.where(rows // count == panel, real(rows - first == columns_to(count)), own_columns),
         other_rows=real(rows // count != panel),
         other_columns=real(columns // count != panel),
     )
 
 
-def _by_panels(within: Array, leak: Array, gains: Array) -> tuple[Array, Array]:
+def _by_panels(within: Array, leak: Array, gains: Array, on_gpu: bool) -> tuple[Array, Array]:
     """States that only leak fill up the last panel, and columns of zeros the last vector."""
     size, count = len(within), PANEL if len(within) >= 8 * PANEL else PANEL // 2
     states = size + -size % count
@@ -131,21 +137,33 @@ def _by_panels(within: Array, leak: Array, gains: Array) -> tuple[Array, Array]:
     spare, rest = (jnp.zeros((size, more, 1), within.dtype) for more in (states - size, -used % _VECTOR))
     table = joined([within, spare, leak, gains, rest], 1)
     leaking = jnp.repeat(columns_to(table.shape[1]) == states, states - size, 0).astype(table.dtype)
-    table = _in_turn(joined([table, leaking], 0), states // count, partial(_panel_pivots, count))
+    table = _in_turn(
+        joined([table, leaking], 0), states // count, partial(_panel_pivots, count, on_gpu), on_gpu=False
+    )
     return table[:size, :size], table[:size, states + 1 : used]
 
 
-@one_routine
-def absorb(within: Array, leak: Array, gains: Array | None = None) -> tuple[Array, Array]:
+def _absorb(within: Array, leak: Array, gains: Array | None, on_gpu: bool = False) -> tuple[Array, Array]:
+    size, gains = len(within), within[:, :0] if gains is None else gains
+    if size >= 4 * PANEL:
+        return _by_panels(within, leak, gains, on_gpu)
+    table = _eliminated(joined([within, leak, gains], axis=1), 0, size, on_gpu)
+    return table[:, :size], table[:, size + 1 :]
+
+
+_absorb_in_one_routine = one_routine(_absorb)
+
+
+def absorb(
+    within: Array, leak: Array, gains: Array | None = None, *, schedule: Schedule
+) -> tuple[Array, Array]:
     """A chain's expected time in each state, and its expected `gains`, until it leaves at rate `leak`.
 
     It jumps at the rates `within`. Their diagonal is ignored.
     """
-    size, gains = len(within), within[:, :0] if gains is None else gains
-    if size >= 4 * PANEL:
-        return _by_panels(within, leak, gains)
-    table = _eliminated(joined([within, leak, gains], axis=1), 0, size)
-    return table[:, :size], table[:, size + 1 :]
+    if schedule.in_rounds:
+        return _absorb(within, leak, gains, on_gpu=True)
+    return _absorb_in_one_routine(within, leak, gains)
 
 
 def power(matrix: Array, exponent: Index, most: int) -> Array:

@@ -95,7 +95,7 @@ def evaluate(
             chain.lam * above.table + as_table(clock_rate),
         )
         within = jnp.where(stops, 0, q2_rate * service.after_q2 + chain.lam * above.below)
-        times, table = absorb(within, down + row_sums(table[:, AT_HUB:]), table)
+        times, table = absorb(within, down + row_sums(table[:, AT_HUB:]), table, schedule=schedule)
         found = Row(service.after_q1(times * transposed(down)), table)
         found = Row(*(jnp.where(x1 < rows, new, old) for new, old in zip(found, above, strict=True)))
         return found, Row(*(put(stack, x1, x) for stack, x in zip(all_rows, found, strict=True)))

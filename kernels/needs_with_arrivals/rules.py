@@ -77,7 +77,9 @@ def solve_rule(tile: Instances, width: int, most_rows: int, schedule: Schedule) 
     leaving, within = service.q1_rate[-1][:, None], g2[-1][:, None] * down
     passage = first_passage(chain.lam, within, leaving * after_q1, schedule)
     # Each arrival adds a wait of the same kind, which is as if it undid a departure.
-    _, wait = absorb(within + chain.lam * passage, leaving - chain.lam, jnp.ones_like(leaving))
+    _, wait = absorb(
+        within + chain.lam * passage, leaving - chain.lam, jnp.ones_like(leaving), schedule=schedule
+    )
     value = evaluate(chain, service, Row(passage, as_table(wait)), (0, 0), full + 1, schedule)
 
     n1, n2 = tile.n1[None], tile.n2[None]

@@ -29,11 +29,11 @@ class _Lanes(NamedTuple):
 
 def _world(tile: Instances, lane: Array, times: Array, fan_outs: Array, wishes: Array, sizes: Sizes) -> World:
     """`tile` has been spread over the lanes, and `lane` says where each finds its tables."""
-    systems, cells = times.shape[-1], times.shape[-2]
+    systems, cells = wishes.shape[-1], times.shape[-2]
 
     def entry(table: Array, index: Array) -> Array:
         index = index.astype(jnp.int32)
-        place = index * systems + lane if systems > 1 else index
+        place = index * systems + lane if table.shape[-1] > 1 else index
         return table.reshape(-1).at[place].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
     def unit_time(
@@ -100,6 +100,7 @@ def simulate_runs(
         tile: Its extras are the `seed`, the `first_run` and how many `runs`, the arrival rate `lam`, and
             the time that the policy's table is `due` by.
         times: `quantile_table`s or lists, over [mean and rise, Q1's, Q2's and arrivals', cell, lane].
+            One lane of them can serve all.
         fan_outs: The numbers of children to draw from, over [entry, lane].
         wishes: The Q1 jobs to serve over [policy, interval, x1, x2, lane]. The first interval is for a run
             that is late, and the others are of the time that is left.

@@ -88,6 +88,7 @@ def _batch(
     by_whole, whole_lanes = (tiles.firsts, 1) if kernel.same_shape else (chosen, width)
     stacked = [_stacked([x[chosen] for x in reals], room, width)]
     stacked.append(_stacked([x[by_whole] for x in wholes], room, whole_lanes))
+    stacked += [np.broadcast_to(x[..., None], (room, *x.shape, 1)) for x in kernel.shared]
     for x in more:
         by_tile = np.moveaxis(x[tiles.positions(width)], 1, -1)
         stacked.append(np.resize(by_tile, (room, *by_tile.shape[1:])))
@@ -107,10 +108,7 @@ def _solve_lanes(
     kernel: Kernel, lanes: Instances, runs: _Spans, more: Sequence[np.ndarray], solver: Solver
 ) -> Iterator[tuple[Positions, Results]]:
     """Each batch's systems and their results. If the device runs out of memory, the tiles are halved."""
-    tuning, key = solver.overview.tuning, (kernel.function, kernel.static)
-    fitting = tuning.batch_bytes(solver.device, solver.threads) // kernel.lane_bytes
-    room, width = tuning.batch_shape(kernel, lanes.n1.shape[1], solver.overview.spec.count, fitting)
-    width = min(width, solver.most_lanes.get(key, width))
+    room, width = solver.batch_shape(kernel, lanes.n1.shape[1])
     step = int(np.clip(_SECONDS_IN_A_BATCH / max(kernel.tile_seconds, 1e-9), 1, room))
     tiles, done = runs.cut(width), 0
     parts = [tiles.take(slice(first, first + step)) for first in range(0, tiles.firsts.size, step)]
@@ -125,7 +123,7 @@ def _solve_lanes(
     except MemoryError:
         if width == 1:
             raise
-        solver.most_lanes[key] = ceil(width / 2)
+        solver.most_lanes[kernel.function, kernel.static] = ceil(width / 2)
         yield from _solve_lanes(kernel, lanes, tiles.take(slice(done, None)), more, solver)
 
 

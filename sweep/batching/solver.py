@@ -11,7 +11,7 @@ from ...kernels import common
 from .. import devices
 from ..devices import explaining_memory, meanwhile
 from .overview import Overview, once_per_sweep
-from .tuning import Kernel, Tuning, tuning_for
+from .tuning import BatchShape, Kernel, Tuning, tuning_for
 
 if TYPE_CHECKING:
     from jax import Device
@@ -70,6 +70,13 @@ class Solver:
     @property
     def schedule(self) -> "Schedule":
         return self.overview.tuning.schedule
+
+    def batch_shape(self, kernel: Kernel, starts: int) -> BatchShape:
+        """For lanes of so many `starts`."""
+        tuning = self.overview.tuning
+        fitting = tuning.batch_bytes(self.device, self.threads) // kernel.lane_bytes
+        tiles, lanes = tuning.batch_shape(kernel, starts, self.overview.spec.count, fitting)
+        return BatchShape(tiles, min(lanes, self.most_lanes.get((kernel.function, kernel.static), lanes)))
 
     def _key(self, kernel: Kernel, batch: Batch) -> tuple["Device", Hashable]:
         import jax

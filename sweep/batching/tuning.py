@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from math import ceil
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
 from ...kernels import common
 from ..devices import batch_memory, uses_gpu_schedule
 from .sizes import rounded_down, rounded_up
@@ -43,6 +45,7 @@ class Kernel:
         share: which sizes a GPU's batches, up to `most_lanes`.
         same_shape: whether a tile's lanes may differ only in their rates.
         extras: the extra parameters that it reads.
+        shared: arguments before `more` that serve every lane, and so are sent once.
         scratch: the lengths of the rows that it hands from tile to tile.
         small_steps: whether a CPU should run all its loops as one routine.
         effort: LLVM's optimisation level. A higher one takes longer to compile.
@@ -57,6 +60,7 @@ class Kernel:
     most_lanes: int = 2**17
     same_shape: bool = False
     extras: tuple[str, ...] = ()
+    shared: tuple[np.ndarray, ...] = ()
     scratch: tuple[int, ...] = ()
     small_steps: bool = True
     effort: int = 1

@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING
 from ...kernels.common import lazy_exports
 
 if TYPE_CHECKING:
+    from .cards import A100, CONSUMER, START_SECONDS, Cost, GpuWork, card_like
     from .choosing import (
+        LARGEST_GPU_BATCH_BYTES,
         batch_memory,
         check_device_kind,
         device_name,

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..schema import InputError, notice, shown
+from .cards import A100, Cost, card_like
 from .forks import jax_has_started, refuse_if_forked
 from .resources import check_room_to_start_jax, usable_cores
 
@@ -19,8 +20,7 @@ if TYPE_CHECKING:
     from jax import Device
 
 _THREADS_PER_GPU = 3  # while one's batches compute, the others prepare, transfer and write
-_REPAYS_A_GPU_SECONDS = 30  # on the CPU: starting a GPU and compiling for it take a good part of that
-_LARGEST_GPU_BATCH_BYTES, _ROOMY_GPU_BYTES = 2**31, 2**36
+LARGEST_GPU_BATCH_BYTES, _ROOMY_GPU_BYTES = 2**31, 2**36
 _PREALLOCATE = "XLA_PYTHON_CLIENT_PREALLOCATE"
 _FAILED_TO_START = re.compile("Unable to initialize|failed to initialize")
 _starting = threading.Lock()
@@ -112,20 +112,21 @@ def check_device_kind(kind: str) -> None:
         raise InputError(f"device must be auto, cpu or gpu, not {shown(kind)}")
 
 
-def local_devices(kind: str, cpu_seconds: float = 0) -> list["Device"]:
-    """The devices for work that would take so long on one core."""
+def local_devices(kind: str, cost: Cost = Cost()) -> list["Device"]:  # noqa: B008
+    """The devices for work of that cost. No GPU is started unless a good one would repay it."""
     check_device_kind(kind)
     refuse_if_forked()
     if not jax_has_started():
         check_room_to_start_jax()
-    wants_gpu = kind == "gpu" or (kind == "auto" and cpu_seconds > _REPAYS_A_GPU_SECONDS * usable_cores())
+    wants_gpu = kind == "gpu" or (kind == "auto" and cost.repays(A100, usable_cores()))
     needs_no_gpu = kind == "cpu" or not (wants_gpu or _more_work_follows.is_set())
     if needs_no_gpu and _process_is_ours.is_set() and "jax" not in sys.modules:
         os.environ["JAX_PLATFORMS"] = "cpu"
-    if wants_gpu and (gpus := _usable_gpus()):
+    gpus = _usable_gpus() if wants_gpu else []
+    if gpus and (kind == "gpu" or cost.repays(card_like(gpus[0].device_kind), usable_cores())):
         return gpus
     if kind != "gpu" and (cpus := _devices_of("cpu")):
-        if wants_gpu and (failure := _gpu_failure()):
+        if wants_gpu and not gpus and (failure := _gpu_failure()):
             _note_fallback(failure)
         return cpus
     if kind == "auto" and (gpus := _usable_gpus()):
@@ -156,7 +157,7 @@ def thread_count(devices: list["Device"], most: int | None = None) -> int:
 def batch_memory(device: "Device", threads: int) -> int:
     """Bytes that one batch may take on a GPU. Each of its threads has two batches there at once."""
     room = (device.memory_stats() or {}).get("bytes_limit", _ROOMY_GPU_BYTES)
-    return min(room // (2 * threads), _LARGEST_GPU_BATCH_BYTES)
+    return min(room // (2 * threads), LARGEST_GPU_BATCH_BYTES)
 
 
 @contextmanager

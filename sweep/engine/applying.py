@@ -9,6 +9,7 @@ import numpy as np
 from ...kernels import common
 from ...kernels.common import Instances, Positions, distinct
 from ..batching import Overview, Solver, once_per_sweep, positions_of
+from ..devices import START_SECONDS, Cost, GpuWork
 from ..problems import PROBLEMS
 from ..problems.common import Problem
 from ..schema import LAM_MAXES, Results, is_simulated, variables_for
@@ -29,15 +30,37 @@ def problems_of(instances: Instances) -> list[Problem]:
     return [problem for problem, _ in _served(instances)]
 
 
+def _sampled(overview: Overview) -> Iterator[tuple[Problem, Instances, Overview, int]]:
+    """Each problem, its part of the sample, the sweep as it sees that, and the instances that share a solve."""
+    for problem, members in _served(overview.sample):
+        ignored = overview.questions - problem.questions
+        own = overview.without(ignored) if ignored else overview
+        yield problem, overview.sample.take(members), own, overview.repeats(ignored)
+
+
 @once_per_sweep
 def seconds_each(overview: Overview) -> float:
     """The mean time for an instance on one core, roughly. The same sweep always gives the same figure."""
-    total = 0.0
-    for problem, members in _served(overview.sample):
-        ignored, sample = overview.questions - problem.questions, overview.sample.take(members)
-        seconds = problem.seconds(sample, overview.without(ignored) if ignored else overview)
-        total += float(seconds.sum()) / overview.repeats(ignored)
-    return total / overview.sample.size
+    parts = (problem.seconds(some, own).sum() / repeats for problem, some, own, repeats in _sampled(overview))
+    return float(sum(parts)) / overview.sample.size
+
+
+@once_per_sweep
+def gpu_work(overview: Overview) -> GpuWork | None:
+    """For the whole sweep, roughly, unless a problem cannot say."""
+    total = GpuWork()
+    for problem, some, own, repeats in _sampled(overview):
+        if (each := problem.gpu_work(some, own)) is None:
+            return None
+        summed = GpuWork._make(float(np.broadcast_to(x, some.size).sum()) for x in each)
+        total = total.plus(summed, overview.weight / repeats)
+    return total
+
+
+def cost_of(overview: Overview) -> Cost:
+    """A GPU's work is not worth counting if one core would be done before it had started."""
+    seconds = seconds_each(overview) * overview.spec.count
+    return Cost(seconds, gpu_work(overview) if seconds > START_SECONDS else None)
 
 
 def _apply(problem: Problem, results: Results, instances: Instances, solver: Solver) -> None:

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, NamedTuple
 from uuid import uuid4
 
 from ..batching import CPU, GPU, Overview, Solver
-from ..devices import local_devices, uses_gpu_schedule
-from ..engine import seconds_each
+from ..devices import Cost, local_devices, uses_gpu_schedule
+from ..engine import cost_of
 from ..schema import InputError, notice
 from ..store import OldResults, Store, open_folder
 from .local import TASKS_PER_THREAD
@@ -38,7 +38,7 @@ class _Assignment(NamedTuple):
     old_address: str | None
     storage_options: dict[str, object]
     device: str
-    cpu_seconds: float
+    cost: Cost
 
 
 def _open_job(assignment: _Assignment) -> Job:
@@ -58,7 +58,7 @@ def _open_job(assignment: _Assignment) -> Job:
 def _solvers(assignment: _Assignment, job: Job) -> list[Solver]:
     from distributed import get_worker
 
-    devices = local_devices(assignment.device, assignment.cpu_seconds)
+    devices = local_devices(assignment.device, assignment.cost)
     overview, threads = Overview(job.spec), ceil(get_worker().state.nthreads / len(devices))
     return [Solver.on(device, overview, threads=threads) for device in devices]
 
@@ -75,7 +75,7 @@ def _run_on_worker(pieces: Sequence[int], assignment: _Assignment) -> Tally:
 
 
 def _would_use_gpu(assignment: _Assignment) -> bool:
-    return uses_gpu_schedule(local_devices(assignment.device, assignment.cpu_seconds)[0])
+    return uses_gpu_schedule(local_devices(assignment.device, assignment.cost)[0])
 
 
 def _next_ended(ended: "SimpleQueue[Future]", client: "Client") -> "Future":
@@ -128,7 +128,6 @@ def run_on_cluster(
     assert isinstance(job.target, Store)
     folder, old = job.target.folder, job.old.store.folder if job.old else None
     options = folder.options or (old.options if old else {})
-    cpu_seconds = seconds_each(overview) * job.spec.count
     assignment = _Assignment(
         uuid4().hex,
         folder.address,
@@ -136,7 +135,7 @@ def run_on_cluster(
         old.address if old else None,
         options,
         device,
-        cpu_seconds,
+        cost_of(overview),
     )
     try:
         on_gpu = _any_uses_gpu(assignment, client)

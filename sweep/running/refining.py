@@ -11,7 +11,7 @@ import xarray as xr
 
 from ..batching import Overview
 from ..devices import local_devices, thread_count
-from ..engine import seconds_each
+from ..engine import cost_of, seconds_each
 from ..schema import Spec, empty_results
 from ..store import as_dataset, attributes_of
 from .local import run_locally
@@ -50,7 +50,7 @@ def coarse_to_fine(
     Raises `StoppedError` soon after `stop` is set.
     """
     overview = Overview(spec)  # every pass uses the whole grid's programs, so that nothing more is compiled
-    devices = local_devices(device, seconds_each(overview) * spec.count)
+    devices = local_devices(device, cost_of(overview))
     threads, passes = thread_count(devices), _passes(spec, seconds_each(overview))
     done, total = 0, sum(part.count for part in passes)
     for part in passes:

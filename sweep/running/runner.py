@@ -12,7 +12,7 @@ import xarray as xr
 
 from ..batching import Overview, Solver
 from ..devices import device_name, local_devices, progress_line, thread_count
-from ..engine import seconds_each
+from ..engine import cost_of
 from ..inputs import build_spec
 from ..schema import (
     Axis,
@@ -44,7 +44,7 @@ class Outcome(NamedTuple):
 
 
 def _devices(overview: Overview, options: Options) -> list[Device]:
-    return local_devices(options.device, seconds_each(overview) * overview.spec.count)
+    return local_devices(options.device, cost_of(overview))
 
 
 def dry_run(spec: Spec, options: Options, started_at: float) -> Estimate:

@@ -5,7 +5,8 @@ from kernels_to_compile import KERNELS
 
 pytest.importorskip("jax_cuda13_plugin", reason="the gpu-compile extra is not installed")
 
-from benchmarks.offline_gpu import CARDS, compile_offline, counts_of
+from benchmarks.gpu_counts import counts_of
+from benchmarks.offline_gpu import CARDS, compile_offline
 
 ARCHITECTURES = {"A100": "sm_80", "RTX 4090": "sm_89"}
 UNKNOWN_LOOPS = {
@@ -19,6 +20,7 @@ UNKNOWN_LOOPS = {
     "transforms": 0,
     "transforms with arrivals": 2,
     "implicit steps": 0,
+    "implicit steps with a large k": 0,
     "implicit steps with arrivals": 0,
     "needs": 0,
     "a rule with needs and arrivals": 2,

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from ...common import lazy_exports
 
 if TYPE_CHECKING:
+    from .fronts import all_states_at_once
     from .levels import steps_by_levels
     from .meshes import ORDER, Mesh
     from .policies import Record, allocations_by_steps, map_demand

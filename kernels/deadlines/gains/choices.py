@@ -1,4 +1,6 @@
-"""The allocations that a state chooses from, as rates of service."""
+"""The allocations that a state chooses from, as rates of service, and the step that chooses."""
+
+from collections.abc import Sequence
 
 import jax.numpy as jnp
 from jax import Array
@@ -26,3 +28,15 @@ def rates_at(tile: Instances, x1: Index, x2: Index, count: int) -> list[Rates]:
         jnp.where(tile.extras["q1_first"] > 0, *pair) for pair in zip(rates[0], rates[-1], strict=True)
     )
     return [*rates, (by_q1, by_q2)]
+
+
+def settled(rates: Sequence[Rates], weight: Array, known: Array, after_q1: Array, after_q2: Array) -> Array:
+    """L after a step, at the best of some rates. The fractions are compared without dividing."""
+    (top, bottom), *others = (
+        (known + weight * (by_q1 * after_q1 + by_q2 * after_q2), 1 + weight * (by_q1 + by_q2))
+        for by_q1, by_q2 in rates
+    )
+    for numerator, denominator in others:
+        is_less = numerator * bottom < top * denominator
+        top, bottom = jnp.where(is_less, numerator, top), jnp.where(is_less, denominator, bottom)
+    return top / bottom

@@ -6,7 +6,6 @@ There are two orders of work. Both give `late` over [optimum and rule, step, sta
 share k. In both, a loop stores its last result before it reads, or XLA would copy all that it reads.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -14,22 +13,10 @@ from jax import Array, lax
 
 from ...common import Index, Instances, Schedule, Scratch, TileResult, at, put, real, window
 from ..common import Size, mixes_types
-from .choices import Rates, rates_at
+from .choices import Rates, rates_at, settled
 from .meshes import ORDER, known_part
 
 _KEPT = ORDER + 1
-
-
-def _settled(rates: Sequence[Rates], weight: Array, known: Array, after_q1: Array, after_q2: Array) -> Array:
-    """The fractions are compared without dividing."""
-    (top, bottom), *others = (
-        (known + weight * (by_q1 * after_q1 + by_q2 * after_q2), 1 + weight * (by_q1 + by_q2))
-        for by_q1, by_q2 in rates
-    )
-    for numerator, denominator in others:
-        is_less = numerator * bottom < top * denominator
-        top, bottom = jnp.where(is_less, numerator, top), jnp.where(is_less, denominator, bottom)
-    return top / bottom
 
 
 def _run(table: Array, *starts: Index, length: int = 1) -> Array:
@@ -74,7 +61,7 @@ def state_by_state(
             )
             for step, weight in enumerate(window(weights, first, ORDER, 0)):
                 after_q1 = fed * after_feed[step] + unfed * above[step]
-                late = [*late[1:], _settled(rates, weight, known_part(late[::-1]), after_q1, after_q2[step])]
+                late = [*late[1:], settled(rates, weight, known_part(late[::-1]), after_q1, after_q2[step])]
             return table, late
 
         at_first = [jnp.full((1, lanes), real(x1 + x2 > 0))] * ORDER
@@ -116,7 +103,7 @@ def all_rows_at_once(
 ) -> TileResult:
     """At each *turn*, every row takes a step, one behind the row before. A `band` of rows goes side by side.
 
-    It suits a GPU, a few systems, or many starts. If any steps are `kept`, it gives instead the optimum's
+    It suits a few systems, many starts, or a large k. If any steps are `kept`, it gives instead the optimum's
     `layers` at those, over [layer, x1, x2, lane].
     """
     k, lanes, steps = tile.k[0], jnp.arange(tile.p.size), tile.extras["steps"].max().astype(int)
@@ -147,7 +134,7 @@ def all_rows_at_once(
                     jnp.where(real(x2 + k) < tile.extras["width"], tile.p * fed, 0) + (1 - tile.p) * unfed
                 )
                 found.append(
-                    _settled(rates, weight, known, after_q1, _run(ring, now, below, first + 1, length=band))
+                    settled(rates, weight, known, after_q1, _run(ring, now, below, first + 1, length=band))
                 )
             return rings, found
 

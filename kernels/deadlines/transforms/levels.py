@@ -83,7 +83,11 @@ def _border(levels: Array, cut: int) -> Array:
 
 
 def _descend(
-    passage: Array, cut: int, above: int, rates: Callable[[Array, Array], tuple[Array, Array]]
+    passage: Array,
+    cut: int,
+    above: int,
+    rates: Callable[[Array, Array], tuple[Array, Array]],
+    schedule: Schedule,
 ) -> Array:
     """The table, from the top level down.
 
@@ -100,7 +104,7 @@ def _descend(
         levels = put(levels, level, identity)
         within, down = rates(level, levels)
         within, down = jnp.where((level == 0) & (place == 0), 0, within), jnp.where(level == 0, ends, down)
-        _, passage = absorb(within, row_sums(down), down)
+        _, passage = absorb(within, row_sums(down), down, schedule=schedule)
         return product(levels.reshape(-1, size, lanes), passage).reshape(levels.shape)
 
     levels = lax.fori_loop(0, cut, go_down, jnp.pad(powers, ((cut - 1, 0), (0, 0), (0, 0), (0, 0))))
@@ -120,12 +124,18 @@ def _under_q2(chain: _Chain, cut: Cut, schedule: Schedule) -> _Solved:
 
     passage = first_passage(chain.lam, within, down(m), schedule)
     table = _descend(
-        passage, cut.machines, 1, lambda x1, levels: (within + chain.lam * at(levels, x1 + 1), down(x1))
+        passage,
+        cut.machines,
+        1,
+        lambda x1, levels: (within + chain.lam * at(levels, x1 + 1), down(x1)),
+        schedule,
     )
     shift = _shift(passage, cut.machines - 1)
     service = m * chain.mu2 * jnp.ones((len(shift), 1, 1), complex)
     return _Solved(
-        table, shift, m * chain.mu2 * absorb(chain.lam * shift + chain.ringing(len(shift)), service)[0]
+        table,
+        shift,
+        m * chain.mu2 * absorb(chain.lam * shift + chain.ringing(len(shift)), service, schedule=schedule)[0],
     )
 
 
@@ -161,7 +171,7 @@ def _q1_passage(chain: _Chain, cut: Cut, schedule: Schedule) -> Array:
             1 / root
         )
         within, down = _q1_rates(chain, chain.m, feed, (quiet + trip)[-2:-1])
-        _, better = absorb(within, row_sums(down), down)
+        _, better = absorb(within, row_sums(down), down, schedule=schedule)
         change = better - passage
         return better, trip, (abs(change.real) + abs(change.imag)).max(), passes + 1
 
@@ -187,7 +197,7 @@ def _under_q1(chain: _Chain, cut: Cut, schedule: Schedule) -> _Solved:
             chain, x2, at(levels, x2 + chain.k), product(from_here, _border(levels, cut.machines))
         )
 
-    return _Solved(_descend(passage, cut.machines, cut.jobs, rates), shift, trip)
+    return _Solved(_descend(passage, cut.machines, cut.jobs, rates, schedule), shift, trip)
 
 
 def _at_starts(solved: _Solved, level: Array, place: Array, schedule: Schedule) -> Array:

@@ -79,9 +79,11 @@ class _Recursion(NamedTuple):
         row, last = lax.fori_loop(near, cells, far_cell, (row, last))
         return put(row, cells, _times(wait, last))
 
-    def by_rows(
-        self, row: Array, q1_first: bool, last_row: Array, last_x2: Array | float
-    ) -> tuple[Array, Array]:
+    def within(self, rows: int, width: int) -> "_Recursion":
+        size = self.size._replace(rows=min(rows, self.size.rows), width=min(width, self.size.width))
+        return self._replace(size=size)
+
+    def by_rows(self, q1_first: bool, last_row: Array, last_x2: Array | float) -> tuple[Array, Array]:
         """F at the starts, or at the nearest x2 that is visited, and the last row."""
         tile, machines = self.tile, Machines(*map(real, self.tile.machines))
         window, nearest = (tile.n2 + tile.k * tile.n1).max(axis=0), jnp.minimum(tile.n2, last_x2).astype(int)
@@ -101,7 +103,7 @@ class _Recursion(NamedTuple):
                 row = jnp.where((x1 <= last_row)[:, None], row, carry[1])
             return jnp.where((tile.n1 == x1)[:, None, :, None], _picked(row, nearest), carry[0]), row
 
-        blank = jnp.zeros((len(tile.n1), *self.points.shape))
+        blank, row = (jnp.zeros((count, *self.points.shape)) for count in (len(tile.n1), self.size.width + 1))
         return lax.fori_loop(0, self.schedule.bound(last_row + 1, self.size.rows), next_row, (blank, row))
 
     def after_waiting(self, found: Array, services: Array, rate: Array, most: int) -> Array:
@@ -135,23 +137,25 @@ class _Recursion(NamedTuple):
 
 
 @mixes_types
-def transforms_by_rows(tile: Instances, size: Size, schedule: Schedule) -> TileResult:
+def transforms_by_rows(
+    tile: Instances, size: Size, most_m: int, most_k: int, schedule: Schedule
+) -> TileResult:
     """`transform` over [rule, real and imaginary, term, start, lane].
 
-    The lanes share k, and F is 0 from their `width` on.
+    The lanes share k, and F is 0 from their `width` on. Bounds on m and k shorten a GPU's loops.
     """
     horizon, last_row, points = tile.extras["horizon"], tile.n1.max(axis=0), points_of(tile.extras).T
     tile = tile._replace(mu1=tile.mu1 * horizon, mu2=tile.mu2 * horizon)
     recursion = _Recursion(tile, jnp.stack([points.real, points.imag]), size, schedule)
-    row = jnp.zeros((size.width + 1, *recursion.points.shape))
     if size.candidates:
-        q1, row = recursion.by_rows(row, True, last_row, jnp.inf)
-        q2, row = recursion.by_rows(row, False, last_row, jnp.inf)
+        q1, q2 = (recursion.by_rows(q1_first, last_row, jnp.inf)[0] for q1_first in (True, False))
     else:
         longest = tile.m + tile.k - 1
-        near, row = recursion.by_rows(row, False, last_row, longest)
+        near, _ = recursion.within(size.rows, most_m + most_k).by_rows(False, last_row, longest)
         q2 = recursion.after_waiting(near, jnp.maximum(tile.n2 - longest, 0), tile.m * tile.mu2, size.width)
-        near, row = recursion.by_rows(row, True, jnp.minimum(last_row, tile.m - 1), jnp.inf)
+        near, row = recursion.within(most_m, size.width).by_rows(
+            True, jnp.minimum(last_row, tile.m - 1), jnp.inf
+        )
         services = jnp.maximum(tile.n1 - tile.m + 1, 0)
         far = recursion.after_waiting(
             recursion.after_feeding(row, services), services, tile.m * tile.mu1, size.rows

@@ -26,9 +26,9 @@ from ...batching import (
     solve_systems,
     systems_among,
 )
-from ...devices import usable_cores
+from ...devices import GpuWork, usable_cores
 from ...schema import MAKESPANS, Results
-from ..common import in_band
+from ..common import each_instance, in_band
 
 MOST_K = 50
 _COMPILE_SECONDS = 5
@@ -87,6 +87,17 @@ def seconds(instances: Instances, overview: Overview) -> np.ndarray:
     return 1.4 * rules + 1e-8 * (2 * m + k) ** 2  # the band adds 40%
 
 
+def _lane_bytes(rows: Numbers, width: Numbers, starts: int) -> Numbers:
+    return 8 * width * (2 * (rows + 16) * width + 16 * starts)
+
+
+def gpu_work(instances: Instances, overview: Overview) -> GpuWork:
+    m, k, *_ = _kind(instances, overview)
+    rows, width = m + 1, m + 1 + k
+    system = GpuWork(90 * rows * width, 4500 * rows * width**2, host_seconds=3e-6, compile_seconds=20 + 2 * m)
+    return each_instance(overview, system, _lane_bytes(rows, width, 1), batches=2)
+
+
 def _kernel(function: Callable, box: Box, share: Share, solver: Solver, widest_in_lanes: int) -> Kernel:
     starts = solver.overview.starts_per_lane(_MOST_STARTS)
     lanes = _CPU_LANES if box.width <= widest_in_lanes and starts <= 16 else 1
@@ -97,23 +108,31 @@ def _kernel(function: Callable, box: Box, share: Share, solver: Solver, widest_i
         function,
         (box, replace(solver.schedule, small_steps=is_fused)),
         on_cpu=BatchShape(rounded_down(_BATCH_SECONDS / tile_seconds), lanes),
-        lane_bytes=8 * box.width * (4 * (box.rows + 24) * box.width + 16 * starts),
+        lane_bytes=_lane_bytes(box.rows, box.width, starts),
         share=share,
         most_lanes=2**15,
         small_steps=False,
     )
 
 
+def _first_boxes(inner: Box) -> list[Box]:
+    """Every instance in the band takes these, and few take more."""
+    return list(islice(larger_boxes(inner), 2))
+
+
 def _solve_box(
     instances: Instances,
     members: np.ndarray,
+    inner: Box,
     share: Share,
     solver: Solver,
     box: Box,
     systems: np.ndarray,
     q1_first: np.ndarray,
 ) -> Results:
-    kernel = _kernel(arrivals.solve_box, box, Share(share.part * _BAND_PART), solver, _WIDEST_BOX_IN_LANES)
+    # A GPU takes the usual band in one batch. That may leave much of it empty, but little of the whole sweep.
+    share = Share(share.part * (_BAND_PART if box in _first_boxes(inner) else _BAND_PART / 16), is_exact=True)
+    kernel = _kernel(arrivals.solve_box, box, share, solver, _WIDEST_BOX_IN_LANES)
     tol = np.full(systems.size, _band_tol(solver))
     return solve_systems(kernel, instances, members[systems], solver, q1_first, tol)
 
@@ -127,16 +146,16 @@ def _lanes_of(instances: Instances, solver: Solver) -> np.ndarray:
 
 
 def _expecting_a_band(solver: Solver, one: Instances, inner: Box, share: Share) -> Solver:
-    """Many systems with k > 1 nearly always cross the band, which takes two boxes or more."""
+    """Many systems with k > 1 nearly always cross the band."""
     systems = share.part * solver.overview.spec.count / solver.overview.starts
     if one.k[0] == 1 or systems * _BAND_PART < 2 or usable_cores() == 1:
         return solver
 
     def on_box(box: Box, solver: Solver) -> Results:
         q1_first = np.ones((1, box.rows, box.width), bool)
-        return _solve_box(one, _lanes_of(one, solver), share, solver, box, np.arange(1), q1_first)
+        return _solve_box(one, _lanes_of(one, solver), inner, share, solver, box, np.arange(1), q1_first)
 
-    return replace(solver, likely_next=tuple(partial(on_box, box) for box in islice(larger_boxes(inner), 2)))
+    return replace(solver, likely_next=tuple(partial(on_box, box) for box in _first_boxes(inner)))
 
 
 def solve_rules(results: Results, instances: Instances, solver: Solver, band_follows: bool = False) -> None:
@@ -154,7 +173,7 @@ def _add_band(results: Results, instances: Instances, band: np.ndarray, solver: 
         some = instances.take(places)
         members = _lanes_of(some, solver)
         found = optimum_by_growing(
-            partial(_solve_box, some, members, share, solver), inner, members, _band_tol(solver)
+            partial(_solve_box, some, members, inner, share, solver), inner, members, _band_tol(solver)
         )
         results["makespan"][places] = np.minimum(results["makespan"][places], found.values)
         results["error"][places] += found.errors

@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ....kernels import common
-from ....kernels.common import Instances, Positions, Shape
+from ....kernels.common import Instances, Numbers, Positions, Shape
 from ...batching import BatchShape, Kernel, Overview, Serves, Solver, by_kind, fill, on_ladder, rounded_up
+from ...devices import GpuWork
 from ...schema import Results
+from .gpu import each_instance
 
 # Shapes of one kind are solved at the size of the largest, so the first rungs keep very unlike ones apart.
 _FIRST_RUNGS = Shape(k=8, m=65, n1=128, n2=256)
@@ -30,6 +32,10 @@ def _cells(size: Shape) -> np.ndarray:
     return (size.n1 + 1) * (size.n2 + (size.k + 1) * (size.n1 + 1)) + (size.k + 1) * (size.m + 1) ** 2
 
 
+def _lane_bytes(numbers: int, size: Shape) -> Numbers:
+    return 16 * (numbers * (size.n1 + 1) + 6 * (size.m + 1)) * (size.k + 3)
+
+
 class ByFronts(NamedTuple):
     """`kernel()(tile, wave, schedule, *more)` has `numbers` in a cell, which takes `cell_seconds` on a CPU.
 
@@ -48,6 +54,12 @@ class ByFronts(NamedTuple):
         cells = _cells(_rounded(instances.shape, overview))
         return 1e-7 + self.cell_seconds * cells / overview.starts_per_lane(_MOST_STARTS)
 
+    def gpu_work(self, instances: Instances, overview: Overview) -> GpuWork:
+        size = _rounded(instances.shape, overview)
+        fronts = size.n2 + (size.k + 1) * (size.n1 + size.m + 2)
+        system = GpuWork(1.3 * self.numbers * fronts, 45 * self.numbers * _cells(size), compile_seconds=4)
+        return each_instance(overview, system, _lane_bytes(self.numbers, size))
+
     def _kind(self, instances: Instances, overview: Overview) -> list[np.ndarray]:
         return [*_rounded(instances.shape, overview), *self.more(instances)]
 
@@ -60,12 +72,11 @@ class ByFronts(NamedTuple):
             size = Shape(k, m, n1, n2)
             kept = self.numbers * int(_cells(size))
             wave = common.Wavefront(size, has_one_k, keeps_fronts=starts > 1 and 8 * kept <= _MOST_KEPT_BYTES)
-            fronts = (self.numbers * (n1 + 1) + 6 * (m + 1)) * (k + 3)
             kernel = Kernel(
                 self.kernel(),
                 (wave, solver.schedule, *more),
                 on_cpu=BatchShape(tiles=16 if _cells(size) * self.cell_seconds < _QUICK_SECONDS else 1),
-                lane_bytes=2 * 8 * (fronts + kept * wave.keeps_fronts + 8 * starts),
+                lane_bytes=_lane_bytes(self.numbers, size) + 16 * (kept * wave.keeps_fronts + 8 * starts),
                 share=share,
                 extras=self.extras,
                 effort=self.effort,

@@ -27,7 +27,7 @@ _SMALL_START = 256
 def room_for(size: np.ndarray, least: int, overview: Overview) -> np.ndarray:
     """Each size is compiled. A CPU's loops stop at what is needed, so it has few, until memory counts."""
     if not overview.tuning.has_short_loops:
-        return np.where(size <= 64, rounded_up(np.maximum(size, least / 2), 1), rounded_up(size, 2))
+        return rounded_up(np.maximum(size, least / 2), 2)
     return np.where(size <= 16 * least, on_ladder(size, 4, least, least), rounded_up(size, 2))
 
 

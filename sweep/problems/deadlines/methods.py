@@ -6,7 +6,10 @@ from ....kernels.common import Instances
 from ....kernels.deadlines import demand_of, has_future, simplified
 from ....kernels.deadlines.common import Demand, neglected_chance
 from ...batching import Overview
+from ...devices import GpuWork
 from ...schema import TIMED, Values
+from ..common import each_instance
+from .steps import MOST_K_IN_FRONTS
 
 UPDATE_SECONDS, STEP_SECONDS, _OWN_SECONDS = 3e-9, 2e-7, 2e-6
 _WORTH_COMPILING = 10**8  # updates
@@ -62,3 +65,22 @@ def seconds_for(instances: Instances, overview: Overview) -> np.ndarray:
     shared = np.where(demand.fits, UPDATE_SECONDS * demand.updates + STEP_SECONDS * demand.steps, 0)
     seconds[members] += shared / (overview.asked * overview.starts)
     return seconds
+
+
+def gpu_work(instances: Instances, overview: Overview) -> GpuWork | None:
+    """Only the usual case has been counted. The others go a state or a tick at a time, in small batches."""
+    if instances.load.any() or instances.is_unequal.any() or instances.k.max() > MOST_K_IN_FRONTS:
+        return None
+    (k, m, n1, n2), steps = as_largest(instances, overview).shape, np.zeros(instances.size)
+    members = np.flatnonzero(has_future(instances))
+    demand, by_ticks = choose_methods(simplified(instances.take(members)), overview)
+    if by_ticks.any():
+        return None
+    steps[members], rows, width = demand.steps * demand.fits, n1 + 1, np.maximum(n2 + 1, m + k + 25)
+    turns, transformed = (
+        steps + 2.5 * (steps > 0) * (width + (k + 1) * rows),
+        rows * (m + k) + m * (n2 + k * n1),
+    )
+    moved = 130 * rows * width * turns + 14_000 * transformed
+    system = GpuWork(4 * turns + 8 * transformed, moved, host_seconds=3e-5, compile_seconds=20)
+    return each_instance(overview, system, 16 * (k + 8) * rows * width + 1400 * (n2 + k * n1), batches=12)

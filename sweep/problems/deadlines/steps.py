@@ -28,6 +28,7 @@ _LANES, _BAND = 16, 32  # on a CPU, systems side by side, or else rows
 _LEAST_WIDTH, _WIDEST_IN_LANES = 48, 768
 _LEAST_LEVELS = 256  # rows, with arrivals
 _LEAST_STRIP_ALONE = 24  # so that the first two refinements of a small system share a program
+MOST_K_IN_FRONTS = 15  # on a GPU, since k + 1 turns are kept and compiled
 _SMALL = 2**12  # states or starts, so that many tiles make a batch
 
 
@@ -69,6 +70,19 @@ def _in_lanes(instances: Instances, size: Size, weights: np.ndarray, solver: Sol
     return by_instance(kernel, instances.take(order), 1, solver, weights)[np.argsort(order)]
 
 
+def _in_fronts(
+    instances: Instances, size: Size, weights: np.ndarray, starts: int, solver: Solver
+) -> np.ndarray:
+    k = int(instances.k[0])
+    turns, states = weights.size + size.width + (k + 1) * size.rows, size.rows * size.width
+    kernel = Kernel(gains.all_states_at_once, (size, k), extras=STRIP)
+    batches = (
+        8 if weights.size < _LEAST_STEPS * 2 / 3 else 32
+    )  # most systems stop at the second length of step
+    kernel = with_gpu_lanes(kernel, (k + 8) * states + 2 * turns * starts, batches, solver.overview)
+    return by_instance(kernel, instances, starts, solver, weights)
+
+
 def _padded(mesh: Mesh, least: int) -> np.ndarray:
     """The weights, with room for more steps, so that several meshes share a program."""
     return np.pad(mesh.weights, (0, on_ladder(mesh.weights.size, 4, least, least) - mesh.weights.size))
@@ -92,6 +106,8 @@ def step(solver: Solver, instances: Instances, mesh: Mesh) -> np.ndarray:
         is_common = steps <= _LEAST_STEPS * (2 if count else 1)  # few systems need more, too few for lanes
         if fills_lanes(overview, 2 * _LANES) and is_common and not has_arrivals and width <= _WIDEST_IN_LANES:
             found = _in_lanes(some, size, weights, solver)
+        elif not (is_cpu or has_arrivals) and some.k[0] <= MOST_K_IN_FRONTS:
+            found = _in_fronts(some, size, weights, starts, solver)
         else:
             kernel = _kernel(size, strip, 16 if rows * width * starts <= _SMALL else 1, solver)
             kernel = with_gpu_lanes(kernel, 6 * rows * width + 2 * (rows + steps) * starts, 8, overview)

@@ -29,7 +29,8 @@ def transform(solver: Solver, instances: Instances) -> np.ndarray:
     """F over [instance, rule, term]. On a CPU, the terms fill most of the vector lanes."""
     overview, found = solver.overview, np.empty((instances.size, 2, TERMS), complex)
     far, starts = as_far_as_any(instances, overview), starts_in_a_lane(overview, _MOST_STARTS)
-    rows = ANY_LENGTH if overview.tuning.has_short_loops else room_for(far.n1 + 1, 1, overview)
+    is_gpu = not overview.tuning.has_short_loops
+    rows = room_for(far.n1 + 1, 1, overview) if is_gpu else ANY_LENGTH
     box = rows, room_for(width_reached(far), _LEAST_WIDTH, overview)
     sizes = [np.where(instances.load > 0, *pair) for pair in zip(cut_for(instances), box, strict=True)]
     # Every system needs the first terms for a deadline, and few need more.
@@ -45,15 +46,16 @@ def transform(solver: Solver, instances: Instances) -> np.ndarray:
                 effort=0 if is_quick and max(size) <= _QUICK_CUT else 1,
             )
         else:
+            most = (overview.largest.m, int(instances.k[members[0]])) if is_gpu else (ANY_LENGTH,) * 2
             lanes = 2 if fills_lanes(overview, _MOST_STARTS) else 1
             kernel = Kernel(
                 transforms.transforms_by_rows,
-                (Size(size[0], size[1], count), solver.schedule),
+                (Size(size[0], size[1], count), *most, solver.schedule),
                 on_cpu=BatchShape(_MOST_STARTS // starts if size[1] <= _LEAST_WIDTH else 1, lanes),
                 same_shape=lanes > 1,
                 extras=(*CONTOUR, "width"),
             )
-        kernel = with_gpu_lanes(kernel, 4 * TERMS * (size[1] + starts), batches, overview)
+        kernel = with_gpu_lanes(kernel, 2 * TERMS * (size[1] + starts), batches, overview)
         pairs = by_instance(kernel, instances.take(members), starts, solver)
         found.real[members], found.imag[members] = pairs.swapaxes(0, 2).swapaxes(1, 2)
     return found

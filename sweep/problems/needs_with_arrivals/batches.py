@@ -30,7 +30,9 @@ from ...batching import (
     solve_systems,
     systems_among,
 )
+from ...devices import GpuWork
 from ...schema import Results
+from ..common import each_instance
 
 _MOST_STARTS = 1024
 _BATCH_SECONDS = 0.1
@@ -80,11 +82,25 @@ def _seconds(rows: Numbers, width: Numbers) -> Numbers:
     return rows * (4e-5 + 3e-10 * width**3)
 
 
-def seconds(instances: Instances, overview: Overview) -> np.ndarray:
-    """Boxes grow with the load, and the last takes most of the time."""
+def _last_box(instances: Instances, overview: Overview) -> tuple[np.ndarray, np.ndarray]:
+    """Its rows and width, roughly. Boxes grow with the load, and the last takes most of the time."""
     systems = _as_farthest(instances, overview)
     width = first_room(systems).larger.width + np.minimum(6 / (1 - instances.load), 80)
-    return 1e-6 + (4e-3 + _seconds(rows_at(systems, width), width)) / _starts_in_a_lane(overview)
+    return rows_at(systems, width), width
+
+
+def _lane_bytes(rows: Numbers, width: Numbers) -> Numbers:
+    return 24 * (rows + 16) * width**2
+
+
+def seconds(instances: Instances, overview: Overview) -> np.ndarray:
+    return 1e-6 + (4e-3 + _seconds(*_last_box(instances, overview))) / _starts_in_a_lane(overview)
+
+
+def gpu_work(instances: Instances, overview: Overview) -> GpuWork:
+    rows, width = _last_box(instances, overview)
+    system = GpuWork(100 * rows * width, 100 * rows * width**3, host_seconds=2e-4, compile_seconds=150)
+    return each_instance(overview, system, _lane_bytes(rows, width), batches=8)
 
 
 class _Lanes(NamedTuple):
@@ -121,7 +137,7 @@ class _Lanes(NamedTuple):
         kernel = replace(
             kernel,
             on_cpu=BatchShape(tiles),
-            lane_bytes=24 * (rows + 16) * width**2,
+            lane_bytes=_lane_bytes(rows, width),
             share=share,
             extras=("lam", *extras),
         )

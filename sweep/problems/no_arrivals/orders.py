@@ -94,7 +94,7 @@ def _tiles_for(overview: Overview, rows: _ByRows) -> tuple[int, float]:
 _RULES = _ByRows(lambda: no_arrivals.solve_rules, _rule_cells)
 WINDOW = _ByRows(lambda: no_arrivals.solve_window, lambda shape: 3 * window_states(shape), part=1 / 16)
 _GAPS = _ByRows(lambda: no_arrivals.solve_gaps, _deciding_cells)
-_FRONTS = ByFronts(lambda: no_arrivals.solve_fronts, serves, numbers=3, cell_seconds=12e-9)
+FRONTS = ByFronts(lambda: no_arrivals.solve_fronts, serves, numbers=3, cell_seconds=12e-9)
 
 
 def _add_band(results: Results, instances: Instances, solver: Solver) -> None:
@@ -153,7 +153,7 @@ class WorkOrder(NamedTuple):
 ORDERS = {
     "rows": WorkOrder(_row_seconds, _by_rows, _gaps_by_rows),
     "masked rows": WorkOrder(_masked_seconds, _by_masked_rows, _gaps_by_rows),
-    "fronts": WorkOrder(_FRONTS.seconds, _FRONTS.solve, _FRONTS.solve),
+    "fronts": WorkOrder(FRONTS.seconds, FRONTS.solve, FRONTS.solve),
 }
 
 

@@ -7,7 +7,7 @@ from ....kernels.common import Instances, Phase, StateMap, longest_queue, window
 from ...batching import Kernel, Solver, solve_systems
 from ...schema import in_lowest_terms, shape_of
 from ..common import Limit, Problem, map_size
-from .orders import quickest, serves
+from .orders import FRONTS, quickest, serves
 
 
 def _state_map(instances: Instances, phase: Phase, solver: Solver) -> StateMap:
@@ -29,6 +29,7 @@ PROBLEM: Problem = Problem(
     serves=serves,
     seconds=lambda instances, overview: quickest(overview).seconds(instances, overview),
     solve=lambda results, instances, solver: quickest(solver.overview).solve(results, instances, solver),
+    gpu_work=FRONTS.gpu_work,
     gaps=lambda gaps, instances, solver: quickest(solver.overview).gaps(gaps, instances, solver),
     limits=(
         Limit(

@@ -6,6 +6,7 @@ import numpy as np
 
 from ....kernels.common import Instances, Phase, Status, sorted_runs
 from ...batching import Overview, Solver
+from ...devices import GpuWork
 from ...schema import (
     CLEAR,
     FINISH_BY,
@@ -20,9 +21,9 @@ from ...schema import (
     instances_of,
     work_per_arrival,
 )
-from ..common import Limit, Problem
+from ..common import Limit, Problem, each_instance
 from .estimates import RUNS_AT_ONCE, Estimates
-from .sampling import makespans_of, serves, simulation_in
+from .sampling import in_groups, makespans_of, serves, simulation_in
 from .work import FEWEST_RUNS, jobs_in_a_run, jobs_in_service, seconds_for, values_of
 
 _MOST_JOBS = 10**10
@@ -99,13 +100,24 @@ def _solve(results: Results, instances: Instances, solver: Solver) -> None:
     places = np.split(stable[order], firsts[1:])
     runs = int(np.clip(simulation_in(solver.overview).runs, 2048, RUNS_AT_ONCE))
     at_once = _MAKESPANS_AT_ONCE * solver.overview.tuning.host_memory_factor // runs
-    for first in range(0, len(places), at_once):
-        _fill(results, instances, places[first : first + at_once], solver)
+    for group in in_groups(instances.take(stable[order[firsts]]), at_once, solver):
+        _fill(results, instances, [places[system] for system in group], solver)
 
 
 def _seconds(instances: Instances, overview: Overview) -> np.ndarray:
     simulation = simulation_in(overview)
     return seconds_for(instances, simulation.runs, simulation.preempt) / overview.asked
+
+
+def _gpu_work(instances: Instances, overview: Overview) -> GpuWork:
+    """A batch takes as many steps as its longest run, and with arrivals that is far above the mean."""
+    simulation, places = simulation_in(overview), np.maximum(jobs_in_service(instances, instances.k), 8)
+    steps = jobs_in_a_run(instances) * np.where(instances.load > 0, 30, 2)
+    each_step = 150 + 50 * places * (1 + simulation.preempt)
+    moved = 2 * simulation.runs * steps * each_step
+    system = GpuWork(10 * steps, moved, host_seconds=1e-7 * max(simulation.runs, 2000), compile_seconds=3)
+    work = each_instance(overview, system, 16 * simulation.runs * (6 * places + 32))
+    return work._replace(flops=work.bytes / 12)  # most of its work is on whole numbers
 
 
 def _instances(values: Values) -> Instances:
@@ -128,6 +140,7 @@ PROBLEM: Problem = Problem(
     serves=serves,
     seconds=_seconds,
     solve=_solve,
+    gpu_work=_gpu_work,
     questions=frozenset(TIMED),
     simulates=True,
     limits=(

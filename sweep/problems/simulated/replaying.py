@@ -6,7 +6,7 @@ from ....kernels import simulation as kernels
 from ....kernels.common import Instances
 from ...batching import Solver
 from ...schema import Simulation
-from .sampling import makespans_of, tables_of
+from .sampling import fan_outs_of, makespans_of, times_of
 from .work import arrival_rate, jobs_in_a_run, jobs_in_service
 
 _MOST_RUNS = 20
@@ -22,7 +22,7 @@ def runs_that_differ(instances: Instances, simulation: Simulation, solver: Solve
     if not (runs := range(min(int(_MOST_UPDATES / (updates + 1)), _MOST_RUNS, simulation.runs))):
         return None
     one = instances.one().with_extras(seed=simulation.seed, lam=arrival_rate(instances).item())
-    given = *tables_of(one, simulation), simulation.listed
+    given = times_of(one, simulation), fan_outs_of(instances.k, simulation)[0], simulation.listed
     again = [
         [
             kernels.replay_run(one, kernels.work_of(one, run, *given), q1_first, simulation.preempt)

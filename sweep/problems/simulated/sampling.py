@@ -1,14 +1,16 @@
 """Instances and a range of runs in, makespans out."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from math import ceil
 from typing import NamedTuple
 
 import numpy as np
 
 from ....kernels import simulation as kernels
-from ....kernels.common import Instances
-from ....kernels.simulation import Sizes
-from ...batching import Kernel, Overview, Solver, by_kind, on_ladder, solve_systems
+from ....kernels.common import Instances, distinct
+from ....kernels.simulation import LONGEST_LIST, Sizes
+from ...batching import Kernel, Overview, Share, Solver, by_kind, on_ladder, solve_systems
 from ...schema import CVS, Simulation
 from .work import FEWEST_RUNS, arrival_rate, jobs_in_a_run, jobs_in_service
 
@@ -17,7 +19,7 @@ _MOST_RUNS_IN_A_LANE = 2048
 _JOBS_IN_A_LANE = 2**24  # so that an interrupt is noticed
 _FEWEST_PLACES = 8
 _STEPS_BETWEEN_LOOKS = 8
-_MOST_GPU_LANES = 256
+_MOST_GPU_LANES = 1024
 
 
 class Policies(NamedTuple):
@@ -60,8 +62,8 @@ def _sizes(kind: tuple[int, ...], simulation: Simulation, overview: Overview) ->
     return Sizes(places, runs, abreast, steps, most_n1, simulation.preempt, bool(arrivals), simulation.listed)
 
 
-def tables_of(one: Instances, simulation: Simulation) -> tuple[np.ndarray, np.ndarray]:
-    """The times and the fan-outs that an instance draws from."""
+def times_of(one: Instances, simulation: Simulation) -> np.ndarray:
+    """The tables that an instance draws its times from."""
     cells = kernels.QUANTILE_CELLS
     times = np.zeros((2, 3, max(cells, *simulation.listed)))
     for queue, (name, measured) in enumerate(zip(CVS, simulation.times, strict=True)):
@@ -70,7 +72,39 @@ def tables_of(one: Instances, simulation: Simulation) -> tuple[np.ndarray, np.nd
         else:
             times[:, queue, :cells] = kernels.quantile_table(simulation.distribution, one.extras[name])
     times[:, 2, :cells] = kernels.quantile_table("gamma", 1.0)
-    return times, np.array(simulation.fan_outs or [one.k], float)
+    return times
+
+
+def fan_outs_of(k: np.ndarray, simulation: Simulation) -> np.ndarray:
+    """The numbers of children that instances draw from, over [instance, entry]."""
+    listed = np.array(simulation.fan_outs, float)
+    return np.broadcast_to(listed, (k.size, listed.size)) if listed.size else k[:, None].astype(float)
+
+
+def _kernel(
+    kind: tuple[int, ...], share: Share, simulation: Simulation, wishes: np.ndarray, solver: Solver
+) -> Kernel:
+    sizes = _sizes(kind, simulation, solver.overview)
+    table_bytes = 48 * max(kernels.QUANTILE_CELLS, *simulation.listed) + wishes.nbytes
+    numbers_in_a_run = (6 if simulation.preempt or sizes.jobs > LONGEST_LIST else 3) * sizes.jobs + 32
+    return Kernel(
+        kernels.simulate_runs,
+        (sizes, solver.schedule),
+        lane_bytes=table_bytes + 8 * len(wishes) * sizes.runs * numbers_in_a_run,
+        share=share,
+        most_lanes=_MOST_GPU_LANES,
+        extras=_EXTRAS,
+        effort=2,
+    )
+
+
+def in_groups(systems: Instances, about: int, solver: Solver) -> Iterator[np.ndarray]:
+    """The positions of `about` so many systems at a time, which share a program and fill its batches."""
+    simulation = simulation_in(solver.overview)
+    for kind, members, share in by_kind(systems, solver.overview, serves, _kind):
+        lanes = solver.batch_shape(_kernel(kind, share, simulation, BOTH_RULES.wishes, solver), 1).lanes
+        positions, size = np.arange(systems.size)[members], max(about // lanes, 1) * lanes
+        yield from np.split(positions, range(size, positions.size, size))
 
 
 def makespans_of(
@@ -84,29 +118,25 @@ def makespans_of(
     overview, wishes = solver.overview, policies.wishes
     found = np.empty((instances.size, len(wishes), len(runs)))
     for kind, members, share in by_kind(instances, overview, serves, _kind):
-        sizes, some = _sizes(kind, simulation, overview), instances.take(members)
-        firsts = np.arange(runs.start, runs.stop, sizes.runs)
+        kernel, some = _kernel(kind, share, simulation, wishes, solver), instances.take(members)
+        in_a_lane = _sizes(kind, simulation, overview).runs
+        firsts = np.arange(runs.start, runs.stop, in_a_lane)
         which, firsts = np.repeat(np.arange(some.size), firsts.size), np.tile(firsts, some.size)
         lanes = some.take(which).with_extras(
             seed=np.full(which.size, float(simulation.seed)),
             first_run=firsts.astype(float),
-            runs=np.minimum(runs.stop - firsts, sizes.runs).astype(float),
+            runs=np.minimum(runs.stop - firsts, in_a_lane).astype(float),
             lam=np.broadcast_to(arrival_rate(some), some.size)[which],
             due=np.full(which.size, float(policies.due)),
         )
-        tables = [tables_of(some.take(slice(i, i + 1)).one(), simulation) for i in range(some.size)]
-        times, fan_outs = (np.array(x)[which] for x in zip(*tables, strict=True))
-        kernel = Kernel(
-            kernels.simulate_runs,
-            (sizes, solver.schedule),
-            lane_bytes=times[0].nbytes + wishes.nbytes + 8 * len(wishes) * sizes.runs * (6 * sizes.jobs + 60),
-            share=share,
-            most_lanes=_MOST_GPU_LANES,
-            extras=_EXTRAS,
-            effort=2,
-        )
-        every_wish = np.broadcast_to(wishes, (which.size, *wishes.shape))
-        by_lane = solve_systems(kernel, lanes, None, solver, times, fan_outs, every_wish)["makespans"]
+        unlike, own = distinct([some.extras[name] for name in CVS])
+        times = np.array([times_of(some.take(slice(i, i + 1)).one(), simulation) for i in unlike])
+        more = [fan_outs_of(lanes.k, simulation), np.broadcast_to(wishes, (which.size, *wishes.shape))]
+        if len(times) > 1:
+            more.insert(0, times[own[which]])
+        else:
+            kernel = replace(kernel, shared=(times[0],))
+        by_lane = solve_systems(kernel, lanes, None, solver, *more)["makespans"]
         by_run = by_lane.reshape(some.size, -1, *by_lane.shape[1:]).swapaxes(1, 2)
         found[members] = by_run.reshape(some.size, len(wishes), -1)[..., : len(runs)]
     return found

@@ -5,6 +5,7 @@ import numpy as np
 from ....kernels import reference
 from ....kernels.common import Instances, Phase, StateMap, Status, compact
 from ...batching import Solver
+from ...devices import GpuWork
 from ...schema import MAKESPANS, PHASES, Results
 from ..common import Problem, map_size
 
@@ -32,6 +33,7 @@ PROBLEM: Problem = Problem(
     serves=lambda instances: compact(instances.load) >= 1,
     seconds=lambda instances, overview: np.full(instances.size, 1e-7),
     solve=_solve,
+    gpu_work=lambda instances, overview: GpuWork(host_seconds=1e-7),
     state_map=_state_map,
     quick=lambda one, shown, tol: reference.QuickAnswer(
         Phase.UNDEFINED, Phase.UNDEFINED, [_makespans(one).item()] * 3, np.nan, np.zeros(shown)

@@ -10,8 +10,11 @@ import jax
 import pytest
 from helpers import COMMAND
 from makespan.sweep import InputError
+from makespan.sweep.batching import Overview
+from makespan.sweep.devices import Cost, GpuWork, local_devices
 from makespan.sweep.devices import choosing as devices
-from makespan.sweep.devices import local_devices
+from makespan.sweep.engine import cost_of
+from makespan.sweep.inputs import build_spec
 
 SWEEP = "sweep --mu1 2 --p 0.5 --k 2 --m 3 -o s"
 
@@ -19,6 +22,7 @@ SWEEP = "sweep --mu1 2 --p 0.5 --k 2 --m 3 -o s"
 class Card(NamedTuple):
     platform: str
     float64: bool = True
+    device_kind: str = "NVIDIA A100-SXM4-80GB"
 
 
 @pytest.fixture
@@ -35,6 +39,7 @@ def machine(monkeypatch):
 
         monkeypatch.setattr(jax, "local_devices", find)
         monkeypatch.setattr(devices, "_has_float64", lambda card: card.float64)
+        monkeypatch.setattr(devices, "usable_cores", lambda: 2)
         monkeypatch.delenv("XLA_PYTHON_CLIENT_PREALLOCATE", raising=False)
         return settings
 
@@ -42,20 +47,43 @@ def machine(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("card", "seconds", "chosen"),
+    ("card", "cost", "chosen"),
     [
-        (Card("gpu"), 1e6, "gpu"),
-        (Card("gpu"), 1, "cpu"),
-        (Card("gpu", False), 1e6, "cpu"),
-        (Card("METAL"), 1e6, "cpu"),
-        (Card("tpu"), 1e6, "cpu"),
+        (Card("gpu"), Cost(1e6, GpuWork()), "gpu"),
+        (Card("gpu"), Cost(1, GpuWork()), "cpu"),
+        (Card("gpu"), Cost(1e6), "cpu"),
+        (Card("gpu"), Cost(1e6, GpuWork(launches=1e11)), "cpu"),
+        (Card("gpu"), Cost(1e6, GpuWork(compile_seconds=1e6)), "cpu"),
+        (Card("gpu"), Cost(1e6, GpuWork(flops=5e17)), "gpu"),
+        (Card("gpu", device_kind="NVIDIA GeForce RTX 3060"), Cost(1e6, GpuWork(flops=5e17)), "cpu"),
+        (Card("gpu", False), Cost(1e6, GpuWork()), "cpu"),
+        (Card("METAL"), Cost(1e6, GpuWork()), "cpu"),
+        (Card("tpu"), Cost(1e6, GpuWork()), "cpu"),
     ],
 )
-def test_auto_takes_a_gpu_only_if_it_is_right_and_repays(machine, card, seconds, chosen):
+def test_auto_takes_a_gpu_only_if_it_is_right_and_repays(machine, card, cost, chosen):
     settings = machine(card, Card("cpu"))
-    assert [found.platform for found in local_devices("auto", seconds)] == [chosen]
+    assert [found.platform for found in local_devices("auto", cost)] == [chosen]
     assert set(settings) == {"false"}
     assert "XLA_PYTHON_CLIENT_PREALLOCATE" not in os.environ
+
+
+@pytest.mark.parametrize(
+    ("changes", "chosen"),
+    [
+        ({"mu1": "1:10:40000", "p": "0:1:40000"}, "cpu"),  # a GPU takes none of the CPU's short cuts
+        ({"m": 8, "load": 0.9}, "cpu"),
+        ({"m": 8, "load": 0.9, "p": "0:1:100000"}, "gpu"),
+        ({"m": 32, "load": 0.9, "mu1": 2}, "cpu"),
+        ({"distribution": "lognormal", "preempt": False}, "gpu"),
+        ({"deadline": 17, "p": "0:1:100000"}, "gpu"),
+        ({"deadline": 17, "load": 0.5}, "cpu"),
+    ],
+)
+def test_auto_weighs_each_sweep(machine, changes, chosen):
+    machine(Card("gpu"), Card("cpu"))
+    spec = build_spec(None, None, {"mu1": "1:10:256", "p": "0:1:256", "k": 3, "m": 4} | changes)
+    assert local_devices("auto", cost_of(Overview(spec)))[0].platform == chosen
 
 
 def test_without_a_cpu_back_end(machine):
@@ -102,7 +130,7 @@ hardware_utils.has_visible_nvidia_gpu = lambda: True
 xla_bridge.register_backend_factory("cuda", start, priority=200, fail_quietly={quietly})
 for kind in {kinds}:
     try:
-        print(local_devices(kind, cpu_seconds=1e6)[0].platform)
+        print(local_devices(kind, Cost(1e6, GpuWork()))[0].platform)
     except InputError as error:
         print("quoted" if "devices are busy" in str(error) else error)
 """
@@ -133,7 +161,7 @@ from makespan.sweep.devices import local_devices
 from makespan.sweep.devices import own_this_process
 own_this_process()
 with explorer(None, {}, port=0):
-    local_devices("auto", cpu_seconds=0.1)
+    local_devices("auto")
 print(os.environ.get("JAX_PLATFORMS"))
 """
     environment = {name: x for name, x in os.environ.items() if name != "JAX_PLATFORMS"}
