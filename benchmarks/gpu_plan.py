@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import cycle
-from math import ceil
+from math import ceil, gcd
 from unittest import mock
 
 import jax
@@ -38,7 +38,7 @@ def _lanes_in(batch: Batch) -> int:
 
 @dataclass
 class _Ledger:
-    """With a sample, each instance stands for `weight` of them, and each call for `copies` of `width` lanes."""
+    """In a sample, an instance stands for `weight` of them, and a batch for `copies` of `width` lanes."""
 
     weight: float
     copies: int = 1
@@ -100,11 +100,13 @@ class _Ledger:
         return results
 
     def solve_sample(self, real_solve: Callable, kernel: Kernel, lanes: Instances, *rest: object) -> Iterator:
-        """In one batch, which stands for as many as the whole sweep would fill."""
+        """In a few batches, which together stand for as many as the whole sweep would fill."""
         *_, solver = rest
         self.width = solver.batch_shape(kernel, lanes.n1.shape[1]).lanes
-        self.copies = ceil(lanes.size * self.weight / self.width)
-        with mock.patch.object(Solver, "batch_shape", lambda *_: BatchShape(1, lanes.size)):
+        batches = ceil(lanes.size * self.weight / self.width)
+        few = gcd(batches, lanes.size, 8)
+        self.copies = batches // few
+        with mock.patch.object(Solver, "batch_shape", lambda *_: BatchShape(1, lanes.size // few)):
             yield from real_solve(replace(kernel, tile_seconds=0), lanes, *rest)
 
 
@@ -121,7 +123,8 @@ def _counted(request: dict, overview: Overview, ledger: _Ledger) -> xr.Dataset:
     ):
         found = solve_all()
         # With every batch's results at hand, what is left is the host's time.
-        with mock.patch.object(Solver, "_start", lambda *_, known=cycle(ledger.results): next(known)):
+        known = cycle(ledger.results)
+        with mock.patch.object(Solver, "_start", lambda *_: next(known)):
             host_seconds = best_seconds({"host": solve_all}, 3)["host"]
     ledger.work = ledger.work._replace(host_seconds=host_seconds * ledger.weight)
     return found
@@ -175,11 +178,17 @@ def print_plans(as_json: bool) -> None:
     if as_json:
         print(json.dumps(dict(plans)))
         return
-    print(
-        "| sweep | instances | batches | launches | round trips (most in a batch) | padding | GB moved | Gflop | "
-        f"programs, compiling | estimate for an {A100.name} (against one core) | estimate for an {CONSUMER.name} | "
-        "bound by | `auto`'s estimate |"
-    )
-    print("|---" * 13 + "|")
+    heads = [
+        "sweep",
+        "instances",
+        "batches",
+        "launches",
+        "round trips (most in a batch)",
+        "padding",
+        "GB moved",
+    ]
+    heads += ["Gflop", "programs, compiling", *(f"{card.name}: estimate" for card in (A100, CONSUMER))]
+    heads += ["bound by", "`auto`'s estimate"]
+    print(f"| {' | '.join(heads)} |\n{'|---' * len(heads)}|")
     for name, plan in plans:
         print(f"| {' | '.join(_row(name, plan))} |", flush=True)

@@ -135,8 +135,12 @@ def simulate_runs(
 
     step, service = _empty_machines(sizes, tile.size)
 
+    unroll = 4 if schedule.in_rounds else 1  # so that a GPU keeps more in its registers
+
     def some_steps(last: _Lanes) -> _Lanes:
-        run, service = lax.fori_loop(0, sizes.steps, lambda _, state: step(*state, world), last[:2])
+        run, service = lax.fori_loop(
+            0, sizes.steps, lambda _, state: step(*state, world), last[:2], unroll=unroll
+        )
         is_empty, steps_left = run.x1 + run.x2 == 0, last.steps_left - sizes.steps
         place = (policy * sizes.runs + last.number) * systems + lane.astype(int)
         place = jnp.where(is_empty & (last.number < wanted), place, last.makespans.size - 1)

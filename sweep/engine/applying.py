@@ -31,7 +31,7 @@ def problems_of(instances: Instances) -> list[Problem]:
 
 
 def _sampled(overview: Overview) -> Iterator[tuple[Problem, Instances, Overview, int]]:
-    """Each problem, its part of the sample, the sweep as it sees that, and the instances that share a solve."""
+    """Each problem, its part of the sample, the sweep as it sees it, and how many share a solve."""
     for problem, members in _served(overview.sample):
         ignored = overview.questions - problem.questions
         own = overview.without(ignored) if ignored else overview

@@ -105,6 +105,12 @@ def test_deadlines(run):
     assert_chances_right(run(mu1=[3], p=0.4, k=2, m=3, n1=2, n2=2, lam=0.3, deadline=2))
 
 
+def test_a_gain_with_more_turns_kept_than_a_step_needs(run):
+    found = run(mu1=[2.5], p=0.65, k=5, m=3, n1=4, n2=2, deadline=3)
+    assert_chances_right(found)
+    assert found["on_time"] > max(found["on_time_q1"], found["on_time_q2"]) + 1e-4
+
+
 def test_lanes_with_deadlines_do_not_depend_on_each_other(run, tmp_path):
     grid = {
         "mu1": "1:8:16",

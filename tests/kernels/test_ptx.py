@@ -1,6 +1,9 @@
 """Every kind of kernel, compiled for real cards. It needs the gpu-compile extra, and no GPU."""
 
+import jax.numpy as jnp
+import numpy as np
 import pytest
+from jax import lax
 from kernels_to_compile import KERNELS
 
 pytest.importorskip("jax_cuda13_plugin", reason="the gpu-compile extra is not installed")
@@ -35,3 +38,16 @@ def test_compiles_to_ptx(name, card, tmp_path):
     assert any(f".target {ARCHITECTURES[card]}" in path.read_text() for path in tmp_path.glob("*.ptx"))
     if name in UNKNOWN_LOOPS:
         assert len(counts_of(compiled).per_round) == UNKNOWN_LOOPS[name]
+
+
+def test_counts_agree_with_a_count_by_hand():
+    def seven_steps(table, rows):
+        def step(turn, total):
+            return total * table[rows + turn, jnp.arange(10**4)] + 1
+
+        return lax.fori_loop(0, 7, step, table[0])
+
+    work = counts_of(compile_offline("A100", seven_steps, (np.ones((50, 10**4)), np.ones(10**4, int)))).always
+    assert work.flops == 7 * 2 * 10**4
+    assert work.bytes == pytest.approx((7 * 4 + 2) * 8 * 10**4, rel=0.3)  # a step reads three and writes one
+    assert 7 <= work.launches <= 3 * 7 + 3

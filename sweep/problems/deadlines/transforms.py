@@ -29,7 +29,7 @@ def transform(solver: Solver, instances: Instances) -> np.ndarray:
     """F over [instance, rule, term]. On a CPU, the terms fill most of the vector lanes."""
     overview, found = solver.overview, np.empty((instances.size, 2, TERMS), complex)
     far, starts = as_far_as_any(instances, overview), starts_in_a_lane(overview, _MOST_STARTS)
-    is_gpu = not overview.tuning.has_short_loops
+    is_gpu, most_m = not overview.tuning.has_short_loops, int(instances.m.max(initial=overview.largest.m))
     rows = room_for(far.n1 + 1, 1, overview) if is_gpu else ANY_LENGTH
     box = rows, room_for(width_reached(far), _LEAST_WIDTH, overview)
     sizes = [np.where(instances.load > 0, *pair) for pair in zip(cut_for(instances), box, strict=True)]
@@ -46,7 +46,7 @@ def transform(solver: Solver, instances: Instances) -> np.ndarray:
                 effort=0 if is_quick and max(size) <= _QUICK_CUT else 1,
             )
         else:
-            most = (overview.largest.m, int(instances.k[members[0]])) if is_gpu else (ANY_LENGTH,) * 2
+            most = (most_m, int(instances.k[members[0]])) if is_gpu else (ANY_LENGTH,) * 2
             lanes = 2 if fills_lanes(overview, _MOST_STARTS) else 1
             kernel = Kernel(
                 transforms.transforms_by_rows,

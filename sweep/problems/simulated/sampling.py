@@ -103,7 +103,8 @@ def in_groups(systems: Instances, about: int, solver: Solver) -> Iterator[np.nda
     simulation = simulation_in(solver.overview)
     for kind, members, share in by_kind(systems, solver.overview, serves, _kind):
         lanes = solver.batch_shape(_kernel(kind, share, simulation, BOTH_RULES.wishes, solver), 1).lanes
-        positions, size = np.arange(systems.size)[members], max(about // lanes, 1) * lanes
+        order = np.argsort(jobs_in_a_run(systems.take(members)))  # a batch waits for its longest run
+        positions, size = np.arange(systems.size)[members][order], max(about // lanes, 1) * lanes
         yield from np.split(positions, range(size, positions.size, size))
 
 

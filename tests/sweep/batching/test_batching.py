@@ -1,11 +1,18 @@
 """Each order of work on the CPU, against the oracles. Cutting up a sweep must change no bit."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 import pytest
 from helpers import MAKESPANS, assert_all_exact, assert_same_bits, random_table
+from makespan.kernels.common import TileResult
 from makespan.sweep import open_sweep, run
-from makespan.sweep.batching import Solver
+from makespan.sweep.batching import Kernel, Overview, Solver, solve_systems
+from makespan.sweep.devices import local_devices
+from makespan.sweep.inputs import single_spec
 from makespan.sweep.problems.no_arrivals import orders, problem
+from makespan.sweep.schema import instances_of
 from oracles import truncated_values
 
 SWEEPS = {
@@ -70,3 +77,21 @@ def test_a_program_of_exact_size_agrees_with_a_rounded_one(monkeypatch):
         assert [exact[name].sel(mu1=1, p=0.1).item(), rounded[name].item()] == pytest.approx(
             [expected] * 2, rel=1e-10
         )
+
+
+def test_likely_work_is_compiled_beside_a_program_and_is_not_run():
+    seen, instances = [], instances_of((spec := single_spec({"mu1": 2, "p": 0.5, "k": 2, "m": 3})).values)
+
+    def scaled(tile, factor):
+        seen.append(factor)
+        return TileResult.of_one_start({"p": factor * tile.p})
+
+    def solve(factor, solver):
+        seen.append(
+            solve_systems(Kernel(scaled, (factor,), small_steps=False), instances, None, solver)["p"].item()
+        )
+
+    solver = Solver(local_devices("cpu")[0], Overview(spec))
+    solve(4, replace(solver, likely_next=(lambda _: 1 / 0, partial(solve, 6))))
+    solve(6, solver)
+    assert seen == [4, 6, 2.0, 3.0]  # each is traced once, and only what was asked for is solved

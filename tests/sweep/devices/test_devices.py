@@ -121,7 +121,7 @@ def test_the_library_says_so_when_jax_is_held_to_an_absent_gpu():
 BUSY_GPU = """
 from jax._src import hardware_utils, xla_bridge
 from makespan.sweep import InputError, run
-from makespan.sweep.devices import local_devices
+from makespan.sweep.devices import Cost, GpuWork, local_devices
 
 def start():
     raise RuntimeError("devices are busy")
