@@ -76,18 +76,12 @@ def allocation(lattice: Lattice, x1: Index, x2: Index, q1_first: Array | bool) -
     return real(g1), real(busy - g1), real(lattice.m - busy)
 
 
-@one_routine
-def _behind_zeros(zeros: Array, matrix: Array) -> Array:
-    """Apart from the work around it, or XLA would ask of every entry there whether it is padding."""
-    return joined([zeros, matrix], 1)
-
-
 def after_feeding(lattice: Lattice, matrix: Array, clip: bool) -> Array:
     """`matrix` times a Q1 completion's move in x2. One past the last column is clipped or dropped."""
     width, most_k = matrix.shape[1], lattice.most_k
-    fed = window(
-        _behind_zeros(jnp.zeros((len(matrix), most_k, 1)), matrix), most_k - lattice.k, width, axis=1
-    )
+    # A routine of its own, or XLA would ask of every entry in the work around it whether it is padding.
+    behind_zeros = one_routine(lambda matrix: joined([jnp.zeros((len(matrix), most_k, 1)), matrix], 1))
+    fed = window(behind_zeros(matrix), most_k - lattice.k, width, axis=1)
     if clip:
         last = max(width - most_k, 0)
         beyond = row_sums(jnp.where(columns_to(width) + lattice.k >= width, matrix, 0)[:, last:])

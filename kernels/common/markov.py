@@ -63,7 +63,7 @@ def first_passage(up: Array, within: Array, down: Array, schedule: Schedule) -> 
         (up * diagonal(size)).astype(within.dtype),
         jnp.zeros_like(within),
         everywhere,
-        jnp.asarray(0),
+        jnp.zeros(up.shape, int),
     )
     return stochastic(schedule.repeat("doubling", halve, lambda last: last.active, first, round_=5).back)
 

@@ -21,7 +21,8 @@ def one_routine(function: Function) -> Function:
 
     Otherwise XLA's runtime dispatches each operation of each step, which takes longer than a small step's
     arithmetic, and its compiler repeats the work around a function inside the function's own loops. The
-    function must use every array that it is given: XLA aborts on one that it can drop.
+    function must use every array that it is given: XLA aborts on one that it can drop, and it drops a
+    single number that is a constant.
     """
     plain = jax.jit(function)
 

@@ -46,14 +46,19 @@ def _read(store: Store, name: str, wanted: list[np.ndarray]) -> np.ndarray:
     return result
 
 
+def _variable(dims: tuple[str, ...], values: np.ndarray, attributes: dict | None = None) -> xr.Variable:
+    """Plain numbers need none of xarray's checks, the first of which takes half a second to import dask."""
+    return xr.Variable(dims, np.asarray(values), attributes, fastpath=values.dtype.kind in "fiu")
+
+
 def as_dataset(
     spec: Spec, arrays: Mapping[str, np.ndarray | xr.Variable], attributes: Mapping[str, object]
 ) -> xr.Dataset:
     variables = {}
     for name, array in arrays.items():
-        variables[name] = array if isinstance(array, xr.Variable) else xr.Variable(spec.dims, array)
+        variables[name] = array if isinstance(array, xr.Variable) else _variable(spec.dims, array)
         variables[name].attrs = spec.variables[name].attributes
-    return xr.Dataset(variables, spec.coordinates(), attributes)
+    return xr.Dataset(variables, {name: _variable(*x) for name, x in spec.coordinates().items()}, attributes)
 
 
 def lazy_dataset(store: Store) -> xr.Dataset:

@@ -103,7 +103,7 @@ def _kernel(function: Callable, box: Box, share: Share, solver: Solver, widest_i
     lanes = _CPU_LANES if box.width <= widest_in_lanes and starts <= 16 else 1
     # The band's boxes would take longer to compile that way than they could repay.
     is_fused = lanes > 1 and function is arrivals.solve_rules and not solver.schedule.in_rounds
-    tile_seconds = lanes * (1e-5 + 1e-8 * box.rows * box.width**3 + 1e-6 * starts)
+    tile_seconds = lanes * (1e-5 + 2e-9 * box.rows * box.width**3 + 1e-6 * starts)
     return Kernel(
         function,
         (box, replace(solver.schedule, small_steps=is_fused)),
