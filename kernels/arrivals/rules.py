@@ -59,6 +59,12 @@ def _level_shift(passage: Array, lower: int) -> Array:
     return joined([real(target == columns_to(size)), jnp.pad(passage, ((0, 0), (lower, 0), (0, 0)))], 0)
 
 
+def _on_border(onto_lower: Array, onto_last: Array, from_last: Array) -> Array:
+    """A matrix that never leads down from the last level."""
+    below = jnp.pad(from_last, ((0, 0), (len(onto_lower), 0), (0, 0)))
+    return joined([joined([onto_lower, onto_last], 1), below], 0)
+
+
 def evaluate_q2(lattice: Lattice, rows: int, schedule: Schedule) -> Evaluation:
     width = rows + lattice.most_k
     g1, g2, _ = allocation(lattice, lattice.m, rows_to(width), False)
@@ -67,10 +73,13 @@ def evaluate_q2(lattice: Lattice, rows: int, schedule: Schedule) -> Evaluation:
     nothing = jnp.zeros((width, 3, passage.shape[-1]))
     table = evaluate_levels(lattice, rows, lambda x1: False, Level(passage, nothing), schedule)
 
-    shift = _level_shift(passage, rows - 1)
-    service = real(lattice.m)
-    times, _ = absorb(lattice.lam * shift, service * jnp.ones((len(shift), 1, 1)), schedule=schedule)
-    return Evaluation(table, shift, service * times)
+    # While one more Q2 job is served, a geometric number of arrivals raise the level.
+    lower, lam, service = rows - 1, lattice.lam, real(lattice.m)
+    above = service * absorb(lam * passage, service * jnp.ones((width, 1, 1)), schedule=schedule)[0]
+    rise = real(columns_to(rows) - rows_to(lower))
+    reached = jnp.where(rise >= 0, (lam / (lam + service)) ** rise, 0)
+    trip = _on_border(reached[:, :-1] * (service / (lam + service)), reached[:, -1:] * above[-1:], above)
+    return Evaluation(table, _level_shift(passage, lower), trip)
 
 
 class _Trip(NamedTuple):
@@ -174,5 +183,4 @@ def evaluate_q1(lattice: Lattice, rows: int, schedule: Schedule) -> tuple[Evalua
     table = product(by_last_level.reshape(-1, rows, lanes), last_level).reshape(rows, -1, 3, lanes)
     table = table + jnp.pad(box[:, :, :3], ((0, 0), (0, len(powers)), (0, 0), (0, 0)))
 
-    whole_trip = joined([joined([onto_lower, onto_last], 1), jnp.pad(trip, ((0, 0), (lower, 0), (0, 0)))], 0)
-    return Evaluation(table, _level_shift(passage, lower), whole_trip), remainder
+    return Evaluation(table, _level_shift(passage, lower), _on_border(onto_lower, onto_last, trip)), remainder

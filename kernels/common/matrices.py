@@ -5,7 +5,7 @@ if rates are never subtracted, and each pivot is formed as a sum (Grassmann, Tak
 """
 
 from collections.abc import Callable, Sequence
-from functools import partial, reduce
+from functools import reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -101,8 +101,8 @@ def _in_turn(table: Array, count: int, pivots: Callable[[Array, Index], _Pivots]
     return lax.fori_loop(0, count, eliminate, (table, pivots(table, 0)))[0]
 
 
-def _eliminated(panel: Array, first: Index, size: int, on_gpu: bool) -> Array:
-    """Some rows of a table of `size` states, from the `first`, after their own states are eliminated."""
+def _eliminated(panel: Array, first: Index, count: int, size: int, on_gpu: bool) -> Array:
+    """Some rows of a table of `size` states, from the `first`, after `count` of theirs are eliminated."""
     rows, columns = rows_to(len(panel)), columns_to(panel.shape[1])
 
     def pivot(panel: Array, place: Index) -> _Pivots:
@@ -115,40 +115,39 @@ def _eliminated(panel: Array, first: Index, size: int, on_gpu: bool) -> Array:
             other_columns=real(columns != state),
         )
 
-    return _in_turn(panel, len(panel), pivot, on_gpu)
+    return _in_turn(panel, count, pivot, on_gpu)
 
 
-def _panel_pivots(count: int, on_gpu: bool, table: Array, panel: Index) -> _Pivots:
-    first, rows, columns = count * panel, rows_to(len(table)), columns_to(table.shape[1])
-    own_columns = window(table, first, count, axis=1)
-    return _Pivots(
-        rows=_eliminated(window(table, first, count, axis=0), first, len(table), on_gpu),
-        columns=jnp.where(rows // count == panel, real(rows - first == columns_to(count)), own_columns),
-        other_rows=real(rows // count != panel),
-        other_columns=real(columns // count != panel),
-    )
+def _by_panels(table: Array, on_gpu: bool) -> Array:
+    """The states that would not fill a panel go first, one by one."""
+    size, rows, columns = len(table), rows_to(len(table)), columns_to(table.shape[1])
+    count = PANEL if size >= 8 * PANEL else PANEL // 2
+    panels, rest = divmod(size, count)
 
+    def pivots(table: Array, panel: Index) -> _Pivots:
+        first = rest + count * panel
+        own_rows, own_columns = ((x >= first) & (x < first + count) for x in (rows, columns))
+        entering = window(table, first, count, axis=1)
+        return _Pivots(
+            rows=_eliminated(window(table, first, count, axis=0), first, count, size, on_gpu),
+            columns=jnp.where(own_rows, real(rows - first == columns_to(count)), entering),
+            other_rows=real(~own_rows),
+            other_columns=real(~own_columns),
+        )
 
-def _by_panels(within: Array, leak: Array, gains: Array, on_gpu: bool) -> tuple[Array, Array]:
-    """States that only leak fill up the last panel, and columns of zeros the last vector."""
-    size, count = len(within), PANEL if len(within) >= 8 * PANEL else PANEL // 2
-    states = size + -size % count
-    used = states + 1 + gains.shape[1]
-    spare, rest = (jnp.zeros((size, more, 1), within.dtype) for more in (states - size, -used % _VECTOR))
-    table = joined([within, spare, leak, gains, rest], 1)
-    leaking = jnp.repeat(columns_to(table.shape[1]) == states, states - size, 0).astype(table.dtype)
-    table = _in_turn(
-        joined([table, leaking], 0), states // count, partial(_panel_pivots, count, on_gpu), on_gpu=False
-    )
-    return table[:size, :size], table[:size, states + 1 : used]
+    if rest:
+        table = _eliminated(table, 0, rest, size, on_gpu)
+    return _in_turn(table, panels, pivots, on_gpu=False)
 
 
 def _absorb(within: Array, leak: Array, gains: Array | None, on_gpu: bool = False) -> tuple[Array, Array]:
-    size, gains = len(within), within[:, :0] if gains is None else gains
-    if size >= 4 * PANEL:
-        return _by_panels(within, leak, gains, on_gpu)
-    table = _eliminated(joined([within, leak, gains], axis=1), 0, size, on_gpu)
-    return table[:, :size], table[:, size + 1 :]
+    size, blocks = len(within), [within, leak] if gains is None else [within, leak, gains]
+    used = sum(block.shape[1] for block in blocks)
+    if size < 4 * PANEL:
+        table = _eliminated(joined(blocks, 1), 0, size, size, on_gpu)
+    else:
+        table = _by_panels(joined([*blocks, jnp.zeros((size, -used % _VECTOR, 1), within.dtype)], 1), on_gpu)
+    return table[:, :size], table[:, size + 1 : used]
 
 
 _absorb_in_one_routine = one_routine(_absorb)

@@ -96,6 +96,7 @@ class Solver:
                 program_of(kernel, self.overview.tuning),
                 *batch.arguments,
                 effort=kernel.effort,
+                large_products=kernel.large_products,
                 # A fault there comes up again if that work is really needed.
                 once_traced=lambda: [spare.submit(work, foresight) for work in self.likely_next],
             )

@@ -48,6 +48,7 @@ class Kernel:
         shared: arguments before `more` that serve every lane, and so are sent once.
         scratch: the lengths of the rows that it hands from tile to tile.
         small_steps: whether a CPU should run all its loops as one routine.
+        large_products: whether it multiplies large matrices one at a time, and not in small steps.
         effort: LLVM's optimisation level. A higher one takes longer to compile.
     """
 
@@ -63,6 +64,7 @@ class Kernel:
     shared: tuple[np.ndarray, ...] = ()
     scratch: tuple[int, ...] = ()
     small_steps: bool = True
+    large_products: bool = False
     effort: int = 1
 
 

@@ -20,10 +20,12 @@ _CPU_HINTS: Hints = {
     "xla_cpu_enable_concurrency_optimized_scheduler": False,
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner,tree_reduction_rewriter",
 }
+# XLA's newer library multiplies sooner than its older one, but only outside a routine.
+_FOR_LARGE_PRODUCTS: Hints = {"xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_INDIVIDUAL_DOT"}
 
 
 @cache
-def _known_hints() -> Hints:
+def _known_hints(large_products: bool) -> Hints:
     nothing = jax.jit(lambda: ()).lower()
 
     def is_known(hints: Hints) -> bool:
@@ -31,11 +33,10 @@ def _known_hints() -> Hints:
             return bool(nothing.compile(hints))
         return False
 
-    return (
-        _CPU_HINTS
-        if is_known(_CPU_HINTS)
-        else {name: x for name, x in _CPU_HINTS.items() if is_known({name: x})}
-    )
+    def known(hints: Hints) -> Hints:
+        return hints if is_known(hints) else {name: x for name, x in hints.items() if is_known({name: x})}
+
+    return known(_CPU_HINTS) | (known(_FOR_LARGE_PRODUCTS) if large_products else {})
 
 
 def compile_for(
@@ -43,6 +44,7 @@ def compile_for(
     function: Callable[..., T],
     *example: object,
     effort: int,
+    large_products: bool,
     once_traced: Callable[[], object],
 ) -> Callable[..., T]:
     """`function` compiled for arguments like `example`. `effort` is LLVM's optimisation level.
@@ -53,6 +55,6 @@ def compile_for(
     once_traced()
     if device.platform == "cpu" and hints_are_on():
         with suppress(jax.errors.JaxRuntimeError):  # another XLA may refuse a hint
-            hints: Hints = {**_known_hints(), "xla_backend_optimization_level": effort}
+            hints: Hints = {**_known_hints(large_products), "xla_backend_optimization_level": effort}
             return lowered.compile(hints)
     return lowered.compile()

@@ -1,4 +1,4 @@
-"""Eliminations against a plain inverse: state by state, and by panels that are whole or filled up."""
+"""Eliminations against a plain inverse: state by state, and by panels with some states left over."""
 
 import jax
 import numpy as np

@@ -112,6 +112,7 @@ def _kernel(function: Callable, box: Box, share: Share, solver: Solver, widest_i
         share=share,
         most_lanes=2**15,
         small_steps=False,
+        large_products=lanes == 1,
     )
 
 
