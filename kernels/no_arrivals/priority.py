@@ -84,16 +84,24 @@ def _rows(
             fed, unfed = neighbours(row, x2)
             return _Walk(row, jax.vmap(busy_cell)(q1_share, p, fed, unfed, walk.last))
 
+        def flat_step(x2: Array, walk: _Walk) -> _Walk:
+            q1_share = at(shares, g1(x1, x2))
+            return _Walk(put(walk.row, x2 - 1, walk.last), walk.last + q1_share * (flat - walk.last))
+
         fed, unfed = neighbours(row, jnp.zeros_like(x1))
         edge = unfed + p * (fed - unfed) + edge_idle(x1, m) * mean_service
         end = row_end(x1) + 1
         first_busy = jnp.clip(m - x1, 1, end)
         walk = lax.fori_loop(1, first_busy, idle_step, _Walk(row, edge))
-        walk = lax.fori_loop(first_busy, end, busy_step, walk)
+        first_flat = jnp.where(x1 == 1, jnp.minimum(m, end), end)
+        walk = lax.fori_loop(first_busy, first_flat, busy_step, walk)
+        walk = lax.fori_loop(first_flat, end, flat_step, walk)
         return put(walk.row, end - 1, walk.last)
 
     mean_service = 1 / rho
-    row, _ = lax.fori_loop(0, row_end(0) + 1, first_row, (row, real(0)))
+    # The first row is flat from x2 = m − 1 on, so the second need not read most of it.
+    first_end = jnp.where(last_x1 > 0, jnp.minimum(row_end(0) + 1, m + k), row_end(0) + 1)
+    row, flat = lax.fori_loop(0, first_end, first_row, (row, real(0)))
     return lax.fori_loop(1, last_x1 + 1, next_row, row)
 
 
