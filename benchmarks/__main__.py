@@ -70,7 +70,7 @@ def main() -> None:
     if arguments.against:
         sections = (
             _function(name)(arguments.against)
-            for name in ("earlier.sweeps", "earlier.commands", "earlier_files.reading")
+            for name in ("earlier.sweeps", "earlier.commands", "earlier.first_sweep", "earlier_files.reading")
         )
     for row in chain.from_iterable(sections):
         print(f"| {' | '.join(row)} |", flush=True)

@@ -152,11 +152,12 @@ def commands(commit: str) -> Iterator[Finding]:
 
         yield from _with_deadlines(commit)
 
-        def first_sweep(version: str) -> float:
-            with _worker(versions[version]) as ask:
-                return ask(next(iter(ARRIVAL_GRIDS.values())))[0]
 
-        ours, theirs = np.min(
-            [[first_sweep(version) for version in versions] for _ in range(sized(2, 1))], axis=0
-        )
-        yield faster("a first sweep with arrivals, with nothing cached", ours, theirs)
+def first_sweep(commit: str) -> Iterator[Finding]:
+    def seconds(environment: dict[str, str]) -> float:
+        with _worker(environment) as ask:
+            return ask(next(iter(ARRIVAL_GRIDS.values())))[0]
+
+    with versions_at(commit) as versions:
+        rounds = [[*map(seconds, versions.values())] for _ in range(sized(5, 1))]
+    yield faster("a first sweep with arrivals, with nothing cached, on all cores", *np.min(rounds, axis=0))

@@ -13,7 +13,7 @@ from .routines import one_routine
 from .schedule import Schedule
 
 _MOST_DOUBLINGS = 120
-_MOST_PASSES = 20_000
+_USUAL_PASSES, _MOST_PASSES = 40, 20_000
 
 
 def stochastic(matrix: Array) -> Array:
@@ -76,6 +76,7 @@ class _Mixing(NamedTuple):
     residual: Array
     change: Array
     passes: Array
+    active: Array
 
 
 def _dot(left: Array, right: Array) -> Array:
@@ -90,29 +91,29 @@ def fixed_point(improve: Callable[[Array], Array], start: Array, schedule: Sched
     """
     rounding = (8 + start.shape[1]) * EPSILON
 
-    def is_active(change: Array, passes: Array) -> Array:
-        # The target eases, in case a pass's own rounding is larger than usual.
-        return (change > rounding * (1 + passes / 300)) & (passes < _MOST_PASSES)
-
     @one_routine
     def mixed(
         result: Array, guess: Array, last_result: Array, last_residual: Array, passes: Array
     ) -> _Mixing:
         residual = result - guess
         step, change = residual - last_residual, jnp.sqrt(_dot(residual, residual))
-        square, onward = _dot(step, step), real(is_active(change, passes))
+        # Slow passes need a stricter target. It eases later, in case their own rounding is larger than usual.
+        target = rounding * jnp.maximum(jnp.clip(_USUAL_PASSES / passes, 0.2, 1), passes / 2000)
+        active = (change > target) & (passes < _MOST_PASSES)
+        square, onward = _dot(step, step), real(active)
         weight = jnp.where((passes > 0) & (square > 0), _dot(step, residual) / square, 0)
         blend = jnp.maximum(result - weight * (result - last_result), 0)
         guess = blend * (onward / row_sums(blend)) + (1 - onward) * guess
-        return _Mixing(guess, result, residual, change, passes + onward)
+        return _Mixing(guess, result, residual, change, passes + onward, active)
 
     ones = jnp.ones_like(start[:1, :1])
     last = schedule.repeat(
         "passes",
         lambda last: mixed(improve(last.guess), last.guess, last.result, last.residual, last.passes),
-        lambda last: is_active(last.change, last.passes),
-        _Mixing(start, start, start, change=ones, passes=0 * ones),
+        lambda last: last.active,
+        _Mixing(start, start, start, change=ones, passes=0 * ones, active=ones > 0),
         round_=16,
     )
-    changes_to_come = jnp.where(last.passes < _MOST_PASSES, 4, _MOST_PASSES)
+    # Slow passes leave more of the way to go, above all in a large matrix's least entries. This is a fit.
+    changes_to_come = 4 + jnp.maximum(last.passes - _USUAL_PASSES, 0) * start.shape[1] / 6
     return last.result, changes_to_come * last.change

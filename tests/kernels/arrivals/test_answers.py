@@ -155,3 +155,11 @@ def test_policy_iteration_does_not_stop_short_near_saturation():
     states = solve_states(one_of(mu1=47 / 11, p=11 / 31, load=0.99, k=6, m=16), 21, 21, None, 1e-10)
     assert states.value[20, 20] == pytest.approx(7305.7024789, rel=1e-10)
     assert found["makespan"].item() == pytest.approx(states.value[20, 20], rel=found["error"].item() + 1e-10)
+
+
+def test_the_error_covers_passes_that_converge_slowly():
+    """The values are those after 4,000 more passes."""
+    found = run(mu1=[0.02, 0.03], p=[0.57, 1], k=2, m=28, load=0.99, n1=70)
+    settled = [[8845157333350.756, 7137967758357.807], [5146153641998.755, 3994948470038.6396]]
+    assert (abs(found["makespan_q1"] / settled - 1) <= found["error"]).all()
+    assert (found["error"] < 1e-10).all()
