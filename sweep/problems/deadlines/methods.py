@@ -82,5 +82,7 @@ def gpu_work(instances: Instances, overview: Overview) -> GpuWork | None:
         rows * (m + k) + m * (n2 + k * n1),
     )
     moved = 130 * rows * width * turns + 14_000 * transformed
-    system = GpuWork(4 * turns + 8 * transformed, moved, host_seconds=3e-5, compile_seconds=20)
+    system = GpuWork(
+        4 * turns + 8 * transformed, moved, host_seconds=2e-5 + 6e-6 * overview.asked, compile_seconds=20
+    )
     return each_instance(overview, system, 16 * (k + 8) * rows * width + 1400 * (n2 + k * n1), batches=12)
