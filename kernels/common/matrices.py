@@ -137,7 +137,7 @@ def _by_panels(table: Array, on_gpu: bool) -> Array:
 
     if rest:
         table = _eliminated(table, 0, rest, size, on_gpu)
-    return _in_turn(table, panels, pivots, on_gpu=False)
+    return _in_turn(table, panels, pivots, on_gpu=False)  # panels are few, so a GPU carries them too
 
 
 def _absorb(within: Array, leak: Array, gains: Array | None, on_gpu: bool = False) -> tuple[Array, Array]:

@@ -48,5 +48,7 @@ class Schedule:
         def loop(state: State) -> State:
             return lax.while_loop(lambda x: active(x).any(), one_round if self.in_rounds else step, state)
 
+        # A single number may be a constant, which a routine must not be given.
+        is_routine = self.small_steps and all(x.size > 1 for x in jax.tree.leaves(state))
         with jax.named_scope(name):
-            return (one_routine(loop) if self.small_steps else loop)(state)
+            return (one_routine(loop) if is_routine else loop)(state)

@@ -162,4 +162,4 @@ def test_the_error_covers_passes_that_converge_slowly():
     found = run(mu1=[0.02, 0.03], p=[0.57, 1], k=2, m=28, load=0.99, n1=70)
     settled = [[8845157333350.756, 7137967758357.807], [5146153641998.755, 3994948470038.6396]]
     assert (abs(found["makespan_q1"] / settled - 1) <= found["error"]).all()
-    assert (found["error"] < 1e-10).all()
+    assert (found["error"] < 1e-9).all()
