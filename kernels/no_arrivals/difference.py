@@ -97,7 +97,7 @@ def _busy_cell(s: Array, s_error: Array, stays: Array, x1: Index, x2: Index, m: 
     return Cell(a=g2 * scaled, b=-g1 * scaled, a_error=g2 * spread, b_error=g1 * spread)
 
 
-def fill_stays(stays: Array, rho: Array, m: Index) -> Array:
+def _fill_stays(stays: Array, rho: Array, m: Index) -> Array:
     """`stays[g1]` is 1/r with every machine busy. A look-up is quicker than a division."""
 
     def fill(g1: Array, stays: Array) -> Array:
@@ -147,7 +147,7 @@ def fold_deciding_gaps(
     k, m, window = shape.k, shape.m, deciding_window(shape)
 
     b, b_error, stays = rows
-    stays, advance = fill_stays(stays, rho, m), partial(walk_on, rho, p, k)
+    stays, advance = _fill_stays(stays, rho, m), partial(walk_on, rho, p, k)
 
     def next_row(x1: Array, carry: tuple[Array, Array, T]) -> tuple[Array, Array, T]:
         def onward(walk: BoundedWalk, x2: Array, cell: Cell) -> BoundedWalk:
@@ -177,7 +177,7 @@ def least_idle(rows: Scratch, rho: Array, p: Array, shape: Shape) -> tuple[Scrat
     """The scratch rows, and the optimal I(n1, n2) from the start's whole window."""
     k, m, n1, n2 = shape
     row, spare, stays = rows
-    stays = fill_stays(stays, rho, m)
+    stays = _fill_stays(stays, rho, m)
 
     def rise(row: Array, end: Index) -> Array:
         """I(x1, end) − I(x1, 0)."""

@@ -146,9 +146,12 @@ def _lanes_of(instances: Instances, solver: Solver) -> np.ndarray:
     return systems_among(instances, solver.overview.starts_per_lane(_MOST_STARTS))
 
 
-def _expecting_a_band(solver: Solver, one: Instances, inner: Box, share: Share) -> Solver:
+def _expecting_a_band(
+    solver: Solver, instances: Instances, members: Positions, inner: Box, share: Share
+) -> Solver:
     """Many systems with k > 1 nearly always cross the band."""
     systems = share.part * solver.overview.spec.count / solver.overview.starts
+    one = instances.take(np.arange(instances.size)[members][:1])
     if one.k[0] == 1 or systems * _BAND_PART < 2 or usable_cores() == 1:
         return solver
 
@@ -163,8 +166,7 @@ def solve_rules(results: Results, instances: Instances, solver: Solver, band_fol
     """What the two priority rules give: the dataset's variables, and the deciding gaps."""
     for box, members, share in _by_box(instances, solver):
         kernel = _kernel(arrivals.solve_rules, box, share, solver, _WIDEST_IN_LANES)
-        one = instances.take(members).take(np.arange(1))
-        own = _expecting_a_band(solver, one, box, share) if band_follows else solver
+        own = _expecting_a_band(solver, instances, members, box, share) if band_follows else solver
         fill(results, kernel, instances, members, own, solver.overview.starts_per_lane(_MOST_STARTS))
 
 

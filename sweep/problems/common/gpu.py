@@ -16,9 +16,8 @@ _FLOPS_PER_BYTE = 0.45
 def _kinds(overview: Overview) -> int:
     """About how many sets of programs and batches there are."""
     x = overview.sample
-    return distinct([x.k, on_ladder(x.m, 2, 1), on_ladder(x.n1, 8, 128, 128), x.is_unequal, x.load > 0])[
-        0
-    ].size
+    firsts, _ = distinct([x.k, on_ladder(x.m, 2, 1), on_ladder(x.n1, 8, 128, 128), x.is_unequal, x.load > 0])
+    return firsts.size
 
 
 def each_instance(overview: Overview, system: GpuWork, lane_bytes: Numbers, batches: int = 1) -> GpuWork:

@@ -76,9 +76,8 @@ def _in_fronts(
     k = int(instances.k[0])
     turns, states = weights.size + size.width + (k + 1) * size.rows, size.rows * size.width
     kernel = Kernel(gains.all_states_at_once, (size, k), extras=STRIP)
-    batches = (
-        8 if weights.size < _LEAST_STEPS * 2 / 3 else 32
-    )  # most systems stop at the second length of step
+    # Most systems stop at the second length of step.
+    batches = 8 if weights.size < _LEAST_STEPS * 2 / 3 else 32
     kernel = with_gpu_lanes(kernel, (k + 8) * states + 2 * turns * starts, batches, solver.overview)
     return by_instance(kernel, instances, starts, solver, weights)
 
