@@ -71,7 +71,10 @@ KERNELS = {
     "fronts with many starts": on_a_tile(no_arrivals.solve_fronts, KEPT, GPU, starts=5),
     "arrival rules": on_a_tile(arrivals.solve_rules, SIZE, GPU),
     "arrival box": on_a_tile(
-        arrivals.solve_box, SIZE, GPU, more=[np.ones((1, 4, 7, 64), bool), np.ones((1, 64))]
+        arrivals.solve_box,
+        SIZE,
+        GPU,
+        more=[np.ones((1, 4, 7, 64), bool), np.ones((1, 2, 64), int), np.ones((1, 64))],
     ),
     "deadline rule": against_the_clock(ticks.Policy.Q1),
     "deadline optimum": against_the_clock(ticks.Policy.BEST),

@@ -46,7 +46,8 @@ def optimum_by_growing(
     `solve_box(box, systems, q1_first)` runs that kernel on some of the systems.
     """
     found = Refinement(np.full(starts.max() + 1, np.nan), tol, changes_to_come=_CHANGES_TO_COME)
-    systems, q1_first = np.arange(len(starts)), np.ones((len(starts), 1, 1), bool)
+    # In the band the last job in Q1 tends to wait for Q2, and this guess saves about a step.
+    systems, q1_first = np.arange(len(starts)), np.tile(np.arange(3)[:, None] != 1, (len(starts), 1, 1))
     for box in larger_boxes(inner):  # each begins from the last one's policy
         growth = np.subtract((systems.size, box.rows, box.width), q1_first.shape)
         solved = solve_box(box, systems, np.pad(q1_first, [(0, more) for more in growth], "edge"))

@@ -103,11 +103,13 @@ def evaluate_levels(
     beyond: Level,
     schedule: Schedule,
     far: Callable[[Array], Array] | None = None,
+    last_state: tuple[Array, Array] | None = None,
 ) -> Array:
     """A policy's table over [x1, x2, number, lane]. `policy(x1)` says where Q1 goes first.
 
     `beyond` is the level past the last. Further columns of its gains are further ways to stop, and `far(x1)`
     gives the chances of those for a feed that leaves the box. Without it, such a feed is clipped.
+    `last_state` is each lane's own last (x1, x2). States past it take the value of the nearest inside.
     """
     width, numbers = beyond.gains.shape[:2]
     x2, number = rows_to(width), columns_to(numbers)
@@ -121,6 +123,9 @@ def evaluate_levels(
         within = jnp.where(stopped, 0, g2 * diagonal(width, -1) + lam * above.below)
         stops = real(number == jnp.where(at_hub, AT_HUB, AT_EMPTY))
         gains = jnp.where(stopped, stops, lam * above.gains + idle * real(number == IDLE))
+        if last_state:  # no idle time passes on the way back inside
+            down, gains = (jnp.where(x2 > last_state[1], 0, x) for x in (down, gains))
+            within = jnp.where(x2 > last_state[1], diagonal(width, -1), within)
         leak = down + row_sums(gains[:, AT_HUB:])
         if far:
             gains = gains + lattice.p * down * jnp.pad(far(x1), ((0, 0), (AT_EMPTY + 1, 0), (0, 0)))
@@ -129,6 +134,8 @@ def evaluate_levels(
         else:
             times, gains = absorb(within, leak, gains, schedule=schedule)
         level = Level(after_feeding(lattice, times * transposed(down), clip=far is None), gains)
+        if last_state:
+            level = Level(*(jnp.where(x1 > last_state[0], *pair) for pair in zip(beyond, level, strict=True)))
         return level, level
 
     def substitute(below: Array, level: Level) -> tuple[Array, Array]:

@@ -99,9 +99,15 @@ def _left_to_gain(lattice: Lattice, q1_first: Array, gap: Array) -> Array:
     return ((own - best) * gap).max(axis=(0, 1), keepdims=True) / (real(lattice.m) * (1 - lattice.load))
 
 
-def solve_box(tile: Instances, q1_first: Array, tol: Array, box: Box, schedule: Schedule) -> TileResult:
-    """The least `makespan` on a box, its `error`, and the policy `q1_first`, from a first guess at that."""
-    lattice, lanes = _lattice(tile, box), tile.p.size
+def solve_box(
+    tile: Instances, q1_first: Array, last_state: Array, tol: Array, box: Box, schedule: Schedule
+) -> TileResult:
+    """The least `makespan` on a box, its `error`, and the policy `q1_first`, from a first guess at that.
+
+    Each lane uses the box as far as its own `last_state`, so one program can serve smaller boxes too.
+    """
+    lattice, lanes, (last_x1, last_x2) = _lattice(tile, box), tile.p.size, last_state[:, None, None]
+    inside = (rows_to(box.rows) <= last_x1) & (columns_to(box.width) <= last_x2)
     work = real(rows_to(box.rows)) * lattice.q1_work + real(columns_to(box.width))
     beyond = Level(diagonal(box.width) * jnp.ones_like(lattice.p), jnp.zeros((box.width, 3, lanes)))
     enough = jnp.maximum(tol[None, None] / 8, 64 * EPSILON)
@@ -112,15 +118,15 @@ def solve_box(tile: Instances, q1_first: Array, tol: Array, box: Box, schedule: 
         return (last.change > enough) & (last.steps < _MOST_IMPROVEMENTS)
 
     def improve(last: _Improvement) -> _Improvement:
-        table = evaluate_levels(
-            lattice, box.rows, lambda x1: at(last.q1_first, x1)[:, None], beyond, schedule
-        )
+        def policy(x1: Array) -> Array:
+            return at(last.q1_first, x1)[:, None]
+
+        table = evaluate_levels(lattice, box.rows, policy, beyond, schedule, last_state=(last_x1, last_x2))
         found = surface_of(lattice, table)
         value = jnp.maximum(work + found.idle, UNDERFLOW)
         moved = (jnp.abs(found.idle - last.idle) / value).max(axis=(0, 1), keepdims=True)
-        change = jnp.minimum(
-            jnp.where(last.steps == 0, 1, moved), _left_to_gain(lattice, last.q1_first, found.gap)
-        )
+        left = _left_to_gain(lattice, last.q1_first, jnp.where(inside, found.gap, 0))
+        change = jnp.minimum(jnp.where(last.steps == 0, 1, moved), left)
         return _Improvement(
             q1_first=jnp.where(active(last), found.gap <= 0, last.q1_first),
             idle=jnp.where(active(last), found.idle, last.idle),

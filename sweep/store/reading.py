@@ -8,6 +8,7 @@ from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from ..schema import Location, Spec
@@ -51,6 +52,12 @@ def _variable(dims: tuple[str, ...], values: np.ndarray, attributes: dict | None
     return xr.Variable(dims, np.asarray(values), attributes, fastpath=values.dtype.kind in "fiu")
 
 
+def _coordinate(name: str, dims: tuple[str, ...], values: np.ndarray, attributes: dict) -> xr.Variable:
+    if dims == (name,) and values.dtype.kind in "fiu":  # making the index would import dask too
+        return xr.Variable(dims, pd.Index(values), attributes)
+    return _variable(dims, values, attributes)
+
+
 def as_dataset(
     spec: Spec, arrays: Mapping[str, np.ndarray | xr.Variable], attributes: Mapping[str, object]
 ) -> xr.Dataset:
@@ -58,7 +65,8 @@ def as_dataset(
     for name, array in arrays.items():
         variables[name] = array if isinstance(array, xr.Variable) else _variable(spec.dims, array)
         variables[name].attrs = spec.variables[name].attributes
-    return xr.Dataset(variables, {name: _variable(*x) for name, x in spec.coordinates().items()}, attributes)
+    coordinates = {name: _coordinate(name, *x) for name, x in spec.coordinates().items()}
+    return xr.Dataset(variables, coordinates, attributes)
 
 
 def lazy_dataset(store: Store) -> xr.Dataset:

@@ -36,7 +36,7 @@ _NOTICEABLE_SECONDS = 0.01
 _BATCH_SECONDS = 0.1
 _CPU_LANES = 32
 _WIDEST_IN_LANES = 23  # larger matrices are quicker one at a time
-_WIDEST_BOX_IN_LANES = 16  # the band has few instances to fill them
+_BAND_LANES, _WIDEST_BOX_IN_LANES = 8, 16  # the band has few instances to fill them
 _MOST_STARTS = 1024
 _BAND_PART = 1 / 32
 
@@ -98,12 +98,16 @@ def gpu_work(instances: Instances, overview: Overview) -> GpuWork:
     return each_instance(overview, system, _lane_bytes(rows, width, 1), batches=2)
 
 
-def _kernel(function: Callable, box: Box, share: Share, solver: Solver, widest_in_lanes: int) -> Kernel:
+def _lane_seconds(box: Box) -> float:
+    return 1e-5 + 2e-9 * box.rows * box.width**3
+
+
+def _kernel(function: Callable, box: Box, share: Share, solver: Solver, lanes: int) -> Kernel:
     starts = solver.overview.starts_per_lane(_MOST_STARTS)
-    lanes = _CPU_LANES if box.width <= widest_in_lanes and starts <= 16 else 1
+    lanes = lanes if starts <= 16 else 1
     # The band's boxes would take longer to compile that way than they could repay.
     is_fused = lanes > 1 and function is arrivals.solve_rules and not solver.schedule.in_rounds
-    tile_seconds = lanes * (1e-5 + 2e-9 * box.rows * box.width**3 + 1e-6 * starts)
+    tile_seconds = lanes * (_lane_seconds(box) + 1e-6 * starts)
     return Kernel(
         function,
         (box, replace(solver.schedule, small_steps=is_fused)),
@@ -121,6 +125,19 @@ def _first_boxes(inner: Box) -> list[Box]:
     return list(islice(larger_boxes(inner), 2))
 
 
+def _systems(share: Share, solver: Solver) -> float:
+    return share.part * solver.overview.spec.count / solver.overview.starts
+
+
+def _compiled_for(box: Box, inner: Box, share: Share, solver: Solver) -> Box:
+    """A small band would not repay a program for its first box, so it uses part of the second."""
+    first = _first_boxes(inner)
+    if box != first[0]:
+        return box
+    wasted = _systems(share, solver) * _BAND_PART * (_lane_seconds(first[-1]) - _lane_seconds(box))
+    return first[-1] if wasted < _NOTICEABLE_SECONDS else box
+
+
 def _solve_box(
     instances: Instances,
     members: np.ndarray,
@@ -131,11 +148,16 @@ def _solve_box(
     systems: np.ndarray,
     q1_first: np.ndarray,
 ) -> Results:
+    compiled = _compiled_for(box, inner, share, solver)
     # A GPU takes the usual band in one batch. That may leave much of it empty, but little of the whole sweep.
     share = Share(share.part * (_BAND_PART if box in _first_boxes(inner) else _BAND_PART / 16), is_exact=True)
-    kernel = _kernel(arrivals.solve_box, box, share, solver, _WIDEST_BOX_IN_LANES)
+    lanes = _BAND_LANES if compiled.width <= _WIDEST_BOX_IN_LANES else 1
+    kernel = _kernel(arrivals.solve_box, compiled, share, solver, lanes)
+    q1_first = np.pad(q1_first, [(0, 0), (0, compiled.rows - box.rows), (0, compiled.width - box.width)])
+    last_state = np.tile([box.rows - 1, box.width - 1], (systems.size, 1))
     tol = np.full(systems.size, _band_tol(solver))
-    return solve_systems(kernel, instances, members[systems], solver, q1_first, tol)
+    solved = solve_systems(kernel, instances, members[systems], solver, q1_first, last_state, tol)
+    return solved | {"q1_first": solved["q1_first"][:, : box.rows, : box.width]}
 
 
 def _band_tol(solver: Solver) -> float:
@@ -150,9 +172,8 @@ def _expecting_a_band(
     solver: Solver, instances: Instances, members: Positions, inner: Box, share: Share
 ) -> Solver:
     """Many systems with k > 1 nearly always cross the band."""
-    systems = share.part * solver.overview.spec.count / solver.overview.starts
     one = instances.take(np.arange(instances.size)[members][:1])
-    if one.k[0] == 1 or systems * _BAND_PART < 2 or usable_cores() == 1:
+    if one.k[0] == 1 or _systems(share, solver) * _BAND_PART < 2 or usable_cores() == 1:
         return solver
 
     def on_box(box: Box, solver: Solver) -> Results:
@@ -165,7 +186,8 @@ def _expecting_a_band(
 def solve_rules(results: Results, instances: Instances, solver: Solver, band_follows: bool = False) -> None:
     """What the two priority rules give: the dataset's variables, and the deciding gaps."""
     for box, members, share in _by_box(instances, solver):
-        kernel = _kernel(arrivals.solve_rules, box, share, solver, _WIDEST_IN_LANES)
+        lanes = _CPU_LANES if box.width <= _WIDEST_IN_LANES else 1
+        kernel = _kernel(arrivals.solve_rules, box, share, solver, lanes)
         own = _expecting_a_band(solver, instances, members, box, share) if band_follows else solver
         fill(results, kernel, instances, members, own, solver.overview.starts_per_lane(_MOST_STARTS))
 

@@ -6,8 +6,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from makespan.analysis import boundaries, verify
 from makespan.kernels import Phase, Status
+from makespan.kernels.arrivals import Box, solve_box
 from makespan.kernels.reference import solve_states
 from makespan.sweep import run, solve
+from makespan.sweep.batching import Kernel, Overview, Solver, solve_systems
+from makespan.sweep.devices import local_devices
+from makespan.sweep.inputs import single_spec
+from makespan.sweep.schema import instances_of
 from oracles import mmm_emptying_time, truncated_values
 
 rates, loads = st.integers(2, 40).map(lambda n: n / 4), st.sampled_from([0.05, 0.3, 0.6, 0.9, 0.99])
@@ -128,6 +133,20 @@ def test_a_result_does_not_depend_on_its_batch():
     )
     rows = random.permutation(40)[:21]
     assert_same_bits(run(points=table.iloc[rows]), run(points=table).isel(point=rows))
+
+
+def test_a_part_of_a_box_gives_what_a_box_of_that_size_does():
+    def solved(compiled, last_state):
+        kernel = Kernel(solve_box, (compiled, solver.schedule), small_steps=False)
+        q1_first = np.ones((1, compiled.rows, compiled.width), bool)
+        found = solve_systems(kernel, instances, None, solver, q1_first, np.array([last_state]), np.zeros(1))
+        return found["makespan"].item()
+
+    spec = single_spec({"mu1": 8, "p": 0.79, "k": 3, "m": 3, "load": 0.9, "n1": 6, "n2": 8})
+    instances, solver = instances_of(spec.values), Solver(local_devices("cpu")[0], Overview(spec))
+    small, large = Box(5, 7, 3, exact_k=True), Box(7, 10, 3, exact_k=True)
+    assert solved(large, (4, 6)) == pytest.approx(solved(small, (4, 6)), rel=1e-12)
+    assert solved(large, (4, 6)) != pytest.approx(solved(large, (6, 9)), rel=1e-9)
 
 
 def test_policy_maps_are_right_and_quiet_far_away():

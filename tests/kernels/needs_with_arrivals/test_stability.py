@@ -65,9 +65,9 @@ def test_queues_settle_below_each_limit_and_grow_above_it(system):
 def test_against_a_linear_program_and_plain_chains(mu1, p, k, m, need1, need2):
     (best, q1, q2), _ = limits_of([(mu1, p, k, m, need1, need2), (1, 1, 1, 3, 1, 2)])
     fitting = np.transpose(every_allocation(m, m, m, need1, need2))
-    assert 1 / best == pytest.approx(
-        linprog(np.ones(fitting.shape[1]), -fitting, [-1 / mu1, -p * k]).fun, 1e-6
-    )
+    strictly = {"primal_feasibility_tolerance": 1e-10}  # or a tiny p would count as none
+    least = linprog(np.ones(fitting.shape[1]), -fitting, [-1 / mu1, -p * k], options=strictly)
+    assert 1 / best == pytest.approx(least.fun, 1e-6)
     assert max(q1, q2) <= best and (need1 != need2 or q1 == q2 == best)
 
     if q1 < 0.99 * (m // need1) * mu1:  # then Q2 only just keeps up
