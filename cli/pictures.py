@@ -97,6 +97,7 @@ def plot(store: str, output: Path, sel: tuple[str, ...], **view: Any) -> None:
 @click.option("--y", metavar="NAME", help="The parameter upward.  [default: mu1]")
 @click.option("--variable", metavar="NAME", help="What the colour shows.  [default: phase]")
 @click.option("--port", metavar="N", help="Where to listen on 127.0.0.1.  [default: 5006, or any free port]")
+@click.option("--public-url", metavar="URL", help="The page's address behind a proxy, such as JupyterHub's.")
 @click.option("--no-browser", is_flag=True, help="Only print the URL.")
 @options.device
 def explore(no_browser: bool, **request: Any) -> None:

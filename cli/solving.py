@@ -14,10 +14,11 @@ from ..kernels.common import Status
 from ..sweep import instance
 from ..sweep.devices import progress_line
 from ..sweep.inputs import single_spec
-from ..sweep.instance import Preview, preview_of, quick_preview
-from ..sweep.schema import CDFS, DERIVED, InputError, Spec, has_arrivals, notice
+from ..sweep.instance import Answer, Preview, answer_of, preview_of, quick_preview
+from ..sweep.schema import CDFS, InputError, Spec, has_arrivals, notice
 from . import options
-from .explanations import Answer, number_text, print_answer, print_by_time, print_policy, print_stage
+from .explanations import number_text, print_answer, print_stage
+from .grids import framed, print_by_time, print_changes, print_policy
 from .output import (
     check_picture_path,
     note_default_start,
@@ -29,38 +30,23 @@ from .output import (
 if TYPE_CHECKING:
     import xarray as xr
 
-    from ..kernels.reference import ScalarSolution
+
+def _print_json(answer: Answer, one: xr.Dataset | None) -> None:
+    if one is not None and "cdf" in one:
+        answer = answer | {name: one[name].values.tolist() for name in ("time", *CDFS)}
+    print_json({name: number_text(x) if isinstance(x, Fraction) else x for name, x in answer.items()})
 
 
-def _answer(preview: Preview, spec: Spec, exact: ScalarSolution[Fraction] | None) -> Answer:
-    answer: Answer = {name: value.item() for name, value in spec.values.items()} | preview.variables
-    if exact:
-        answer |= exact._asdict() | {"error": 0}
-    for name, variable in spec.variables.items():
-        if variable.codes:
-            answer[name] = variable.code_names[answer[name]]
-    return answer | {name: DERIVED[name].compute(spec.values).item() for name in ("lam", "load", "covered")}
-
-
-def _report(
-    preview: Preview,
-    spec: Spec,
-    exact: ScalarSolution[Fraction] | None,
-    as_json: bool,
-    one: xr.Dataset | None,
-) -> None:
+def _print_policies(answer: Answer, preview: Preview, one: xr.Dataset | None, grids: bool) -> None:
     """`one` is the whole result of `solve`, if that was needed."""
-    answer, by_time = _answer(preview, spec, exact), one if one is not None and "cdf" in one else None
-    if as_json:
-        if by_time is not None:
-            answer |= {name: by_time[name].values.tolist() for name in ("time", *CDFS)}
-        print_json({name: number_text(x) if isinstance(x, Fraction) else x for name, x in answer.items()})
-        return
-    print_answer(answer, spec)
-    if by_time is not None:
-        print_by_time(by_time)
-    if answer["status"] != "unstable":
-        print_policy(preview, "Policy" if by_time is None else "Policy for the least mean")
+    title = "Policy"
+    if one is not None and "cdf" in one:
+        title = "Policy for the least mean"
+        (print_by_time if grids else print_changes)(one)
+    if grids and answer["status"] != "unstable":
+        print_policy(preview, title)
+    elif answer["phase_from_start"] == "state_dependent":
+        print_policy(framed(preview), title)
 
 
 def _report_stage(stage: xr.Dataset, spec: Spec, as_json: bool) -> None:
@@ -87,6 +73,7 @@ def _print_policy_table(one: xr.Dataset, spec: Spec) -> None:
 @click.option("--exact", is_flag=True, help="Solve in rational arithmetic and print fractions.")
 @click.option("--stages", metavar="N", help="Run N stages of the paper's own iteration instead.")
 @click.option("--plot", "picture", type=Path, metavar="FILE", help="Draw the policy as PNG, PDF or SVG.")
+@click.option("--grids", is_flag=True, help="Print the policy's grids even if the choice never changes.")
 @click.option("--csv", "as_csv", is_flag=True, help="Print the policy as a table, with a row for each state.")
 @options.as_json
 @options.device
@@ -94,6 +81,7 @@ def solve(
     exact: bool,
     stages: str | None,
     picture: Path | None,
+    grids: bool,
     as_csv: bool,
     as_json: bool,
     device: str,
@@ -101,7 +89,7 @@ def solve(
 ) -> None:
     """Solve one instance: the best rule, and the time to empty.
 
-    With --deadline or --confidence, it also gives the chance of being in time, and the policy by time left.
+    With --deadline or --confidence, it first gives the chance of being in time.
 
     \b
     Example:
@@ -129,7 +117,14 @@ def solve(
                 # JSON leaves out the maps, which can cost far more than the answer.
                 one = instance.solve_spec(spec, device, maps=bool(picture) or not as_json)
                 preview = preview_of(one)
-        _report(preview, spec, fractions, as_json, one)
+        answer = answer_of(
+            preview.variables | (fractions._asdict() | {"error": 0} if fractions else {}), spec
+        )
+        if as_json:
+            _print_json(answer, one)
+        else:
+            print_answer(answer, spec)
+            _print_policies(answer, preview, one, grids)
     if as_csv and one is not None:
         _print_policy_table(one, spec)
     if as_json or as_csv:

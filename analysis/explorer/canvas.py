@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import cast
 
 import numpy as np
-from bokeh.events import MouseMove, RangesUpdate, Tap
+from bokeh.events import DoubleTap, MouseMove, RangesUpdate, Tap
 from bokeh.models import (
     BasicTicker,
     BoxZoomTool,
@@ -18,9 +18,9 @@ from bokeh.models import (
 from bokeh.plotting import figure
 
 from ...sweep.schema import PARAMETERS, PHASES
-from .frames import PIXELS
 from .showing import Scene
 from .spans import SMALLEST, Span
+from .wording import parameter_label
 
 Spans = tuple[Span, Span]
 AtPoint = Callable[[float, float], None]
@@ -48,15 +48,14 @@ class Canvas:
         wheel = WheelZoomTool(maintain_focus=False)
         self.plot = plot = figure(
             name="map",
-            frame_width=PIXELS[0],
-            frame_height=PIXELS[1],
-            min_border_left=100,
+            sizing_mode="stretch_both",
+            min_border_left=60,
             x_range=self._ranges[0],
             y_range=self._ranges[1],
             x_axis_type="log" if across.log else "linear",
             y_axis_type="log" if upward.log else "linear",
-            x_axis_label=across.name,
-            y_axis_label=upward.name,
+            x_axis_label=parameter_label(across.name),
+            y_axis_label=parameter_label(upward.name),
             tools=[PanTool(), BoxZoomTool(), wheel],
             active_scroll=wheel,
             lod_timeout=_SETTLING_MILLISECONDS,
@@ -75,9 +74,15 @@ class Canvas:
         plot.add_glyph(self._image, Image(color_mapper=self._colours))
         self._outlines = plot.multi_line("xs", "ys", source=self._lines, line_color="#FFFFFFAA", line_width=3)
         plot.multi_line("xs", "ys", source=self._lines, line_color="colour", line_width=1.3)
+        self._marker = ColumnDataSource({"x": [], "y": []})
+        for colour, width in (("white", 4), ("black", 1.5)):
+            plot.scatter(
+                "x", "y", source=self._marker, size=12, fill_color=None, line_color=colour, line_width=width
+            )
         plot.on_event(RangesUpdate, lambda event: moved())
         plot.on_event(MouseMove, lambda event: hovered(event.x, event.y))
-        plot.on_event(Tap, lambda event: clicked(event.x, event.y))
+        for tap in (Tap, DoubleTap):  # any two quick clicks are a double one, however far apart
+            plot.on_event(tap, lambda event: clicked(event.x, event.y))
 
     @property
     def limits(self) -> list[tuple[float, float]]:
@@ -86,6 +91,13 @@ class Canvas:
     def move_to(self, spans: Spans) -> None:
         for shown, span in zip(self._ranges, spans, strict=True):
             shown.update(start=span.limits[0], end=span.limits[1])
+
+    @property
+    def marker(self) -> tuple[float, float] | None:
+        return next(zip(self._marker.data["x"], self._marker.data["y"], strict=True), None)
+
+    def mark(self, x: float, y: float) -> None:
+        self._marker.data = {"x": [x], "y": [y]}
 
     def draw(self, scene: Scene) -> None:
         (left, right), (bottom, top) = (span.limits for span in scene.frame.view.spans)

@@ -2,16 +2,26 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import cast
+from typing import Any
 
-from bokeh.layouts import column, grid
 from bokeh.models.widgets import Select, TextInput
 
 from ...sweep.schema import PARAMETERS, TOL
+from .requests import idle_parameters
 from .spans import number_text
 from .views import Choices, Control, View
+from .wording import GROUPS, ROLE_NAMES, Group, parameter_label, variable_label
 
-_WIDTH = 135
+_IN_ONE_LINE = """
+.bk-input-group { flex-direction: row; align-items: center; justify-content: space-between; font-size: 12px }
+label { flex: none }
+.bk-input { min-height: 22px; height: 22px; padding: 0 6px }
+.bk-input-container { flex: 0 0 104px }
+select.bk-input { flex: none; width: 236px; padding-right: 24px; text-overflow: ellipsis }
+:host(.idle) label { color: #767676 }
+:host(.idle) .bk-input { color: #767676; background: #F4F4F4; border-style: dashed }
+:host(.idle) .bk-input:not(:focus) { text-decoration: line-through }
+"""
 _MOST_LISTED = 8
 
 
@@ -29,29 +39,31 @@ def _explanation(name: str, control: Control) -> str:
 class Controls:
     def __init__(self, choices: Choices, edited: Callable[[str, str], None]) -> None:
         self._edited, self._shown = edited, dict[str, str]()
-        menus = {
-            role: Select(name=role, title=title, options=cast(list[str | None], options), width=_WIDTH)
-            for role, title, options in (
-                ("x", "across", choices.axes),
-                ("y", "upward", choices.axes),
-                ("variable", "colour", choices.variables),
-            )
+        axes: list[Any] = [(name, parameter_label(name)) for name in choices.axes]
+        colours: list[Any] = [
+            (name, variable_label(name, bool(choices.simulated))) for name in choices.variables
+        ]
+        self.widgets: dict[str, Select | TextInput] = {
+            role: Select(title=title, options=colours if role == "variable" else axes)
+            for role, title in ROLE_NAMES.items()
         }
-        menus["variable"].width = 2 * _WIDTH + 10
-        boxes = {
-            name: TextInput(
-                name=name,
-                title=name,
-                description=_explanation(name, control),
-                placeholder="any",
-                width=_WIDTH,
+        for name, control in choices.controls.items():
+            self.widgets[name] = TextInput(
+                title=parameter_label(name), description=_explanation(name, control), placeholder="any"
             )
-            for name, control in choices.controls.items()
-        }
-        self._widgets: dict[str, Select | TextInput] = {**menus, **boxes}
-        for name, widget in self._widgets.items():
+        for name, widget in self.widgets.items():
+            widget.update(name=name, sizing_mode="stretch_width", margin=(2, 0), stylesheets=[_IN_ONE_LINE])
             widget.on_change("value", partial(self._on_change, name))
-        self.layout = column(menus["variable"], grid([menus["x"], menus["y"], *boxes.values()], ncols=2))
+
+    @property
+    def groups(self) -> list[Group]:
+        """With only the controls that there are."""
+
+        def ours(names: tuple[str, ...]) -> tuple[str, ...]:
+            return tuple(name for name in names if name in self.widgets)
+
+        groups = (group._replace(usual=ours(group.usual), rare=ours(group.rare)) for group in GROUPS)
+        return [group for group in groups if group.usual or group.rare]
 
     def _on_change(self, name: str, attribute: str, old: str, new: str) -> None:
         if new != self._shown.get(name):
@@ -59,6 +71,6 @@ class Controls:
             self._edited(name, new)
 
     def show(self, view: View) -> None:
-        self._shown = view.settings
+        self._shown, idle = view.settings, idle_parameters(view)
         for name, text in view.settings.items():
-            self._widgets[name].value = text
+            self.widgets[name].update(value=text, css_classes=["idle"] * (name in idle))

@@ -76,7 +76,8 @@ class Edges:
             for edge in (lower, upper):
                 p = np.clip(np.where(drawn, edge, np.nan), across.low - reach, across.high + reach)
                 x, y = (p, places) if view.x == "p" else (places, p)
-                if (p >= across.low).any() and (p <= across.high).any():
+                lowest, highest = np.minimum(p[:-1], p[1:]), np.maximum(p[:-1], p[1:])  # of each segment
+                if ((highest >= across.low) & (lowest <= across.high)).any():
                     lines.append(Line(*look, x, y))
         return lines
 

@@ -31,6 +31,7 @@ from ...sweep.schema import (
     parameters_among,
 )
 from ..queries import Source
+from .addresses import PublicAddress
 from .sources import Solved, Stored
 from .spans import number_text
 from .views import first_view, opening_view
@@ -47,7 +48,11 @@ def _as_typed(name: str, value: object) -> str:
 
 @contextmanager
 def explorer(
-    store: Source | None, given: Mapping[str, object], port: int | str | None = None, device: str = "auto"
+    store: Source | None,
+    given: Mapping[str, object],
+    port: int | str | None = None,
+    device: str = "auto",
+    public_url: str | None = None,
 ) -> Iterator[str]:
     """A running explorer's URL. `given` holds parameters, x, y and variable."""
     if not find_spec("bokeh"):
@@ -57,6 +62,7 @@ def explorer(
     check_device_kind(device)
     expect_more_work()
     port = None if port is None else parse_whole("port", port, 0, 65535)
+    public = None if public_url is None else PublicAddress.parse(public_url)
     given = {name: value for name, value in given.items() if value is not None}
     simulated = {name: given.pop(name) for name in SIMULATION_SETTINGS if name in given}
     if store is not None and simulated:
@@ -76,7 +82,7 @@ def explorer(
     from .page import Page
     from .server import serving
 
-    with serving(partial(Page, source=source, view=view, device=device), port) as url:
+    with serving(partial(Page, source=source, view=view, device=device), port, public) as url:
         yield url
 
 
@@ -142,6 +148,7 @@ def explore(
     y: str | None = None,
     variable: str | None = None,
     port: int | None = None,
+    public_url: str | None = None,
     browser: bool = True,
     device: str = "auto",
 ) -> None:
@@ -178,11 +185,13 @@ def explore(
         y: The parameter upward. By default it is mu1, or a store's longest other axis.
         variable: What the colour shows: any variable, `regret_q1` or `regret_q2`. By default, `phase`.
         port: Where to listen on 127.0.0.1. By default 5006, or any free port if that is taken.
+        public_url: The page's address behind a proxy on this machine, such as JupyterHub's. Without it, the
+            page answers only to 127.0.0.1 and localhost.
         browser: Open the page in a browser, if there is a screen.
         device: "auto", "cpu" or "gpu".
     """
     given = parameters_among(locals()) | {"x": x, "y": y, "variable": variable}
-    with _tidy_when_terminated(), explorer(store, given, port, device) as url:
+    with _tidy_when_terminated(), explorer(store, given, port, device, public_url) as url:
         print(url, flush=True)
         notice("The explorer is at that URL, which holds its secret. Press Ctrl-C to stop it.")
         if browser:

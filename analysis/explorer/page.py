@@ -5,51 +5,69 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from urllib.parse import urlencode
 
-import xarray as xr
 from bokeh.document import Document
 
 from ...sweep.schema import InputError
 from . import details
 from .canvas import Canvas, kind_of
 from .controls import Controls
-from .frames import Watcher
+from .examples import EXAMPLES
+from .frames import Frame, Watcher
+from .inspector import Inspector
+from .keys import after_key
 from .painting import swatch
-from .panels import Panels
-from .requests import command_line
+from .panels import SAVE, WORKING, Panels
+from .requests import fixed_parameters
 from .showing import Scene, scenes
-from .sources import Source
-from .views import ROLES, View, changed, opening_view
+from .sources import Solved, Source
+from .views import ROLES, View, changed, first_view, opening_view
+from .wording import colour_sentence
 from .workers import Task, Worker
 
 _PROGRESS_SECONDS = 0.2
+_EXAMPLE = "example"  # in the URL
 
 
 class Page:
-    def __init__(self, document: Document, source: Source, view: View, device: str) -> None:
+    def __init__(
+        self, document: Document, given: Mapping[str, str], source: Source, view: View, device: str
+    ) -> None:
+        """`given` is from the URL. An example there takes the place of the `source` and the `view`."""
+        examples = EXAMPLES if isinstance(source, Solved) else {}
+        self._given = {name: text for name, text in given.items() if name != _EXAMPLE}
+        self._example = {_EXAMPLE: given[_EXAMPLE]} if given.get(_EXAMPLE) in examples else {}
+        if self._example:
+            example = examples[given[_EXAMPLE]]
+            source = Solved(device, example.simulated)
+            view = opening_view(first_view(source.choices), example.settings, source.choices)
         self._source, self._view, self._device = source, view, device
         self._scene: Scene | None = None
         self._canvas = self._new_canvas()
         self._controls = Controls(source.choices, self._edited)
-        worker = partial(Worker, document.add_next_tick_callback)
-        self._viewing, self._hovering, self._saving = (worker(self._complain) for _ in range(3))
-        self._solving = worker(self._explain_missing_policy)
+        post = document.add_next_tick_callback
+        self._viewing, self._saving = (Worker(post, self._complain) for _ in range(2))
 
-        self._panels = Panels(self._canvas.plot)
-        self._panels.save_button.on_click(self._save_figure)
-        self._panels.sweep_button.on_click(self._show_sweep_command)
-        self._panels.add_to(document, self._controls.layout)
+        self._panels = panels = Panels(self._canvas.plot)
+        self._inspector = Inspector(panels, post, device)
+        panels.save_button.on_click(self._save_figure)
+        panels.sweep_button.on_click(self._show_sweep_command)
+        panels.reading.on_change("tags", lambda attr, old, new: self._pressed(*new[:2]))
+        parts = {"groups": self._controls.groups, "examples": examples, "chosen": self._example.get(_EXAMPLE)}
+        panels.add_to(document, self._controls.widgets.values(), **parts)
         document.title = source.title
 
-    def open(self, given: Mapping[str, str]) -> None:
+    def open(self) -> None:
         """If the URL's view is bad, the usual one opens under the message."""
-        self._request(lambda: opening_view(self._view, given, self._source.choices))
+        choices = self._source.choices
+        self._request(lambda: opening_view(self._view, self._given, choices) if self._given else self._view)
         if message := self._panels.message.text:
             self._request(lambda: self._view)
-            self._complain(message)
+            self._panels.message.text = message
 
     def stop_work(self) -> None:
-        for worker in (self._viewing, self._hovering, self._saving, self._solving):
-            worker.cancel()
+        self._viewing.cancel()
+        self._saving.cancel()
+        self._inspector.stop_work()
 
     def _new_canvas(self) -> Canvas:
         return Canvas(self._view.spans, self._moved, self._hovered, self._clicked)
@@ -83,11 +101,13 @@ class Page:
             self._canvas.move_to(self._view.spans)
             return
         self._view = view
-        self._panels.keep_in_url(urlencode(view.settings, safe=":"))
+        query = urlencode(self._example | view.settings, safe=":")
+        self._panels.note_view(query, [view.x, view.y, *fixed_parameters(view)])
         self._controls.show(view)
-        self._hovering.cancel()
-        self._panels.message.text = self._panels.sweep.text = self._panels.values.text = ""
-        self._panels.caption.text, self._panels.progress.text = "Working…", ""
+        self._inspector.forget_pointer()
+        self._panels.meaning.text = colour_sentence(view.variable, bool(view.simulated))
+        self._panels.message.text = self._panels.sweep.text = ""
+        self._panels.caption.text, self._panels.progress.text = "Working…", WORKING
         if kind_of(view.spans) != self._canvas.kind:
             self._canvas, self._scene = self._new_canvas(), None
             self._panels.stage.children[0] = self._canvas.plot
@@ -123,44 +143,38 @@ class Page:
 
     # One instance
 
-    def _instance_at(self, x: float | None, y: float | None) -> xr.Dataset | None:
-        return None if self._scene is None or x is None or y is None else self._scene.frame.instance_at(x, y)
+    def _frame_under(self, x: float | None, y: float | None) -> Frame | None:
+        return None if self._scene is None or x is None or y is None else self._scene.frame
 
     def _hovered(self, x: float, y: float) -> None:
-        if (instance := self._instance_at(x, y)) is not None:
-            show = self._panels.values.update
-            self._hovering.start(lambda task: task.post(partial(show, text=details.values_text(instance))))
+        if frame := self._frame_under(x, y):
+            self._inspector.hover(frame, x, y)
 
     def _clicked(self, x: float, y: float) -> None:
-        if (instance := self._instance_at(x, y)) is None:
-            return
-        if self._view.simulated:
-            command, draw = (
-                details.simulate_command(instance, self._view),
-                partial(details.distribution_picture, instance),
-            )
-        else:
-            parameters = details.parameters_of(instance, self._view)
-            command, draw = command_line("solve", parameters), partial(details.policy_picture, parameters)
-        self._panels.solve.text = command
-        self._panels.remark.text, self._panels.policy.text = "", "<progress></progress>"
+        if frame := self._frame_under(x, y):
+            self._canvas.mark(x, y)
+            self._inspector.click(frame, x, y)
 
-        def work(task: Task) -> None:
-            shows = "distribution" if self._view.simulated else "policy map"
-            picture = f'<img alt="{shows}" style="width:100%" src="{draw(self._device)}">'
-            task.post(partial(self._panels.policy.update, text=picture))
-
-        self._solving.start(work)
-
-    def _explain_missing_policy(self, message: str) -> None:
-        self._panels.remark.text, self._panels.policy.text = message, ""
+    def _pressed(self, key: str, finely: bool) -> None:
+        spans, marker = after_key(key, finely, self._view.spans, self._canvas.marker)
+        if spans != self._view.spans:
+            self._request(lambda: self._view.with_spans(*spans))
+        self._canvas.mark(*marker)
+        (self._clicked if key == "Enter" else self._hovered)(*marker)
 
     # The buttons
 
     def _save_figure(self) -> None:
         if scene := self._scene:
-            download = self._panels.download
-            self._saving.start(lambda task: task.post(partial(download, details.view_picture(scene.frame))))
+            self._panels.save_button.label = "Drawing…"
+
+            def work(task: Task) -> None:
+                try:
+                    task.post(partial(self._panels.download, details.view_picture(scene.frame)))
+                finally:
+                    task.post(partial(self._panels.save_button.update, label=SAVE))
+
+            self._saving.start(work)
 
     def _show_sweep_command(self) -> None:
         try:

@@ -13,11 +13,14 @@ from ..plots import (
     SIMULATED_CLASSES,
     STATUSES,
     TITLES,
+    can_be_seen,
     is_share,
+    is_table,
     never_finishes,
     value_colours,
 )
 from .frames import Frame
+from .wording import without_maths
 
 _SHADES = 251
 _NEVER, _NOT_RUN, _UNSTABLE, _UNDEFINED, _OUTSIDE = range(_SHADES, 256)
@@ -40,15 +43,11 @@ class Painting(NamedTuple):
     legend: str
 
 
-def _without_maths(label: str) -> str:
-    return escape(label.translate(dict.fromkeys(map(ord, "$_^"))))
-
-
 def swatch(colour: str, label: str, is_line: bool = False) -> str:
     shape = "height:2px" if is_line else "height:12px;border:1px solid #999"
     look = f"display:inline-block;vertical-align:middle;width:18px;{shape};background:{colour}"
     box = f'<span style="{look}"></span>'
-    return f'<span style="margin-right:14px;white-space:nowrap">{box} {_without_maths(label)}</span> '
+    return f'<span style="margin-right:14px;white-space:nowrap">{box} {escape(without_maths(label))}</span> '
 
 
 def _tick_labels(ticks: np.ndarray, as_shares: bool) -> list[str]:
@@ -62,7 +61,7 @@ def _tick_labels(ticks: np.ndarray, as_shares: bool) -> list[str]:
 def _colour_bar(variable: str, colours: list[str], ticks: np.ndarray) -> str:
     labels = "".join(f"<span>{label}</span>" for label in _tick_labels(ticks, is_share(variable)))
     return (
-        f"<div>{_without_maths(TITLES[variable])}</div>"
+        f"<div>{escape(without_maths(TITLES[variable]))}</div>"
         f'<div style="height:12px;background:linear-gradient(to right,{",".join(colours)})"></div>'
         f'<div style="display:flex;justify-content:space-between">{labels}</div>'
     )
@@ -101,5 +100,7 @@ def paint(frame: Frame) -> Painting:
     palette += ["#00000000"] * (256 - len(palette))
     for code, (colour, label) in (looks | _BLANKS).items():
         palette[code] = colour
-        legend += swatch(colour, label) if (image == code).any() else ""
+        legend += (
+            swatch(colour, label) if can_be_seen(image == code, is_table(frame.pixel_map.dataset)) else ""
+        )
     return Painting(image, palette, legend)

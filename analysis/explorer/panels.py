@@ -1,4 +1,8 @@
-"""The page's texts and buttons, and where everything stands."""
+"""The page's texts and buttons. `page.html` says where they stand."""
+
+from collections.abc import Iterable
+from importlib.resources import files
+from typing import Any
 
 from bokeh.document import Document
 from bokeh.layouts import column, row
@@ -6,39 +10,18 @@ from bokeh.models import CustomJS
 from bokeh.models.ui import UIElement
 from bokeh.models.widgets import Button, Div
 
-_HINT = "Scroll to zoom, and drag to move. Hover for an instance's values, and click for its picture."
-_CODE: dict[str, str | None] = {
-    "font-family": "monospace",
-    "white-space": "pre-wrap",
-    "overflow-wrap": "anywhere",
-}
-# Each part is a root of its own, or else every new text would have Bokeh lay out the whole page again.
-_TEMPLATE = """
-{% block postamble %}
-<style>
-  main { display: flex; flex-wrap: wrap; gap: 4px; margin: 10px }
-  .under { width: 660px; margin-left: 95px }
-  aside { flex: 1; min-width: 400px; max-width: 800px }
-</style>
-{% endblock %}
-{% block contents %}
-<main>
-  <div>{{ embed(roots.controls) }}</div>
-  <div>
-    <div>{{ embed(roots.stage) }}</div>
-    {% for name in ("legend", "message", "caption", "progress", "buttons", "sweep") %}
-    <div class="under">{{ embed(roots[name]) }}</div>
-    {% endfor %}
-  </div>
-  <aside>
-    {% for name in ("remark", "solve", "policy", "values") %}<div>{{ embed(roots[name]) }}</div>{% endfor %}
-  </aside>
-</main>
-{% endblock %}
-"""
-_KEEP_IN_URL = """
-const token = new URLSearchParams(location.search).get("token")
-history.replaceState(null, "", `?token=${token}&${cb_obj.tags[0]}`)
+WORKING = '<progress aria-label="Working"></progress>'
+SAVE = "Save the figure"
+_HINT = (
+    "Click the map to see an instance's answer and policy here. Scroll to zoom, and drag to move. "
+    "By keyboard, Tab to the map: the arrows move a marker, Enter answers, and + and − zoom."
+)
+_CODE = "font: 12px/1.4 monospace; white-space: pre-wrap; overflow-wrap: anywhere"
+_NEW_VIEW = """
+const [query, ...inUse] = cb_obj.tags
+history.replaceState(null, "", `?token=${new URLSearchParams(location.search).get("token")}&${query}`)
+for (const fold of document.querySelectorAll("details"))
+    fold.open ||= fold.dataset.holds.split(" ").some(name => inUse.includes(name))
 """
 _DOWNLOAD = """
 if (cb_obj.tags.length) {
@@ -47,42 +30,64 @@ if (cb_obj.tags.length) {
 """
 
 
-def _html(name: str) -> Div:
-    stretched = ".bk-clearfix { width: 100%; min-height: 20px }"
-    return Div(name=name, disable_math=True, sizing_mode="stretch_width", stylesheets=[stretched])
+def _div(name: str, look: str = "", is_html: bool = False) -> Div:
+    """Unless it `is_html`, whatever it is given stays text."""
+    sheet = f".bk-clearfix {{ display: block !important; width: 100%; {look} }}"
+    return Div(
+        name=name,
+        render_as_text=not is_html,
+        disable_math=True,
+        sizing_mode="stretch_width",
+        margin=0,
+        stylesheets=[sheet, ".bk-clearfix:empty { padding: 0 }"],
+    )
 
 
-def _text(name: str, styles: dict[str, str | None] | None = None) -> Div:
-    """Whatever it is given stays text."""
-    looks = dict(styles or {})
-    return Div(name=name, render_as_text=True, disable_math=True, sizing_mode="stretch_width", styles=looks)
+def _button(label: str, **more: Any) -> Button:
+    return Button(
+        label=label, height=26, margin=(0, 0, 0, 6), stylesheets=[".bk-btn { padding: 0 10px }"], **more
+    )
 
 
 class Panels:
     """`legend`, `progress` and `policy` take HTML, so nothing from a user or a store may reach them."""
 
     def __init__(self, plot: UIElement) -> None:
-        self.stage = column(plot, name="stage")
-        self.legend, self.progress, self.policy = map(_html, ("legend", "progress", "policy"))
-        self.caption, self.remark = _text("caption"), _text("remark")
-        self.message = _text("message", {"color": "#B00020", "font-weight": "bold"})
-        self.sweep, self.solve, self.values = (_text(name, _CODE) for name in ("sweep", "solve", "values"))
-        self.remark.text = _HINT
-        self.save_button = Button(label="Save the figure")
-        self.sweep_button = Button(label="Show the sweep command")
+        self.stage = column(plot, name="stage", sizing_mode="stretch_both")
+        self.legend, self.progress, self.policy = (
+            _div(x, is_html=True) for x in ("legend", "progress", "policy")
+        )
+        self.meaning, self.caption = _div("meaning", "font-size: 14px"), _div("caption", "color: #555")
+        self.reading = _div(
+            "reading", "height: 20px; overflow: hidden; white-space: nowrap; text-overflow: ellipsis"
+        )
+        self.message = _div(
+            "message", "color: #B00020; font-weight: bold; padding: 8px; box-sizing: border-box"
+        )
+        self.answer = _div("answer", "font-size: 14px; white-space: pre-line")
+        self.answer.text = _HINT
+        self.values = _div("values", _CODE)
+        self.sweep, self.solve = (_div(name, f"{_CODE}; user-select: all") for name in ("sweep", "solve"))
+        self.save_button, self.sweep_button = _button(SAVE), _button("Show the sweep command")
+        self.copy_button = _button("Copy the command", name="copy", visible=False)
+        copy = CustomJS(args={"solve": self.solve}, code="navigator.clipboard?.writeText(solve.text)")
+        self.copy_button.js_on_click(copy)
         self.save_button.js_on_change("tags", CustomJS(code=_DOWNLOAD))
-        self.stage.js_on_change("tags", CustomJS(code=_KEEP_IN_URL))
+        self.stage.js_on_change("tags", CustomJS(code=_NEW_VIEW))
 
-    def add_to(self, document: Document, controls: UIElement) -> None:
+    def add_to(self, document: Document, controls: Iterable[UIElement], **variables: object) -> None:
         """After the buttons have their handlers: Bokeh ignores any that come later."""
         texts = [part for part in vars(self).values() if isinstance(part, Div)]
         buttons = row(self.save_button, self.sweep_button, name="buttons")
-        for root in (column(controls, name="controls"), self.stage, buttons, *texts):
+        for root in (*controls, self.stage, buttons, self.copy_button, *texts):
             document.add_root(root)
-        document.template = _TEMPLATE  # type: ignore[assignment]  # its setter takes text too
+        template = files(__package__).joinpath("page.html").read_text(encoding="utf-8")
+        document.template = template  # type: ignore[assignment]  # its setter takes text too
+        document.template_variables.update(variables)
 
-    def keep_in_url(self, query: str) -> None:
-        self.stage.tags = [query]
+    def note_view(self, query: str, in_use: Iterable[str]) -> None:
+        """The URL keeps the view, and the controls that are `in_use` are unfolded."""
+        self.stage.tags = [query, *in_use]
 
     def download(self, link: str) -> None:
         self.save_button.tags = []  # so that the same figure can be saved twice

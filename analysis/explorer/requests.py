@@ -9,7 +9,7 @@ import xarray as xr
 from ...sweep.batching import Overview
 from ...sweep.engine import seconds_each
 from ...sweep.inputs import FROM_WORKLOAD, grid_spec
-from ...sweep.schema import NEEDS, SIMULATION_SETTINGS, TIMED, TOL, Simulation, Workload, as_written
+from ...sweep.schema import ARRIVALS, NEEDS, SIMULATION_SETTINGS, TIMED, TOL, Simulation, Workload, as_written
 from .. import queries
 from .frames import PIXELS
 from .spans import value_of
@@ -46,6 +46,13 @@ def fixed_parameters(view: View) -> dict[str, str]:
         for name, text in view.fixed.items()
         if text and value_of(name, text) != neutral.get(name) and (name not in TIMED or view.needs(name))
     }
+
+
+def idle_parameters(view: View) -> set[str]:
+    """Those whose value has no effect on this view."""
+    used = {view.x, view.y, *fixed_parameters(view)}
+    unasked = {name for name in TIMED if view.fixed.get(name)} - used
+    return unasked | ({*ARRIVALS} - used if used & {*ARRIVALS} else {TOL.name})
 
 
 def grid_request(view: View) -> dict[str, object]:

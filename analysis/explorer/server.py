@@ -1,4 +1,4 @@
-"""Bokeh's server, open only to this machine, and only to whoever has the secret."""
+"""Bokeh's server, open only to this machine or a named proxy on it, and only to whoever has the secret."""
 
 import asyncio
 import re
@@ -8,6 +8,7 @@ import threading
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future
 from contextlib import contextmanager
+from functools import partial
 from html import escape
 from typing import Any
 from weakref import WeakSet
@@ -25,8 +26,10 @@ from tornado.netutil import bind_sockets
 from tornado.web import OutputTransform, RequestHandler
 
 from ...sweep.schema import InputError
+from .addresses import PublicAddress
 from .page import Page
 
+NewPage = Callable[[Document, Mapping[str, str]], Page]
 _ADDRESS, _USUAL_PORT = "127.0.0.1", 5006
 _NAMES = ("127.0.0.1", "localhost")  # on any port, since a tunnel may use another
 _LOADING_MILLISECONDS = 60_000  # for a page to connect, over a slow tunnel
@@ -57,8 +60,9 @@ class _Refusal(RequestHandler):
 class _Headers(OutputTransform):
     """The browser itself then keeps the page from loading anything else, and from leaking its URL."""
 
-    def __init__(self, request: HTTPServerRequest) -> None:
+    def __init__(self, public: PublicAddress | None, request: HTTPServerRequest) -> None:
         self._socket = f"ws://{request.host}" if _is_local(request.host) else ""
+        self._socket += f" {public.origin.replace('http', 'ws', 1)}" if public else ""
 
     def transform_first_chunk(
         self, status_code: int, headers: HTTPHeaders, chunk: bytes, finishing: bool
@@ -74,8 +78,8 @@ def _is_local(host: str) -> bool:
 
 
 class _Application(BokehTornado):
-    def __init__(self, new_page: Callable[[Document], Page], secret: str) -> None:
-        self._new_page, self._secret = new_page, secret
+    def __init__(self, new_page: NewPage, secret: str, public: PublicAddress | None) -> None:
+        self._new_page, self._secret, self._public = new_page, secret, public
         self._pages: dict[Document, Page] = {}
         self._channels: WeakSet[Any] = WeakSet()
         super().__init__(
@@ -87,14 +91,13 @@ class _Application(BokehTornado):
             unused_session_lifetime_milliseconds=_LOADING_MILLISECONDS,
             websocket_compression_level=1,
             use_index=False,
-            transforms=[_Headers],
+            transforms=[partial(_Headers, public)],
             log_function=lambda handler: None,  # a request's line holds the secret
         )
 
     def _fill(self, document: Document) -> None:
-        page, given = self._new_page(document), _arguments(document)
-        self._pages[document] = page
-        document.on_event(DocumentReady, lambda event: page.open(given))
+        self._pages[document] = page = self._new_page(document, _arguments(document))
+        document.on_event(DocumentReady, lambda event: page.open())
         document.on_event(ConnectionLost, lambda event: page.stop_work())  # its session lingers
         document.on_session_destroyed(lambda context: self._pages.pop(document).stop_work())
 
@@ -111,13 +114,15 @@ class _Application(BokehTornado):
 
     def _cause_to_refuse(self, request: HTTPServerRequest) -> str | None:
         """As HTML."""
-        if not _is_local(request.host):
+        public = self._public
+        if not (_is_local(request.host) or (public and request.host_name == public.name)):
             return (
                 f"<p>This page was asked for under the host name {escape(request.host)}, and it answers only "
-                f"to {' and '.join(_NAMES)}. From another machine, forward its port through SSH.</p>"
+                f"to {' and '.join(_NAMES)}. From another machine, forward its port through SSH. Behind a "
+                "proxy, give the page's address as <code>--public-url</code>.</p>"
             )
-        own_origin = f"http://{request.host}"
-        if (origin := request.headers.get("Origin", own_origin)) != own_origin:
+        origins = [f"http://{request.host}"] * _is_local(request.host) + ([public.origin] if public else [])
+        if (origin := request.headers.get("Origin", origins[0])) not in origins:
             return (
                 f"<p>This request came from a page at another origin, {escape(origin)}. "
                 "Open the printed URL itself, in a tab of its own.</p>"
@@ -127,6 +132,8 @@ class _Application(BokehTornado):
         return None if is_bokehs_own or secrets.compare_digest(given, self._secret.encode()) else _NO_SECRET
 
     def find_handler(self, request: HTTPServerRequest, **kwargs: Any) -> Any:
+        if self._public:
+            request.path = self._public.without_prefix(request.path)
         if cause := self._cause_to_refuse(request):
             return self.get_handler_delegate(request, _Refusal, {"cause": cause})
         # It has been checked. Bokeh would check it again, against any BOKEH_ALLOW_WS_ORIGIN that is set.
@@ -134,8 +141,8 @@ class _Application(BokehTornado):
         return super().find_handler(request, **kwargs)
 
     def resources(self, absolute_url: str | bool | None = None) -> Resources:
-        """Never from a CDN, whatever Bokeh's own settings say."""
-        return Resources(mode="server", root_url="/", path_versioner=StaticHandler.append_version)
+        """Never from a CDN, whatever Bokeh's settings say. Relative links work under any prefix."""
+        return Resources(mode="server", root_url="./", path_versioner=StaticHandler.append_version)
 
 
 def _listen(port: int | None) -> list[socket.socket]:
@@ -153,13 +160,15 @@ def _arguments(document: Document) -> dict[str, str]:
 
 
 @contextmanager
-def serving(new_page: Callable[[Document], Page], port: int | None) -> Iterator[str]:
+def serving(new_page: NewPage, port: int | None, public: PublicAddress | None) -> Iterator[str]:
     """Gives the URL. The server has a thread of its own, so that it runs in a notebook too."""
+    if public and port is None:  # the proxy would not find it on another
+        port = _USUAL_PORT
     sockets, secret = _listen(port), secrets.token_urlsafe(24)
     finish: Future[None] = Future()
 
     async def serve() -> None:
-        application = _Application(new_page, secret)
+        application = _Application(new_page, secret, public)
         http = HTTPServer(application)
         http.add_sockets(sockets)
         server = BaseServer(IOLoop.current(), application, http)
@@ -175,7 +184,10 @@ def serving(new_page: Callable[[Document], Page], port: int | None) -> Iterator[
     thread = threading.Thread(target=lambda: asyncio.run(serve()), name="makespan-server")
     thread.start()
     try:
-        yield f"http://{_ADDRESS}:{sockets[0].getsockname()[1]}/?token={secret}"
+        address = (
+            public.origin + public.prefix if public else f"http://{_ADDRESS}:{sockets[0].getsockname()[1]}"
+        )
+        yield f"{address}/?token={secret}"
     finally:
         finish.set_result(None)
         thread.join()

@@ -1,7 +1,7 @@
 """The range of a parameter that is on show, as text, as an axis, and as pixels."""
 
-from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
-from math import ceil, floor, log10
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
+from math import ceil, floor, log, log10
 from typing import NamedTuple
 
 import numpy as np
@@ -120,6 +120,23 @@ class Span(NamedTuple):
         step = ceil((high - low) / (count - 1))
         steps = (high - low) // step
         return f"{low}:{low + steps * step}:{steps + 1}"
+
+    def share_of(self, value: float) -> float:
+        """How far along the drawn range a value lies."""
+        low, high = self.limits
+        return log(value / low) / log(high / low) if self.log else (value - low) / (high - low)
+
+    def value_at(self, share: float) -> float:
+        low, high = self.limits
+        return low * (high / low) ** share if self.log else low + share * (high - low)
+
+    def short_text(self, value: float, count: int) -> str:
+        """With only the digits that tell `count` pixels apart."""
+        if self.whole or not value:
+            return number_text(value)
+        pixel = (value * log(self.high / self.low) if self.log else self.high - self.low) / count
+        rounded = _rounded(value, min(pixel, value / 10), ROUND_HALF_EVEN)
+        return number_text(value if PARAMETERS[self.name].breaks_rule(np.array(rounded)) else rounded)
 
     def pixel_centres(self, count: int) -> np.ndarray:
         return (np.geomspace if self.log else np.linspace)(*self.limits, 2 * count + 1)[1::2]

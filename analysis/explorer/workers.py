@@ -20,11 +20,13 @@ class Task(NamedTuple):
 
 
 class Worker:
-    """One task at a time. A new one stops the last."""
+    """A new task stops the last. With one thread, it also waits for that to end."""
 
-    def __init__(self, post: Callable[[Action], object], complain: Callable[[str], None]) -> None:
+    def __init__(
+        self, post: Callable[[Action], object], complain: Callable[[str], None], threads: int = 1
+    ) -> None:
         self._post, self._complain = post, complain
-        self._pool = ThreadPoolExecutor(1, "makespan-explorer")
+        self._pool = ThreadPoolExecutor(threads, "makespan-explorer")
         self._newest = threading.Event()
 
     def cancel(self) -> None:

@@ -7,6 +7,7 @@ from ...kernels.common import lazy_exports
 if TYPE_CHECKING:
     from .curves import boundary_curves
     from .deadline import deadline_plot, instance_plot
+    from .legends import can_be_seen
     from .lines import line_plot
     from .maps import phase_diagram, result_map, value_colours, value_map
     from .policy import policy_map

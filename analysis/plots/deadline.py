@@ -11,11 +11,11 @@ from matplotlib.gridspec import SubplotSpec
 from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
-from ...sweep.instance import actions
+from ...sweep.instance import actions, frame_of
 from ...sweep.schema import CDFS, InputError
 from ..queries import parameter_names, with_parameters_as_coordinates
 from .legends import add_legend
-from .policy import FRAMED, frame_of, paint_policy, policy_map
+from .policy import FRAMED, paint_policy, policy_figure
 from .style import NEVER, POLICY_LINES, new_figure, setting
 
 _SHARES_OF_TIME = (1 / 16, 1 / 4, 1 / 2, 1)
@@ -48,7 +48,7 @@ def _draw_curves(one: xr.Dataset, chances: Axes, losses: Axes) -> list[Artist]:
         axes.tick_params(labelsize=9)
     chances.set(ylabel="chance of being empty", ylim=(0, 1.02))
     chances.yaxis.set_major_formatter(PercentFormatter(1))
-    losses.set(ylabel="chance that the rule gives up", ylim=(0, max(losses.get_ylim()[1], 10 * _ACCURACY)))
+    losses.set(ylabel="chance given up", ylim=(0, max(losses.get_ylim()[1], 10 * _ACCURACY)))
     return handles
 
 
@@ -56,19 +56,14 @@ def _row_of_axes(place: SubplotSpec, count: int) -> list[Axes]:
     return list(place.subgridspec(1, count).subplots(squeeze=False).flat)
 
 
-def deadline_plot(one: xr.Dataset) -> Figure:
-    """The three distribution functions, what each rule gives up, and the best policy at four times left.
-
-    Args:
-        one: A result of `solve` with a `deadline` or a `confidence`.
-    """
+def _deadline_figure(one: xr.Dataset, widest: float = np.inf) -> Figure:
     if not all(name in one for name in (*CDFS, "g1_by_time")) or one["g1_by_time"].ndim != 3:
         raise InputError(
             "this needs the whole result of solve, for a stable instance with a deadline or confidence"
         )
     one = with_parameters_as_coordinates(one)
     count = one.sizes["time_left"]
-    figure = new_figure(8.4, 6 if count else 3.6)
+    figure = new_figure(8.4, 6 if count else 3.6, widest)
     grid = figure.add_gridspec(2 if count else 1, height_ratios=(1.15, 1) if count else None)
     handles = _draw_curves(one, *_row_of_axes(grid[0], 2))
     note = ""
@@ -83,11 +78,22 @@ def deadline_plot(one: xr.Dataset) -> Figure:
             handles += paint_policy(axes, some, chosen)
             axes.set_title(f"time left {left:.4g}", fontsize=9)
             axes.label_outer()
-    figure.suptitle(",  ".join(setting(name, one[name]) for name in parameter_names(one)), fontsize=9)
+    figure.suptitle(
+        ",  ".join(setting(name, one[name]) for name in parameter_names(one)), fontsize=9, wrap=True
+    )
     add_legend(figure, None, handles, note)
     return figure
 
 
-def instance_plot(one: xr.Dataset) -> Figure:
-    """The picture that suits a result of `solve`."""
-    return deadline_plot(one) if "cdf" in one else policy_map(one)
+def deadline_plot(one: xr.Dataset) -> Figure:
+    """The three distribution functions, what each rule gives up, and the best policy at four times left.
+
+    Args:
+        one: A result of `solve` with a `deadline` or a `confidence`.
+    """
+    return _deadline_figure(one)
+
+
+def instance_plot(one: xr.Dataset, widest: float = np.inf) -> Figure:
+    """The picture that suits a result of `solve`, at most so many inches wide."""
+    return _deadline_figure(one, widest) if "cdf" in one else policy_figure(one, widest=widest)

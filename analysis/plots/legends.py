@@ -17,18 +17,25 @@ from .style import Style
 
 _LOOK: Style = {"frameon": False, "fontsize": 9, "title_fontsize": 8, "columnspacing": 1.2}
 _NOTE_LETTERS_PER_INCH = 16
+_LEAST_SHARE = 1e-4  # of a panel: about three pixels square on a screen
 
 
 def patch(colour: str, label: str) -> Patch:
     return Patch(facecolor=colour, edgecolor="0.4", linewidth=0.5, label=label)
 
 
+def can_be_seen(cells: np.ndarray, as_marks: bool = False) -> bool:
+    """Whether the true cells of a map add up to more than a speck. Marks have a size of their own."""
+    return bool(np.count_nonzero(cells) >= (1 if as_marks else max(cells.size * _LEAST_SHARE, 1)))
+
+
 def _is_in_view(handle: Artist) -> bool:
-    """A line may be all NaN, or lie outside its axes' limits."""
+    """A line may be all NaN, or lie outside its axes' limits. A lone point shows only if it has a marker."""
     if not isinstance(handle, Line2D) or handle.axes is None:
         return True
     points = (handle.get_transform() - handle.axes.transAxes).transform(handle.get_xydata())
-    starts, ends = np.concatenate([points, points[:-1]]), np.concatenate([points, points[1:]])
+    lone = points[: 0 if handle.get_marker() in ("", "None") else None]
+    starts, ends = np.concatenate([lone, points[:-1]]), np.concatenate([lone, points[1:]])
     return bool(((np.minimum(starts, ends) <= 1) & (np.maximum(starts, ends) >= 0)).all(axis=1).any())
 
 

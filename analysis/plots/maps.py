@@ -17,7 +17,7 @@ from ...kernels.common import Phase, Status
 from ...sweep.schema import ON_TIME, PHASES, InputError, in_simulated_terms, notice, shown, suggestion
 from ..queries import Source, dataset_of, require_variable, simulated_note
 from .band import missed_band_note
-from .legends import add_legend, patch
+from .legends import add_legend, can_be_seen, patch
 from .overlays import draw_boundaries, draw_paper_line
 from .panels import Panel, lay_out
 from .roles import Roles
@@ -45,6 +45,13 @@ def _classes(panel: Panel, variable: str) -> np.ndarray:
     if (phases == Phase.UNDEFINED).any():
         return np.where(panel.read("status") == Status.UNSTABLE, UNSTABLE, phases)
     return phases
+
+
+def _codes_seen(panel: Panel, codes: np.ndarray) -> list[int]:
+    visible = panel.visible
+    return [
+        x for x in np.unique(codes[visible]).tolist() if can_be_seen(visible & (codes == x), not panel.scales)
+    ]
 
 
 def value_colours(variable: str, low: float, high: float) -> tuple[Colormap, Normalize]:
@@ -113,7 +120,7 @@ def phase_diagram(
     for panel in panels:
         classes = _classes(panel, variable)
         panel.paint(classes, code_colours(CLASSES))
-        present.update(np.unique(classes[panel.visible]).tolist())
+        present.update(_codes_seen(panel, classes))
     for panel in panels:
         if curves or zoom:
             lines += draw_boundaries(panel, filled=not simulated, from_start=from_start, zoom=zoom)
@@ -189,7 +196,7 @@ def _status_map(source: Source, **view: Any) -> Figure:
     panels, present = lay_out(dataset_of(source), Roles(**view), None), set()
     for panel in panels:
         panel.paint(panel.read("status"), code_colours(STATUSES))
-        present.update(np.unique(panel.read("status")[panel.visible]).tolist())
+        present.update(_codes_seen(panel, panel.read("status")))
     figure = figure_of(panels[0].ax)
     add_legend(
         figure,

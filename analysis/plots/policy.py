@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ...kernels.common import Phase
-from ...sweep.instance import Action, actions, idle_machines
+from ...sweep.instance import Action, actions, frame_of, idle_machines
 from ...sweep.schema import NEEDS, TIMED, InputError
 from ..queries import missing_coordinate, parameter_names, with_parameters_as_coordinates
 from .legends import add_legend, patch
@@ -28,29 +28,7 @@ _LOOKS: dict[int, Look] = {
     Action.NEITHER: Look(CLASSES[Phase.STATE_DEPENDENT].colour, "neither rule's"),
 }
 
-
-_SMALLEST_FRAME = 8
-_MARGIN = 1.25
 FRAMED = "Beyond these states the choice changes no more, or is too close to call."
-
-
-def _settles_at(chosen: np.ndarray) -> int:
-    """The place along the last axis from which no choice changes. An open choice contradicts no other."""
-    is_open = np.isin(chosen, (Action.UNRESOLVED, Action.EITHER))
-    last_known = np.maximum.accumulate(np.where(is_open, 0, np.arange(chosen.shape[-1])), axis=-1)
-    changes = np.diff(np.take_along_axis(chosen, last_known, -1)) != 0
-    changes |= np.diff(chosen == Action.NO_CHOICE)
-    return int(np.nonzero(changes)[-1].max(initial=-1)) + 1
-
-
-def frame_of(chosen: np.ndarray) -> dict[str, slice]:
-    """The rectangle that holds every change of choice in [..., x1, x2]. A map little larger is kept."""
-    frame = {}
-    for name, along in (("x1", chosen.swapaxes(-1, -2)), ("x2", chosen)):
-        size = max(round(_MARGIN * _settles_at(along)) + 3, _SMALLEST_FRAME)
-        if _MARGIN * size < along.shape[-1]:
-            frame[name] = slice(size)
-    return frame
 
 
 def _paint_states(axes: Axes, one: xr.Dataset, values: np.ndarray, colours: Style) -> QuadMesh:
@@ -87,14 +65,9 @@ def _paint_idle_machines(axes: Axes, one: xr.Dataset) -> None:
     axes.label_outer()
 
 
-def policy_map(one: xr.Dataset, *, whole: bool = False, ax: Axes | None = None) -> Figure:
-    """Which queue gets the machines in each state. If a job needs several, the idle ones get a panel too.
-
-    Args:
-        one: A result of `solve` or `solve_stage`.
-        whole: Draw every state. By default the map frames those at which the choice changes.
-        ax: Your own axes to draw into, for a single panel. By default a new figure is made.
-    """
+def policy_figure(
+    one: xr.Dataset, whole: bool = False, ax: Axes | None = None, widest: float = np.inf
+) -> Figure:
     if "g1" not in one:
         raise InputError("a policy map needs one instance: pass the result of solve")
     one = with_parameters_as_coordinates(one)
@@ -116,11 +89,22 @@ def policy_map(one: xr.Dataset, *, whole: bool = False, ax: Axes | None = None) 
     fixed = [name for name in parameter_names(one) if name not in ("n1", "n2", *TIMED)]
     title = ",  ".join(setting(name, one[name]) for name in fixed)
     if ax is None and any(one[name] > 1 for name in NEEDS if name in fixed):
-        axes, beside = new_figure(9, 4.2).subplots(1, 2, sharey=True)
+        axes, beside = new_figure(9, 4.2, widest).subplots(1, 2, sharey=True)
         _paint_idle_machines(beside, one)
-        figure_of(axes).suptitle(title, fontsize=9)
+        figure_of(axes).suptitle(title, fontsize=9, wrap=True)
     else:
         axes = ax or new_figure(5.4, 4.2).subplots()
         axes.set_title(title, fontsize=9)
     add_legend(figure_of(axes), ax, paint_policy(axes, one, actions(one)), FRAMED if frame else "")
     return figure_of(axes)
+
+
+def policy_map(one: xr.Dataset, *, whole: bool = False, ax: Axes | None = None) -> Figure:
+    """Which queue gets the machines in each state. If a job needs several, the idle ones get a panel too.
+
+    Args:
+        one: A result of `solve` or `solve_stage`.
+        whole: Draw every state. By default the map frames those at which the choice changes.
+        ax: Your own axes to draw into, for a single panel. By default a new figure is made.
+    """
+    return policy_figure(one, whole, ax)

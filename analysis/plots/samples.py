@@ -3,7 +3,6 @@
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
 
 from ...sweep.instance import CURVE_LEVELS, Simulated
 from ...sweep.schema import InputError, as_written
@@ -19,12 +18,12 @@ _SHOWN = 0.995  # of the runs, so that a long tail leaves room for the rest
 _BINS = 30
 
 
-def sample_plot(*results: Simulated) -> Figure:
+def sample_plot(*results: Simulated, widest: float = np.inf) -> Figure:
     """The same system under some policies."""
     spec, first, _ = results[0]
     if not (results := tuple(x for x in results if np.isfinite(x.curve).all())):
         raise InputError("some runs did not end, so there is no distribution to draw: lower the load")
-    figure = new_figure(8.4, 3.6)
+    figure = new_figure(8.4, 3.6, widest)
     shares, chances = figure.subplots(1, 2, sharex=True)
     bins = np.histogram_bin_edges([x.curve[CURVE_LEVELS < _SHOWN].round(9) for x in results], _BINS)
     handles: list[Artist] = []
@@ -46,13 +45,10 @@ def sample_plot(*results: Simulated) -> Figure:
             ylim=(0, None),
             xlim=(max(low - (high - low) / 30, 0), high + (high - low) / 30),
         )
-        axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:.3g}%")
         axes.tick_params(labelsize=9)
-    figure.suptitle(
-        ",  ".join(setting(x.name, spec.values[x.name]) for x in as_written() if x.name in spec.values),
-        fontsize=9,
-        wrap=True,
-    )
+    settings = (setting(x.name, spec.values[x.name]) for x in as_written() if x.name in spec.values)
+    figure.suptitle(",  ".join(x.replace(" ", "\N{NO-BREAK SPACE}") for x in settings), fontsize=9, wrap=True)
     note = (
         spec.simulation.note
         if spec.simulation

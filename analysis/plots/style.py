@@ -145,7 +145,10 @@ def picture_of(figure: Figure, form: str, dpi: int) -> bytes:
     return picture.getvalue()
 
 
-def new_figure(width: float, height: float) -> Figure:
+def new_figure(width: float, height: float, widest: float = np.inf) -> Figure:
+    """In inches. One that is narrowed loses less of its height, since its labels keep their size."""
+    if width > widest:
+        width, height = widest, height * (widest / width) ** 0.4
     return NotebookFigure(figsize=(width, height), dpi=DPI, layout="constrained")
 
 

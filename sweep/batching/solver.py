@@ -3,6 +3,8 @@
 import threading
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -20,10 +22,26 @@ if TYPE_CHECKING:
 
 _programs: dict[tuple["Device", Hashable], Callable[..., "TileResult"]] = {}
 _compiling = threading.Lock()
+_callers_stop: ContextVar[threading.Event | None] = ContextVar("stop", default=None)
 
 
 class StoppedError(Exception):
     """The run was interrupted, or failed elsewhere, so this work is abandoned."""
+
+
+@contextmanager
+def stopped_by(stop: threading.Event) -> Iterator[None]:
+    """Whatever this thread solves meanwhile raises `StoppedError` soon after `stop` is set."""
+    token = _callers_stop.set(stop)
+    try:
+        yield
+    finally:
+        _callers_stop.reset(token)
+
+
+def stop_event() -> threading.Event:
+    """The one that work begun now should watch."""
+    return _callers_stop.get() or threading.Event()
 
 
 class Batch(NamedTuple):
@@ -58,7 +76,7 @@ class Solver:
 
     device: "Device"
     overview: Overview
-    stop: threading.Event = field(default_factory=threading.Event)
+    stop: threading.Event = field(default_factory=stop_event)
     threads: int = 1
     most_lanes: dict[Hashable, int] = field(default_factory=dict)
     likely_next: tuple[Callable[["Solver"], object], ...] = ()

@@ -12,6 +12,9 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
+_SMALLEST_FRAME = 8
+_MARGIN = 1.25
+
 
 class Action(IntEnum):
     NO_CHOICE = 0
@@ -76,6 +79,25 @@ def actions(one: "xr.Dataset", name: str = "g1") -> np.ndarray:
         ties = _by_state(one, "gap") == 0
     x1, x2 = _states(one)
     return actions_of(_by_state(one, name), x1, x2, machines, ties)
+
+
+def _settles_at(chosen: np.ndarray) -> int:
+    """The place along the last axis from which no choice changes. An open choice contradicts no other."""
+    is_open = np.isin(chosen, (Action.UNRESOLVED, Action.EITHER))
+    last_known = np.maximum.accumulate(np.where(is_open, 0, np.arange(chosen.shape[-1])), axis=-1)
+    changes = np.diff(np.take_along_axis(chosen, last_known, -1)) != 0
+    changes |= np.diff(chosen == Action.NO_CHOICE)
+    return int(np.nonzero(changes)[-1].max(initial=-1)) + 1
+
+
+def frame_of(chosen: np.ndarray) -> dict[str, slice]:
+    """The rectangle that holds every change of choice in [..., x1, x2]. A map little larger is kept."""
+    frame = {}
+    for name, along in (("x1", chosen.swapaxes(-1, -2)), ("x2", chosen)):
+        size = max(round(_MARGIN * _settles_at(along)) + 3, _SMALLEST_FRAME)
+        if _MARGIN * size < along.shape[-1]:
+            frame[name] = slice(size)
+    return frame
 
 
 def served_in_q2(one: "xr.Dataset", name: str = "g1") -> np.ndarray:

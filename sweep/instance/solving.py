@@ -68,21 +68,25 @@ def _with_g2(found: xr.Dataset) -> xr.Dataset:
     return found
 
 
-def solve_spec(spec: Spec, device: str = "auto", maps: bool = True) -> xr.Dataset:
-    """`solve` for a checked specification. The `maps` can cost far more than the rest."""
-    with progress_line("solving"):
-        found = solve_variables(spec, device)
+def in_depth(found: xr.Dataset, spec: Spec, device: str, maps: bool = True) -> xr.Dataset:
+    """What `solve` adds to the variables. The `maps` can cost far more than the rest."""
+    if maps:
+        found = _with_maps(found, spec)
+    if (
+        is_timed(spec.values)
+        and found["status"] != Status.UNSTABLE
+        and np.isfinite(due := due_time(spec, found))
+    ):
+        found = found.assign(distribution_functions(spec, due, device))
         if maps:
-            found = _with_maps(found, spec)
-        if (
-            is_timed(spec.values)
-            and found["status"] != Status.UNSTABLE
-            and np.isfinite(due := due_time(spec, found))
-        ):
-            found = found.assign(distribution_functions(spec, due, device))
-            if maps:
-                found = found.assign(policy_by_time_left(spec, due, found["g1"].values))
+            found = found.assign(policy_by_time_left(spec, due, found["g1"].values))
     return _with_g2(found) if has_needs(spec.values) else found
+
+
+def solve_spec(spec: Spec, device: str = "auto", maps: bool = True) -> xr.Dataset:
+    """`solve` for a checked specification."""
+    with progress_line("solving"):
+        return in_depth(solve_variables(spec, device), spec, device, maps)
 
 
 @any_spelling()

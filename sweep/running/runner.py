@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import threading
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import pandas as pd
 import xarray as xr
 
-from ..batching import Overview, Solver
+from ..batching import Overview, Solver, stop_event
 from ..devices import device_name, local_devices, progress_line, thread_count
 from ..engine import cost_of
 from ..inputs import build_spec
@@ -61,7 +60,7 @@ def run_pieces(job: Job, pieces: Sequence[int], overview: Overview, options: Opt
     if options.client is None:
         devices = _devices(overview, options)
         threads = affordable_threads(job.partition, thread_count(devices, options.most_threads()))
-        tallies = run_locally(job, pieces, overview, devices, threads, threading.Event())
+        tallies = run_locally(job, pieces, overview, devices, threads, stop_event())
     else:
         tallies = run_on_cluster(job, pieces, overview, options.client, options.device)
     count = job.spec.count

@@ -8,7 +8,7 @@ import pytest
 import zarr
 from helpers import COMMAND
 from makespan.cli.app import makespan
-from makespan.sweep import run
+from makespan.sweep import run, solve
 from oracles import Rational
 
 EXAMPLE = "--mu1 2 --k 2 --m 3 --n1 2 --n2 2"
@@ -127,10 +127,29 @@ def test_a_terminal_gets_a_progress_bar(monkeypatch):
 
 
 def test_solve_leads_with_the_rule_and_the_time(command):
-    rule, time, *_, coverage = command(f"solve {EXAMPLE} --p 0.1")[1].partition("\n\nPolicy")[0].splitlines()
+    rule, time, *_, coverage = command(f"solve {EXAMPLE} --p 0.1")[1].splitlines()
     assert rule == "Q2 priority is optimal in every state."
     assert float(time.split()[-1]) == pytest.approx(float(Rational(2, 1, "0.1", 2, 3).makespans(2, 2)[0]))
     assert coverage.startswith("The answer is computed directly")
+
+
+def test_solve_prints_a_grid_only_where_the_choice_changes_or_on_request(command):
+    assert "1 | . . . 2 2 2 2" in command(f"solve {EXAMPLE} --p 0.427")[1]
+    assert "|" not in command(f"solve {EXAMPLE} --p 0.1")[1]
+    assert "2 | . . 2 2 2 2 2" in command(f"solve {EXAMPLE} --p 0.1 --grids")[1]
+
+
+def test_solve_leads_with_the_deadlines_answer_and_tells_when_the_choice_changes(command):
+    system = {"mu1": 4, "p": 0.5, "k": 3, "m": 4, "deadline": 17}
+    line, one = " ".join(["solve", *(f"--{name} {x}" for name, x in system.items())]), solve(**system)
+    text = command(line)[1]
+    assert text.startswith(f"At best, the chance of being empty by time 17 is {one['on_time']:.2%}. Neither")
+    assert len(text.splitlines()) < 25 and "|" not in text
+    switch = float(text.partition("(1, 4)  Q1 first until the time left is about ")[2].partition(",")[0])
+    around = one["g1_by_time"].sel(x1=1, x2=4).sel(time_left=[switch - 0.2, switch + 0.2], method="nearest")
+    assert around.values.tolist() == [0, 1]
+    assert "Empty by" in command(f"{line} --grids")[1]
+    assert "Q1 priority achieves that" in command(line.replace("--mu1 4", "--mu1 0.9").replace("17", "14"))[1]
 
 
 @pytest.mark.parametrize(

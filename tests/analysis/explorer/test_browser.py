@@ -3,17 +3,26 @@
 import io
 import json
 import os
+import re
+import select
 import shlex
 import shutil
 import signal
+import socket
+import socketserver
 import subprocess
+import threading
+from concurrent.futures import Future
+from contextlib import suppress
 from urllib.parse import parse_qs, urlsplit
 
 import pandas as pd
 import pytest
-from helpers import INTERRUPTIBLE
+from helpers import INTERRUPTIBLE, MAKESPANS
+from makespan.analysis.explorer import clicks
 from makespan.analysis.explorer.launching import explorer
 from makespan.sweep import fit, run
+from makespan.sweep.batching import StoppedError
 from matplotlib.colors import to_hex
 from matplotlib.image import imread
 
@@ -22,6 +31,7 @@ CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", 
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="the explorer's browser tests need Chromium on the PATH")
 FIND = "const view = name => window.Bokeh && [...Bokeh.index.all_views()].find(v => v.model.name == name)"
 IN_THE_BAND = 0.585, 4
+LAPTOP = {"width": 1366, "height": 660}  # what a browser leaves of 1366 × 768
 
 
 class Tab:
@@ -67,18 +77,36 @@ class Tab:
 
     def hover(self, x, y):
         self.page.mouse.move(*self.place(x, y))
-        return dict(line.split(None, 1) for line in self.text("values", "status").splitlines())
+        return dict(item.split(" = ") for item in self.text("reading", "makespan").split(", "))
+
+    def clicked_command(self, x, y):
+        self.page.mouse.click(*self.place(x, y))
+        program, *arguments = shlex.split(self.text("solve", "makespan"))
+        assert program == "makespan"
+        return arguments
+
+    def box(self, name):
+        return self.page.evaluate(
+            f"name => {{ {FIND}; return view(name).el.getBoundingClientRect().toJSON() }}", name
+        )
+
+    def picture_width(self, name):
+        return self.page.get_by_alt_text(name).evaluate("x => x.decode().then(() => x.naturalWidth)")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with playwright.sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=CHROMIUM)
 
 
 @pytest.fixture
-def tab():
-    with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=CHROMIUM)
-        tab = Tab(browser.new_page(viewport={"width": 1600, "height": 1000}))
-        yield tab
-        browser.close()
+def tab(browser):
+    tab = Tab(browser.new_page(viewport=LAPTOP, permissions=["clipboard-read", "clipboard-write"]))
+    yield tab
+    tab.page.close()
     assert tab.errors == []
-    assert {urlsplit(url).hostname for url in tab.requests if url.startswith("http")} == {"127.0.0.1"}
+    assert len({urlsplit(url).hostname for url in tab.requests if url.startswith("http")}) == 1
 
 
 @pytest.fixture(scope="module")
@@ -102,14 +130,25 @@ def test_zoom_into_the_band_hover_click_and_reload(tab, url, command):
 
     hovered = tab.hover(*IN_THE_BAND)
     assert abs(float(hovered["p"]) - IN_THE_BAND[0]) < (high - low) / 100  # a coarse pass may answer
-    tab.page.mouse.click(*tab.place(*IN_THE_BAND))
-    program, *arguments = shlex.split(tab.text("solve", "makespan"))
+    arguments = tab.clicked_command(*IN_THE_BAND)
     solved = json.loads(command("", *arguments, "--json")[1])
-    assert (program, solved["phase"], hovered["phase"]) == ("makespan", "state_dependent", "state_dependent")
-    for name in ("p", "mu1", "makespan", "makespan_q1", "makespan_q2"):
-        assert float(hovered[name]) == pytest.approx(solved[name], rel=1e-12)
-    picture = tab.page.get_by_alt_text("policy map")
-    assert picture.evaluate("image => image.decode().then(() => image.naturalWidth)") > 500
+    assert solved["phase"] == hovered["phase"] == "state_dependent"
+    place, sentences = tab.text("answer").splitlines()
+    assert re.fullmatch(r"At p = 0\.\d{3,4}, mu1 = [34](\.\d{1,3})?:", place)
+    assert place == f"At p = {solved['p']:g}, mu1 = {solved['mu1']:g}:"
+    assert sentences.startswith(command("", *arguments)[1].splitlines()[0])
+    shown = tab.text("values").splitlines()[1].split()[2:]
+    assert len(set(shown)) == 3
+    assert [*map(float, shown)] == pytest.approx([solved[name] for name in MAKESPANS], rel=1e-5)
+    assert tab.picture_width("policy map") > 500
+    tab.page.get_by_text("Copy the command").click()
+    assert tab.page.evaluate("navigator.clipboard.readText()") == tab.text("solve")
+
+    on_screen = [tab.box(name) for name in ("variable", "confidence", "map", "caption", "answer", "copy")]
+    assert all(x["right"] <= LAPTOP["width"] and 0 < x["bottom"] <= LAPTOP["height"] for x in on_screen)
+    assert tab.box("answer")["top"] < tab.box("policy")["top"] < tab.box("values")["top"]
+    tab.page.set_viewport_size({"width": 1920, "height": 1080})
+    assert tab.box("map")["width"] > 950 and tab.box("map")["height"] > 850
 
     tab.page.reload()
     assert tab.finished() == zoomed
@@ -133,13 +172,12 @@ def test_a_simulated_view_says_so_and_a_click_gives_the_same_runs(tab, command, 
         assert "Simulated from 50 runs" in tab.text("caption")
         assert "too close to call" in tab.text("legend")
         hovered = tab.hover(2, 3)
-        tab.page.mouse.click(*tab.place(2, 3))
-        _, *arguments = shlex.split(tab.text("solve", "makespan simulate"))
-        assert json.loads(command("", *arguments, "--json")[1])["mean"] == pytest.approx(
-            float(hovered["makespan_q1"])
+        mean = json.loads(command("", *tab.clicked_command(2, 3), "--json")[1])["mean"]
+        assert mean == pytest.approx(float(hovered["makespan"]), rel=1e-3)
+        assert tab.text("answer").endswith(
+            f"the better rule empties the system in time {hovered['makespan']}."
         )
-        picture = tab.page.get_by_alt_text("distribution")
-        assert picture.evaluate("image => image.decode().then(() => image.naturalWidth)") > 500
+        assert tab.picture_width("distribution") > 500
 
 
 def test_the_deepest_zoom_is_drawn_and_is_the_limit(tab, url):
@@ -155,6 +193,85 @@ def test_the_deepest_zoom_is_drawn_and_is_the_limit(tab, url):
     assert 1e-10 < high - low < 1e-9
 
 
+def looks_idle(box):
+    return box.evaluate("box => getComputedStyle(box).borderStyle") == "dashed"
+
+
+def test_the_keyboard_reaches_an_example_the_map_and_an_answer(tab, url):
+    tab.page.goto(url)
+    tab.finished()
+    for key in ("Tab", "Tab", "Enter"):
+        tab.page.keyboard.press(key)
+    assert tab.finished("example=paper&x=")["k"] == "2"
+    for _ in range(30):
+        tab.page.keyboard.press("Tab")
+        if tab.page.evaluate("document.activeElement.id") == "map":
+            break
+    tab.page.keyboard.press("Enter")
+    assert "depends on the state" in tab.text("answer", "At p = 0.427")
+    for key in ["ArrowLeft"] * 8 + ["Enter"]:
+        tab.page.keyboard.press(key)
+    assert "Q2 priority is optimal" in tab.text("answer", "At p = 0.424")
+    tab.page.keyboard.press("+")
+    low, high = map(float, tab.finished("p=0.422")["p"].split(":"))
+    assert high - low == pytest.approx(0.015 / 2, rel=0.01)
+
+
+def test_a_newer_click_stops_an_older_one_and_does_not_wait_for_it(tab, url, monkeypatch):
+    released, stopped = threading.Event(), Future()
+
+    def slow_once(spec, device):
+        monkeypatch.undo()
+        released.wait(60)
+        try:
+            return clicks.solve_variables(spec, device)
+        except StoppedError:
+            stopped.set_result(True)
+            raise
+
+    monkeypatch.setattr(clicks, "solve_variables", slow_once)
+    tab.page.goto(f"{url}&x=p&y=need2")
+    tab.finished()
+    assert tab.control("need1").is_visible()  # it unfolds with an axis
+    tab.page.mouse.click(*tab.place(0.2, 1))
+    tab.text("answer", "Solving p = 0.")
+    assert tab.page.locator("aside").get_by_role("progressbar").is_visible()
+    assert tab.clicked_command(0.9, 1)[:2] == ["solve", "--mu1"]
+    released.set()
+    assert stopped.result(60) and "Q1 priority (g*) is optimal" in tab.text("answer")
+
+
+class PrefixProxy(socketserver.BaseRequestHandler):
+    """As JupyterHub's, it serves only what is under its prefix, and takes that off."""
+
+    def handle(self):
+        with socket.create_connection(("127.0.0.1", self.server.behind)) as behind, suppress(OSError):
+            while True:
+                ready = select.select([self.request, behind], [], [])[0][0]
+                data = ready.recv(2**16)
+                if not data or (data.startswith(b"GET ") and not data.startswith(b"GET /user/me/")):
+                    return
+                if ready is behind:
+                    self.request.sendall(data)
+                else:
+                    behind.sendall(data.replace(b"GET /user/me/", b"GET /", 1))
+
+
+def test_it_works_under_a_proxys_prefix(tab):
+    with socket.create_server(("127.0.0.1", 0)) as spare:
+        port = spare.getsockname()[1]
+    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), PrefixProxy) as proxy:
+        proxy.behind, proxy.daemon_threads = port, True
+        threading.Thread(target=proxy.serve_forever, daemon=True).start()
+        address = f"http://hub.localhost:{proxy.server_address[1]}/user/me"
+        with explorer(None, {}, port, public_url=address) as url:
+            assert url.startswith(f"{address}/?token=")
+            tab.page.goto(url)
+            tab.page.get_by_text("The band").click()
+            assert tab.finished("example=band&x=")["p"] == "0.55:0.63" and tab.page.url.startswith(address)
+        proxy.shutdown()
+
+
 def test_controls_and_buttons(tab, url, tmp_path):
     tab.page.goto(f"{url}&k=zero")
     tab.finished()
@@ -163,11 +280,14 @@ def test_controls_and_buttons(tab, url, tmp_path):
     assert tab.text("message", "m must be").endswith("not '<b>3'")
     assert tab.finished()["m"] == "4" and tab.colour(0.5, 4) == "#e69f00"
 
+    assert "soonest" in tab.text("meaning") and not tab.control("lam").is_visible()
+    assert [looks_idle(tab.control(name)) for name in ("m", "deadline")] == [False, True]
     tab.type("deadline", "15")  # about a minute of work, which the next view cancels
     tab.text("progress", "%")
-    tab.control("variable").select_option("regret_q1")
+    assert "chance of being on time" in tab.text("meaning") and not looks_idle(tab.control("deadline"))
+    tab.control("variable").select_option(label="Regret of Q1 priority (regret_q1)")
     tab.finished("variable=regret_q1")
-    tab.control("y").select_option("m")
+    tab.control("y").select_option(label="Machines (m)")
     assert tab.finished("y=m&")["mu1"] == "4"
     assert tab.hover(0.3, 7)["m"] == "7" and "regret of Q1 priority" in tab.text("legend")
     assert tab.text("message") == ""
@@ -187,6 +307,8 @@ def test_a_stores_labels_stay_text(tab, tmp_path):
         tab.page.goto(url)
         tab.finished()
         assert tab.hover(0.2, 2)["<b>site"] == label
+        tab.clicked_command(0.2, 2)
+        assert tab.text("answer").startswith(f"At <b>site = {label}, p = 0.2, mu1 = 2:")
         assert tab.page.title() == str(store)
 
 

@@ -55,10 +55,25 @@ def test_other_sites_are_refused_even_with_the_secret(url):
     assert "<b>" not in get(url, page, Origin="<b>")[1]
 
 
+def test_a_public_url_lets_in_that_address_and_no_other():
+    with socket.create_server(("127.0.0.1", 0)) as spare:
+        local = urlsplit(f"http://127.0.0.1:{spare.getsockname()[1]}")
+    with explorer(None, {}, local.port, public_url="https://Hub.invalid:443/user/a@b/proxy") as url:
+        address, query = url.split("?")
+        assert address == "https://hub.invalid/user/a@b/proxy/"
+        for path in ("/", "/user/a@b/proxy/"):  # a proxy may take its prefix off, and may change the host
+            for host in ("hub.invalid", local.netloc):
+                assert get(local, f"{path}?{query}", Host=host, Origin="https://hub.invalid")[0] == 200
+                assert get(local, path, Host=host)[0] == 403
+        assert get(local, f"/?{query}", Host="elsewhere.invalid")[0] == 403
+        for origin in ("http://hub.invalid", "https://hub.invalid:8", "https://elsewhere.invalid"):
+            assert get(local, f"/ws?{query}", Host="hub.invalid", Origin=origin, **UPGRADE)[0] == 403
+
+
 def test_bokehs_settings_cannot_send_the_page_to_the_network(url, monkeypatch):
     monkeypatch.setenv("BOKEH_RESOURCES", "cdn")
     page = get(url, f"/?{url.query}")[1]
-    assert 'src="/static/' in page and "://" not in page
+    assert 'src="./static/' in page and "://" not in page
 
 
 def test_the_command_prints_its_url_first_listens_locally_and_stops():
@@ -84,6 +99,8 @@ def test_a_request_that_cannot_start_gets_one_message(command, monkeypatch):
         for line, cause in (
             (f"--port {taken.getsockname()[1]}", "cannot listen on port"),
             ("--port 70000", "port must be"),
+            ("--public-url /user/me/", "the page's whole address"),
+            ("--public-url https://hub.invalid/?a=1", "with no query"),
             ("--k 2.5", "k must be"),
             ("absent.zarr", "absent.zarr"),
         ):

@@ -9,14 +9,17 @@ import pytest
 from helpers import GRID, assert_same_bits, files_of, legend_of
 from hypothesis import assume, given
 from hypothesis import strategies as st
-from makespan.analysis.explorer import details
+from makespan.analysis.explorer import clicks, details
 from makespan.analysis.explorer.edges import edges_of
+from makespan.analysis.explorer.examples import EXAMPLES
 from makespan.analysis.explorer.frames import PIXELS, Watcher
-from makespan.analysis.explorer.requests import grid_request
+from makespan.analysis.explorer.keys import after_key
+from makespan.analysis.explorer.requests import grid_request, idle_parameters
 from makespan.analysis.explorer.showing import scenes
 from makespan.analysis.explorer.sources import Solved, Stored
 from makespan.analysis.explorer.spans import Span
 from makespan.analysis.explorer.views import changed, first_view, opening_view
+from makespan.analysis.explorer.wording import GROUPS, colour_sentence
 from makespan.analysis.plots import result_map
 from makespan.kernels import Phase
 from makespan.sweep import InputError, open_sweep, run
@@ -220,3 +223,61 @@ def test_a_table_is_drawn_as_marks():
     assert scene.caption == "Showing 2 of the points."
     with pytest.raises(InputError, match="one value for k"):
         details.sweep_command(view_of(source))
+
+
+@pytest.mark.parametrize("example", EXAMPLES.values(), ids=EXAMPLES)
+def test_an_example_opens_and_has_all_its_controls_and_colours_named(example):
+    source = Solved("cpu", example.simulated)
+    view = view_of(source, **example.settings)
+    assert view.settings.items() >= example.settings.items() and source.prepare(view)
+    assert view.settings.keys() <= {name for group in GROUPS for name in (*group.usual, *group.rare)}
+    sentences = [colour_sentence(name, bool(example.simulated)) for name in source.choices.variables]
+    assert not example.simulated or "optim" not in "".join(sentences)
+
+
+@pytest.mark.parametrize(
+    ("typed", "idle"),
+    [
+        ({}, {"deadline", "confidence", "tol"}),
+        ({"y": "deadline", "load": "0.5"}, {"confidence", "lam"}),
+        ({"y": "lam", "variable": "finish_by_q1"}, {"deadline", "load"}),
+    ],
+)
+def test_which_controls_have_no_effect(typed, idle):
+    assert idle_parameters(view_of(**typed)) == idle
+
+
+def test_a_click_takes_more_digits_only_to_keep_its_pixels_phase():
+    def clicked_p(p):
+        instance, view = run(mu1=4, p=p, k=3, m=4), view_of()
+        clicked = clicks.solve_clicked(instance, view, False, "cpu")
+        assert clicked.found["phase"] == instance["phase"]
+        return clicked.parameters["p"]
+
+    assert [*map(clicked_p, (0.31234567, 0.57634567, 0.00012345))] == ["0.312", "0.5763", "0.00012"]
+
+
+@given(
+    st.sampled_from(["p=0:1", "mu1=1:100:log", "m=3..3", "k=1..900", "p=0.5:0.500000001"]),
+    st.lists(st.tuples(st.sampled_from(["ArrowLeft", "ArrowRight", "+", "-"]), st.booleans()), max_size=60),
+)
+def test_any_keys_leave_the_marker_in_a_view_that_can_be_typed(axis, keys):
+    spans, marker = (Span.parse(*axis.split("=")), Span("n1", 0, 40)), None
+    for key, finely in keys:
+        spans, marker = after_key(key, finely, spans, marker)
+        assert Span.parse(spans[0].name, spans[0].text) == spans[0]
+        assert spans[0].limits[0] <= marker[0] <= spans[0].limits[1]
+
+
+def test_an_arrow_at_the_edge_moves_the_view():
+    spans, marker = after_key("ArrowUp", False, (Span("p", 0, 1), Span("m", 1, 4)), (0.3, 4))
+    assert (spans[1].text, marker) == ("2..5", (0.3, 5))
+
+
+def test_a_legend_leaves_out_what_is_too_small_to_see():
+    *_, scene = scenes_of(view_of())
+    assert (scene.frame.values == Phase.TIE).any() and "tie" not in scene.painting.legend
+    assert {line.label for line in scene.lines} == {"exact band edges"}
+    found = scene.frame.pixel_map.dataset
+    assert not [label for label in legend_of(result_map(found, "phase", curves=True)) if "tie" in label]
+    assert "tie" in legend_of(result_map(found.isel(p=slice(20), mu1=slice(20)), "phase"))

@@ -1,0 +1,51 @@
+"""The map by keyboard: a marker that the arrows move, and zooming round it."""
+
+from typing import NamedTuple
+
+from .frames import PIXELS
+from .spans import Span
+
+_ARROWS = {"ArrowLeft": (0, -1), "ArrowRight": (0, 1), "ArrowDown": (1, -1), "ArrowUp": (1, 1)}
+_ZOOMS = {"+": 1 / 2, "=": 1 / 2, "-": 2}
+_STEP, _PAN = 1 / 40, 1 / 4  # shares of the view
+
+
+class Place(NamedTuple):
+    """What is in view, and the marker's x and y."""
+
+    spans: tuple[Span, Span]
+    marker: tuple[float, float]
+
+
+def _between(span: Span, first: float, last: float) -> Span:
+    return span.zoomed(span.value_at(first), span.value_at(last))
+
+
+def _inside(span: Span, value: float | None) -> float:
+    return value if value is not None and span.limits[0] <= value <= span.limits[1] else span.value_at(1 / 2)
+
+
+def _stepped(span: Span, value: float, step: float) -> tuple[Span, float]:
+    """At the edge, the view moves along too, as far as the parameter's own range allows."""
+    share = span.share_of(value) + step
+    if 0 < share < 1:
+        return span, span.value_at(share)
+    pan = max(_PAN, abs(step)) * (1 if step > 0 else -1)
+    wanted, moved = span.value_at(share), _between(span, pan, 1 + pan)
+    return (moved, wanted) if moved.limits[0] < wanted < moved.limits[1] else (span, value)
+
+
+def after_key(key: str, finely: bool, spans: tuple[Span, Span], marker: tuple[float, float] | None) -> Place:
+    """A marker that is out of view begins in the middle. It moves `finely` by one pixel."""
+    new, values = list(spans), [*map(_inside, spans, marker or (None, None))]
+    if key in _ARROWS:
+        axis, sign = _ARROWS[key]
+        span = spans[axis]
+        cell = 1 / (span.high - span.low + 1) if span.whole else 1 / PIXELS[axis]
+        new[axis], values[axis] = _stepped(span, values[axis], sign * (cell if finely else max(cell, _STEP)))
+    elif factor := _ZOOMS.get(key):
+        shares = map(Span.share_of, spans, values)
+        new = [
+            _between(x, at - factor * at, at + factor * (1 - at)) for x, at in zip(spans, shares, strict=True)
+        ]
+    return Place((new[0], new[1]), (values[0], values[1]))
