@@ -1,6 +1,6 @@
-"""Set up `.venv` with nothing but Python, and run something in it: `python3 bootstrap.py demo|test|gpu`.
+"""Set up `.venv` with nothing but Python, and run something in it: `python3 bootstrap.py demo|test|docs|gpu`.
 
-`gpu` tests and then times this machine's NVIDIA GPU.
+`docs` builds the manual's site in `build/site`. `gpu` tests and then times this machine's NVIDIA GPU.
 """
 
 import os
@@ -14,6 +14,10 @@ PROGRAMS = ROOT / ".venv" / ("Scripts" if os.name == "nt" else "bin")
 TASKS = {
     "demo": (".", [["makespan", "demo"]]),
     "test": (".[test,lint]", [["pytest", "-n", "2", "--dist", "worksteal", str(ROOT / "tests")]]),
+    "docs": (
+        ".[docs]",
+        [["sphinx-build", "-qWE", "--keep-going", str(ROOT / "docs"), str(ROOT / "build/site")]],
+    ),
     "gpu": (
         ".[cuda,test]",
         [["pytest", str(ROOT / "tests/kernels/test_gpu_schedule.py")], ["python", "-m", "benchmarks", "gpu"]],

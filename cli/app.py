@@ -63,6 +63,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
     Args:
         arguments: What follows `makespan`. By default, those of this process.
+
+    Example:
+        >>> from makespan.cli import main
+        >>> main("solve --mu1 2 --p 0.1 --k 2 --m 3".split())
+        Q2 priority is optimal in every state.
+        ...
+        0
     """
     if "jax" not in sys.modules:  # or else another program is hosting this one
         keep_compiled_programs()

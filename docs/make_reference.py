@@ -1,7 +1,8 @@
-"""Write docs/reference.md from the source: `python docs/make_reference.py`."""
+"""Write the reference's pages of commands and of Python names: `python docs/make_reference.py`."""
 
 import inspect
 import re
+import textwrap
 from collections.abc import Callable, Iterator
 from enum import IntEnum
 from pathlib import Path
@@ -11,11 +12,25 @@ from makespan import analysis, kernels, sweep
 from makespan.cli import main
 from makespan.cli.app import makespan
 
-INTRODUCTION = """# Reference
+COMMANDS = """# Commands
 
-Every command, flag and public name. `python docs/make_reference.py` writes this page from the source, so
-it says what `--help` and `help()` do. In Python, a `Number` is a number or text such as `"3/7"`, an `Axis` is
-that or [several values](guide.md#parameters), and a `Location` is a path or an `s3://` URL."""
+This page says what each command's `--help` does. `makespan --version` prints the version.
+[Parameters](parameters.md) explains how to write a number or an axis.
+
+Results go to standard output, and progress and messages go to standard error. JSON has `null` for a number
+that is infinite or undefined.
+
+| exit status | meaning |
+| --- | --- |
+| 0 | done |
+| 1 | it failed, or a store is damaged |
+| 2 | the input is wrong, and one message says why |
+| 130 | it was interrupted |"""
+PYTHON = """# Python
+
+This page lists every public name, and says what its `help()` does. A `Number` is a number, or text such as
+`"3/7"`. An `Axis` is a number or [several values](parameters.md#numbers-and-axes). A `Location` is a path
+or an `s3://` URL."""
 
 
 def table(header: list[str], rows: list[list[str]]) -> str:
@@ -29,7 +44,7 @@ def table(header: list[str], rows: list[list[str]]) -> str:
 def command_section(name: str, command: click.Command) -> Iterator[str]:
     context = click.Context(command, info_name=f"makespan {name}")
     text, _, example = inspect.cleandoc(command.help or "").partition("\b\nExample:\n")
-    yield f"### `makespan {name} {' '.join(command.collect_usage_pieces(context))}`"
+    yield f"## `makespan {name} {' '.join(command.collect_usage_pieces(context))}`"
     yield text.strip()
     yield f"```text\n{inspect.cleandoc(example)}\n```"
     records = [
@@ -48,7 +63,8 @@ def explanations(section: str) -> dict[str, str]:
 
 
 def function_section(function: Callable[..., object]) -> Iterator[str]:
-    text, _, rest = (inspect.getdoc(function) or "").partition("\n\nArgs:\n")
+    docstring, _, example = (inspect.getdoc(function) or "").partition("\n\nExample:\n")
+    text, _, rest = docstring.partition("\n\nArgs:\n")
     arguments, _, raises = rest.partition("\n\nRaises:\n")
     meanings = explanations(arguments)
     signature = inspect.signature(function)
@@ -64,6 +80,7 @@ def function_section(function: Callable[..., object]) -> Iterator[str]:
     yield table(["argument", "type", "default", "meaning"], rows)
     if raises:
         yield f"Raises {raises.strip()}"
+    yield f"```pycon\n{textwrap.dedent(example)}\n```"
 
 
 def class_section(kind: type) -> Iterator[str]:
@@ -82,22 +99,19 @@ def class_section(kind: type) -> Iterator[str]:
         yield f"A kind of `{kind.__bases__[0].__name__}`."
 
 
-def page() -> str:
-    parts = [
-        INTRODUCTION,
-        "## Commands",
-        "`makespan --version` prints the version, and every command takes `--help`.",
-    ]
+def pages() -> dict[str, str]:
+    commands, python = [COMMANDS], [PYTHON]
     for name, command in makespan.commands.items():
-        parts += command_section(name, command)
+        commands += command_section(name, command)
     for package in (sweep, analysis, kernels):
-        parts += [f"## `{package.__name__}`", package.__doc__ or ""]
+        python += [f"## `{package.__name__}`", package.__doc__ or ""]
         for name in package.__all__:
             public = getattr(package, name)
-            parts += class_section(public) if isinstance(public, type) else function_section(public)
-    parts += ["## `makespan.cli`", *function_section(main)]
-    return "\n\n".join(parts) + "\n"
+            python += class_section(public) if isinstance(public, type) else function_section(public)
+    python += ["## `makespan.cli`", *function_section(main)]
+    return {"commands.md": "\n\n".join(commands) + "\n", "python.md": "\n\n".join(python) + "\n"}
 
 
 if __name__ == "__main__":
-    Path(__file__).with_name("reference.md").write_text(page(), encoding="utf-8", newline="\n")
+    for name, text in pages().items():
+        (Path(__file__).with_name("reference") / name).write_text(text, encoding="utf-8", newline="\n")

@@ -1,4 +1,4 @@
-"""Rebuild docs/atlas.md and its figures from examples/atlas.template.md.
+"""Rebuild docs/background/atlas.md and its figures from examples/atlas.template.md.
 
     python examples/atlas.py [survey] [deadlines] [needs] [stability] [times]
 
@@ -17,6 +17,7 @@ import atlas_survey
 import atlas_times
 from atlas_parts import DOCS
 
+PAGE = DOCS / "background" / "atlas.md"
 PARTS = {
     "survey": atlas_survey,
     "deadlines": atlas_deadlines,
@@ -40,10 +41,8 @@ def main() -> None:
     page = sections_of(Path(__file__).with_name("atlas.template.md"))
     for heading, section in page.items():
         is_computed = set(Template(section).get_identifiers()) <= figures.keys()
-        page[heading] = (
-            Template(section).substitute(figures) if is_computed else sections_of(DOCS / "atlas.md")[heading]
-        )
-    (DOCS / "atlas.md").write_text("".join(page.values()), encoding="utf-8")
+        page[heading] = Template(section).substitute(figures) if is_computed else sections_of(PAGE)[heading]
+    (PAGE).write_text("".join(page.values()), encoding="utf-8")
 
 
 if __name__ == "__main__":

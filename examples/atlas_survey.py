@@ -1,12 +1,12 @@
-"""The paper's open case, and its two applications."""
+"""The paper's open case."""
 
 from itertools import product
 
 import numpy as np
 import pandas as pd
 from atlas_parts import markdown, save, where
-from makespan.analysis import boundaries, boundary_curves, phase_diagram, policy_map, query
-from makespan.sweep import run, simulate, solve
+from makespan.analysis import boundaries, boundary_curves, policy_map, query
+from makespan.sweep import run, solve
 from matplotlib.figure import Figure
 
 LOADS = [0, 0.3, 0.6, 0.9]
@@ -89,9 +89,6 @@ def search_for_a_counterexample() -> dict[str, str]:
 
 
 def draw_figures() -> None:
-    sweep = run(mu1="1:10:512", p="0:1:512", k=[1, 2, 4], m=[3, 8])
-    save(phase_diagram(sweep, x="p", y="mu1", col="k", row="m"), "phases.png")
-
     figure = Figure(figsize=(11, 3.8), layout="constrained")
     families = (
         {"k": [1, 2, 4, 10], "m": 8},
@@ -119,28 +116,6 @@ def draw_figures() -> None:
             ax.get_legend().remove()
     figure.legend(handles=entries.values(), loc="outside lower center", ncols=len(entries), frameon=False)
     save(figure, "policies.png")
-
-
-def applications() -> dict[str, str]:
-    targets = {"mu1": 8, "k": 4, "m": 8, "n1": 16, "n2": 0}
-    wafers = {"mu1": 6, "k": 1, "m": 4, "lam": 3, "n1": 1, "n2": 0}
-    tables = {}
-    for name, instance, p in (
-        ("targets", targets, [0.1, 0.5, 0.7, 0.9]),
-        ("wafers", wafers, [0.3, 0.6, 0.9]),
-    ):
-        rows = query(run(**instance, p=p), columns="p,load,phase,makespan,regret_q1,regret_q2")
-        formats = {"load": "{:.2f}", "makespan": "{:.3f}", "regret_q1": "{:.3%}", "regret_q2": "{:.3%}"}
-        tables[name] = markdown(
-            rows.assign(**{column: rows[column].map(form.format) for column, form in formats.items()})
-        )
-    edges, cycle = boundaries(**targets), simulate(**wafers, p=0.9, runs=200_000)
-    return tables | {
-        "targets_lower": f"{edges['p_lower'].item():.3f}",
-        "targets_upper": f"{edges['p_upper'].item():.3f}",
-        "cycle_median": f"{cycle['quantiles'][0.5]:.1f}",
-        "cycle_tail": f"{cycle['quantiles'][0.95]:.0f}",
-    }
 
 
 def section() -> dict[str, str]:
@@ -186,4 +161,4 @@ def section() -> dict[str, str]:
         "load_shift": f"{shift.min():+.3f} and {shift.max():+.3f}",
         "losses": markdown(pd.concat([losses(wide, 9, True), losses(loaded[loaded["load"] > 0], 3, False)])),
     }
-    return figures | search_for_a_counterexample() | applications()
+    return figures | search_for_a_counterexample()

@@ -1,47 +1,56 @@
-import re
-import runpy
-import shlex
-from pathlib import Path
+"""The manual's examples print what it says. Building its site checks the links."""
 
+import re
+from math import isclose
+
+import jupytext
 import pytest
 from makespan.sweep.schema import DERIVED, PARAMETERS, VARIABLES
 
-ROOT = Path(__file__).parent.parent
-PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
+from docs import make_outputs, make_reference
+from docs.make_outputs import DOCS, PAGES
+
+NUMBER = re.compile(r"(\d[\d,]*\.?\d*(?:e[-+]\d+)?)")
 
 
-@pytest.mark.parametrize(
-    "page", ["README.md", "guide.md", "simulation.md", "logs.md", "large-jobs.md", "atlas.md"]
-)
-def test_commands_and_snippets_run(page, command, tmp_path):
-    names, ran, text = {}, 0, PAGES[page].read_text(encoding="utf-8")
-    files = iter(re.findall(r"Suppose that this is `(.*?)`", text))
-    for language, block in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
-        if language in ("toml", "csv"):
-            (tmp_path / next(files)).write_text(block, encoding="utf-8")
-        elif language == "python":
-            exec(block, names)
-            ran += 1
-        elif language == "sh":
-            for line in block.splitlines():
-                program, *arguments = shlex.split(line, comments=True)
-                status, _, message = command("", *arguments)
-                assert (program, status) == ("makespan", 0), f"{line}: {message}"
-                ran += 1
-    assert ran
+def words_of(text):
+    """Without timings, and without the spacing that follows from a number's digits."""
+    return NUMBER.split(" ".join(re.sub(r"(in|after) [\d.]+ s\b", "", text).split()))
 
 
-@pytest.mark.parametrize("page", PAGES)
-def test_links_lead_somewhere(page):
-    for target in re.findall(r"\]\(([^)#]+)", PAGES[page].read_text(encoding="utf-8")):
-        assert (PAGES[page].parent / target).exists(), target
+def agree(word, other):
+    """The last digits, and the size of a rounding error, depend on the machine."""
+    if not (NUMBER.fullmatch(word) and NUMBER.fullmatch(other)):
+        return word == other
+    return isclose(*(float(x.replace(",", "")) for x in (word, other)), rel_tol=1e-3, abs_tol=1e-5)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_run_and_print_what_the_page_says(page):
+    written, printed = words_of(page.read_text(encoding="utf-8")), words_of(make_outputs.rerun(page))
+    differing = [pair for pair in zip(written, printed, strict=False) if not agree(*pair)]
+    assert (differing[:1], len(written)) == ([], len(printed)), "run python docs/make_outputs.py"
+
+
+def test_a_wrong_output_is_rewritten(tmp_path):
+    (page := tmp_path / "page.md").write_text("```python\nprint(6 * 7)\n```\n\n```text\n41\n```\n")
+    assert make_outputs.rerun(page) == page.read_text().replace("41", "42") and not agree("41", "42")
+
+
+@pytest.mark.parametrize("page", sorted(DOCS.glob("tutorials/*.md")), ids=lambda page: page.name)
+def test_a_tutorial_opens_as_a_notebook_with_a_cell_for_each_example(page):
+    notebook, text = jupytext.read(page), page.read_text(encoding="utf-8")
+    examples = re.findall(r"```(python|sh)\n(.*?)\n```", text, re.DOTALL)
+    cells = [cell.source for cell in notebook.cells if cell.cell_type == "code"]
+    assert cells == ["%%sh\n" * (language == "sh") + code for language, code in examples]
+    assert cells and notebook.metadata.kernelspec.language == "python"
 
 
 def test_every_column_is_documented():
-    text = "".join(PAGES[page].read_text(encoding="utf-8") for page in ("guide.md", "dataset.md"))
+    text = "".join((DOCS / "reference" / page).read_text("utf-8") for page in ("parameters.md", "results.md"))
     assert [name for name in (*PARAMETERS, *VARIABLES, *DERIVED) if f"`{name}`" not in text] == []
 
 
 def test_the_reference_is_current():
-    page = runpy.run_path(ROOT / "docs" / "make_reference.py")["page"]
-    assert PAGES["reference.md"].read_text(encoding="utf-8") == page(), "run python docs/make_reference.py"
+    for name, text in make_reference.pages().items():
+        assert (DOCS / "reference" / name).read_text("utf-8") == text, "run python docs/make_reference.py"

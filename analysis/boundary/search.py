@@ -192,6 +192,12 @@ def boundaries(
         every_deadline: Find where a rule has the best chance at every deadline, not only the best mean.
             This is for systems without arrivals.
         device: "auto", "cpu" or "gpu".
+
+    Example:
+        >>> from makespan.analysis import boundaries
+        >>> edges = boundaries(mu1=2, k=2, m=3)
+        >>> round(float(edges.p_lower), 4), round(float(edges.p_upper), 4)
+        (0.4243, 0.4286)
     """
     spec = grid_spec(parameters_among(locals()), sought=["p"])
     return (
@@ -227,7 +233,7 @@ def _check_request(spec: Spec) -> None:
 
 
 def _edges_for_every_deadline(columns: Values) -> Results:
-    """docs/model.md says what is proved of this."""
+    """docs/background/model.md says what is proved of this."""
     rho, k, m = columns["mu1"] / columns["mu2"], columns["k"], columns["m"]
     extent = np.select([m == 1, rho <= 1], [Extent.ALL_TIE, Extent.ALL_Q1], Extent.CHANGES)
     changes = extent == Extent.CHANGES

@@ -62,6 +62,13 @@ def verify(
         seed: Fixes the sample, which is otherwise new each time.
         device: "auto", "cpu" or "gpu".
         storage_options: Passed to s3fs.
+
+    Example:
+        >>> from makespan.analysis import verify
+        >>> from makespan.sweep import run
+        >>> _ = run(mu1="1:10:10", p="0:1:11", k=3, m=4, store="out.zarr")
+        >>> verify("out.zarr", sample=3).ok
+        True
     """
     sample = parse_whole("sample", sample, 0, 100_000)
     seed = None if seed is None else parse_whole("seed", seed, 0, 2**53)

@@ -15,7 +15,8 @@ class Example(NamedTuple):
 EXAMPLES = {
     "paper": Example(
         "The paper's example",
-        {"p": "0.42:0.435", "mu1": "1.97:2.03", "k": "2", "m": "3", "n1": "2", "n2": "2"},
+        {"p": "0.42:0.435", "mu1": "1.97:2.03", "k": "2", "m": "3", "n1": "2", "n2": "2"}
+        | {"variable": "phase_from_start"},
     ),
     "band": Example("The band", {"p": "0.55:0.63", "mu1": "3.6:4.4"}),
     "deadlines": Example("Deadlines", {"x": "deadline", "y": "m", "deadline": "0:30", "m": "1..12"}),

@@ -104,6 +104,11 @@ def _open_in_browser(url: str) -> None:
         time.sleep(_BROWSER_START_SECONDS)
 
 
+def _wait_for_ever() -> None:
+    while True:
+        time.sleep(3600)
+
+
 @contextmanager
 def _tidy_when_terminated() -> Iterator[None]:
     """By default, these signals end the process with no clean-up."""
@@ -189,6 +194,11 @@ def explore(
             page answers only to 127.0.0.1 and localhost.
         browser: Open the page in a browser, if there is a screen.
         device: "auto", "cpu" or "gpu".
+
+    Example:
+        >>> from makespan.analysis import explore
+        >>> explore(p="0.55:0.63", mu1="3.6:4.4", browser=False)  # until Ctrl-C
+        http://127.0.0.1:.../?token=...
     """
     given = parameters_among(locals()) | {"x": x, "y": y, "variable": variable}
     with _tidy_when_terminated(), explorer(store, given, port, device, public_url) as url:
@@ -196,5 +206,4 @@ def explore(
         notice("The explorer is at that URL, which holds its secret. Press Ctrl-C to stop it.")
         if browser:
             _open_in_browser(url)
-        while True:
-            time.sleep(3600)
+        _wait_for_ever()

@@ -169,6 +169,11 @@ def least_machines(
         runs: Runs of each instance. Default 2,000.
         seed: The same seed gives the same bits. Default 0.
         device: "auto", "cpu" or "gpu".
+
+    Example:
+        >>> from makespan.analysis import least_machines
+        >>> least_machines(mu1=4, p=0.5, k=3, mean=[8, 12]).machines.values.tolist()
+        [9, 6]
     """
     given, measured = parameters_among(locals()), None if workload is None else read_workload(workload)
     spec = _request(given, mean, measured)

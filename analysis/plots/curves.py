@@ -31,6 +31,10 @@ def boundary_curves(edges: xr.Dataset, x: str | None = None, *, ax: Axes | None 
         edges: A result of `boundaries`.
         x: The parameter across. By default it is the longest axis, with rates before whole numbers.
         ax: Your own axes to draw into, for a single panel. By default a new figure is made.
+
+    Example:
+        >>> from makespan.analysis import boundaries, boundary_curves
+        >>> boundary_curves(boundaries(mu1="1.5:10:20", k=2, m=3)).savefig("edges.png")
     """
     sizes = {str(name): size for name, size in edges.sizes.items() if size > 1}
     if "p_lower" not in edges or not sizes:

@@ -90,6 +90,11 @@ def deadline_plot(one: xr.Dataset) -> Figure:
 
     Args:
         one: A result of `solve` with a `deadline` or a `confidence`.
+
+    Example:
+        >>> from makespan.analysis import deadline_plot
+        >>> from makespan.sweep import solve
+        >>> deadline_plot(solve(mu1=4, p=0.5, k=3, m=4, deadline=17)).savefig("deadline.png")
     """
     return _deadline_figure(one)
 

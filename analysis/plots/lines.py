@@ -232,6 +232,11 @@ def line_plot(
         xlim: The lowest and highest x to draw. By default, all.
         ylim: The same for the variable.
         ax: Your own axes to draw into, for a single panel. By default a new figure is made.
+
+    Example:
+        >>> from makespan.analysis import line_plot
+        >>> from makespan.sweep import run
+        >>> line_plot(run(mu1=4, p="0:1:11", k=3, m=4), "regret").savefig("regret.png")
     """
     dataset = as_points(dataset_of(source))
     require_instances(dataset)

@@ -111,6 +111,12 @@ def phase_diagram(
         xlim: The lowest and highest x to draw. By default, all.
         ylim: The same for y.
         ax: Your own axes to draw into, for a single panel. By default a new figure is made.
+
+    Example:
+        >>> from makespan.analysis import phase_diagram
+        >>> from makespan.sweep import run
+        >>> found = run(mu1="1:10:10", p="0:1:11", k=3, m=4)
+        >>> phase_diagram(found, curves=True).savefig("phases.png")
     """
     dataset = dataset_of(source)
     panels, simulated = lay_out(dataset, Roles(x, y, row, col, xlim, ylim), ax), simulated_note(dataset)
@@ -161,6 +167,12 @@ def value_map(
         xlim: The lowest and highest x to draw. By default, all.
         ylim: The same for y.
         ax: Your own axes to draw into, for a single panel. By default a new figure is made.
+
+    Example:
+        >>> from makespan.analysis import value_map
+        >>> from makespan.sweep import run
+        >>> found = run(mu1="1:10:10", p="0:1:11", k=3, m=4)
+        >>> value_map(found, "regret_q1").savefig("regret.png")
     """
     if variable not in TITLES:
         raise InputError(f"cannot map {shown(variable)}: {suggestion(variable, [*TITLES, *PHASES])}")

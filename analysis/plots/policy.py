@@ -106,5 +106,10 @@ def policy_map(one: xr.Dataset, *, whole: bool = False, ax: Axes | None = None) 
         one: A result of `solve` or `solve_stage`.
         whole: Draw every state. By default the map frames those at which the choice changes.
         ax: Your own axes to draw into, for a single panel. By default a new figure is made.
+
+    Example:
+        >>> from makespan.analysis import policy_map
+        >>> from makespan.sweep import solve
+        >>> policy_map(solve(mu1=4, p=0.585, k=3, m=4)).savefig("policy.png")
     """
     return policy_figure(one, whole, ax)

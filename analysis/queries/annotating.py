@@ -39,6 +39,13 @@ def annotated(source: Source) -> xr.Dataset:
 
     Args:
         source: A dataset from `run` or `open_sweep`, or a store's path.
+
+    Example:
+        >>> from makespan.analysis import annotated
+        >>> from makespan.sweep import run
+        >>> found = annotated(run(mu1=4, p=[0.1, 0.9], k=3, m=4))
+        >>> found.phase_name.values.tolist()
+        ['q2', 'q1']
     """
     dataset = dataset_of(source)
     status = dataset["status"]

@@ -56,6 +56,15 @@ def query(
         columns: The columns to give, as a list or joined by commas. By default, all that are stored.
         sort: The columns to sort by, likewise. One with a leading `-` falls.
         limit: The most rows to give.
+
+    Example:
+        >>> from makespan.analysis import query
+        >>> from makespan.sweep import run
+        >>> found = run(mu1="1:10:10", p="0:1:11", k=3, m=4)
+        >>> query(found, "mu1 == 4 and 0.5 <= p <= 0.6", columns="p,phase")
+             p phase
+        0  0.5    q2
+        1  0.6    q1
     """
     pages, room = [], free_memory() / 2.5  # joining the pages copies them
     for page in query_pages(source, where, columns, sort, limit):
@@ -71,6 +80,12 @@ def count(source: Source, where: str | None = None) -> int:
     Args:
         source: A dataset from `run` or `open_sweep`, or a store's path.
         where: A condition, such as "phase == 'q2' and mu1/mu2 > 3". By default every row meets it.
+
+    Example:
+        >>> from makespan.analysis import count
+        >>> from makespan.sweep import run
+        >>> count(run(mu1=4, p="0:1:11", k=3, m=4), "phase == 'q1'")
+        5
     """
     dataset = dataset_of(source)
     return sum(positions.size for _, positions in matching_rows(dataset, condition_of(dataset, where)))

@@ -23,6 +23,13 @@ def summary(source: Source, where: str | None = None, *, by: Names = None) -> pd
         source: A dataset from `run` or `open_sweep`, or a store's path.
         where: A condition, such as "phase == 'q2' and mu1/mu2 > 3". By default every row meets it.
         by: Columns, as a list or joined by commas. Each combination of their values is a group.
+
+    Example:
+        >>> from makespan.analysis import summary
+        >>> from makespan.sweep import run
+        >>> shares = summary(run(mu1=[2, 4], p="0:0.9:10", k=3, m=4), by="mu1")
+        >>> shares["share_q1"].tolist()
+        [0.6, 0.4]
     """
     dataset = dataset_of(source)
     keys, phases = resolved_columns(dataset, by), VARIABLES["phase"].code_names

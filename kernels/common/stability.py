@@ -1,4 +1,4 @@
-"""The arrival rates below which some policy, or a priority rule, is stable: see docs/model.md."""
+"""The arrival rates below which some policy, or a priority rule, is stable: see docs/background/model.md."""
 
 import numpy as np
 

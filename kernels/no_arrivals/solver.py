@@ -181,6 +181,14 @@ def solve_batch(
         m: Machines.
         n1: Jobs in Q1 at the start. Default 20.
         n2: Jobs in Q2 at the start. Default 20.
+
+    Example:
+        >>> import jax
+        >>> from makespan.kernels import solve_batch
+        >>> with jax.enable_x64(True):
+        ...     slope = jax.jacfwd(lambda p: solve_batch(2.0, 1.0, p, k=2, m=3).makespan)(0.3)
+        >>> round(float(slope), 2)  # how fast the makespan grows with p
+        13.89
     """
     shape = static_shape(k, m, n1, n2)
     inputs = as_float64(mu1=mu1, mu2=mu2, p=p)

@@ -114,6 +114,14 @@ def solve_stages(
         n1: Jobs in Q1 at the start. Default 20.
         n2: Jobs in Q2 at the start. Default 20.
         rate: The paper's R, in events per unit of time. By default it is the least, λ + m·max(μ1, μ2).
+
+    Example:
+        >>> import jax
+        >>> from makespan.kernels import solve_stages
+        >>> with jax.enable_x64(True):
+        ...     gap = float(solve_stages(2.0, 1.0, 0.5, 0.0, k=2, m=3, n1=3, n2=3, stages=5).D[2, 2])
+        >>> round(1 / gap)
+        1296
     """
     shape = static_shape(k, m, n1, n2)
     if stages < 0:

@@ -87,6 +87,11 @@ def solve_exact(
         lam: Arrival rate, in jobs per unit of time. Default 0.
         load: Load that arrivals cause, in shares of the machines' capacity. Give it in place of lam.
         tol: Relative error to reach with arrivals. Default 1e-08.
+
+    Example:
+        >>> from makespan.sweep import solve_exact
+        >>> solve_exact(mu1=2, p="1/2", k=2, m=3, n1=1, n2=0).makespan
+        Fraction(5, 4)
     """
     spec = single_spec(parameters_among(locals()))
     if has_arrivals(spec.values):

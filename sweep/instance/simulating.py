@@ -190,5 +190,11 @@ def simulate(
         runs: How many times to run the system.
         seed: The same seed gives the same runs.
         device: "auto", "cpu" or "gpu".
+
+    Example:
+        >>> from makespan.sweep import simulate
+        >>> sample = simulate(mu1=4, p=0.5, k=3, m=4, policy="q1")
+        >>> round(sample["mean"]), round(sample["quantiles"][0.95])
+        (15, 19)
     """
     return simulate_spec(simulation_spec(parameters_among(locals())), policy, device, runs, seed).sample

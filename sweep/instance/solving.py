@@ -134,5 +134,13 @@ def solve(
         confidence: Chance of being empty in time.
         tol: Relative error to reach with arrivals. Default 1e-08.
         device: "auto", "cpu" or "gpu".
+
+    Example:
+        >>> from makespan.sweep import solve
+        >>> one = solve(mu1=2, p=0.427, k=2, m=3, n1=2, n2=2)
+        >>> round(float(one.makespan), 4)
+        2.4024
+        >>> int(one.g1.sel(x1=2, x2=2)), int(one.g1.sel(x1=1, x2=3))  # machines on Q1 in two states
+        (2, 0)
     """
     return solve_spec(single_spec(parameters_among(locals())), device)

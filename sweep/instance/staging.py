@@ -65,6 +65,12 @@ def solve_stage(
         load: Load that arrivals cause, in shares of the machines' capacity. Give it in place of lam.
         tol: Relative error to reach with arrivals. Default 1e-08.
         device: "auto", "cpu" or "gpu".
+
+    Example:
+        >>> from makespan.sweep import solve_stage
+        >>> stage = solve_stage(5, mu1=2, p=0.5, k=2, m=3, n1=3, n2=3)
+        >>> round(1 / float(stage.D.sel(x1=2, x2=2)))
+        1296
     """
     spec, stages = single_spec(parameters_among(locals())), parse_whole("stages", stages, 0, 10**7)
     if has_unequal_needs(spec.values):

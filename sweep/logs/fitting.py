@@ -148,6 +148,14 @@ def fit(
 
     Raises:
         InputError: A log cannot be read, or a stage is not given, unknown or without times.
+
+    Example:
+        >>> import pandas as pd
+        >>> from makespan.sweep import fit
+        >>> log = pd.DataFrame({"stage": ["split"] * 2 + ["align"] * 4, "duration": [50, 70, 20, 30, 30, 40]})
+        >>> workload = fit(log, "split", "align", unit="min")
+        >>> workload.mu1, workload.mu2, workload.k
+        (1.0, 2.0, 2)
     """
     scale, logs = seconds_in_unit(unit), read_logs(log)
     if first is None or second is None:

@@ -195,6 +195,12 @@ def run(
 
     Raises:
         InputError: The request is wrong or past a limit.
+
+    Example:
+        >>> from makespan.sweep import run
+        >>> found = run(mu1=4, p=[0.1, 0.5, 0.9], k=3, m=4)
+        >>> found.makespan.values.round(2).tolist()
+        [8.54, 14.82, 20.83]
     """
     request = build_spec(spec, points, parameters_among(locals()))
     options = Options(

@@ -60,10 +60,26 @@ class Workload:
     fan_outs: tuple[int, ...] = field(repr=False)
 
     def as_json(self) -> dict[str, Any]:
+        """What `save` writes, as a dict.
+
+        Example:
+            >>> import pandas as pd
+            >>> from makespan.sweep import fit
+            >>> log = pd.DataFrame({"stage": ["split", "align"], "duration": [50, 20]})
+            >>> fit(log, "split", "align").as_json()["mu2"]
+            0.05
+        """
         return {"format": WORKLOAD_FORMAT, "version": WORKLOAD_VERSION, **vars(self)}
 
     def save(self, path: Location) -> None:
-        """Write it as JSON, with a key to a line."""
+        """Write it as JSON, with a key to a line.
+
+        Example:
+            >>> import pandas as pd
+            >>> from makespan.sweep import fit
+            >>> log = pd.DataFrame({"stage": ["split", "align"], "duration": [50, 20]})
+            >>> fit(log, "split", "align").save("workload.json")
+        """
         lines = (f" {json.dumps(name)}: {json.dumps(value)}" for name, value in self.as_json().items())
         try:
             Path(path).expanduser().write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")

@@ -1,4 +1,4 @@
-"""Where a store's files are, and what its metadata says. See docs/dataset.md.
+"""Where a store's files are, and what its metadata says. See docs/reference/stores.md.
 
 The metadata is spelled out here, because what zarr would write depends on its version and its settings.
 """

@@ -88,6 +88,12 @@ def open_sweep(store: Location, *, storage_options: Mapping[str, object] | None 
     Args:
         store: A folder, a zip file or an `s3://` URL.
         storage_options: Passed to s3fs.
+
+    Example:
+        >>> from makespan.sweep import open_sweep, run
+        >>> _ = run(mu1="1:10:10", p="0:1:11", k=3, m=4, store="out.zarr")
+        >>> round(float(open_sweep("out.zarr").makespan.sel(mu1=4, p=0.5)), 3)
+        14.816
     """
     folder = open_folder(store, storage_options)
     try:

@@ -33,7 +33,7 @@ def deadlines_of(instances: Instances) -> np.ndarray:
 
 
 def a_rule_is_best(instances: Instances) -> np.ndarray:
-    """Where docs/model.md proves that one of the rules is best at every deadline."""
+    """Where docs/background/model.md proves that one of the rules is best at every deadline."""
     k, m, n1, n2 = instances.shape
     has_no_choice = n2 + k * n1 <= m
     without_arrivals = (instances.mu1 <= instances.mu2) | (instances.p == 1) | (k == 1) | has_no_choice

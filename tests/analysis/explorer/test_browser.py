@@ -212,6 +212,7 @@ def test_the_keyboard_reaches_an_example_the_map_and_an_answer(tab, url):
     for key in ["ArrowLeft"] * 8 + ["Enter"]:
         tab.page.keyboard.press(key)
     assert "Q2 priority is optimal" in tab.text("answer", "At p = 0.424")
+    tab.page.mouse.click(*tab.place(0.4245, 2))  # the keys work after a click too
     tab.page.keyboard.press("+")
     low, high = map(float, tab.finished("p=0.422")["p"].split(":"))
     assert high - low == pytest.approx(0.015 / 2, rel=0.01)
