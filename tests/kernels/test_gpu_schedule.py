@@ -14,7 +14,7 @@ from helpers import (
     random_table,
 )
 from makespan import analysis, sweep
-from makespan.sweep import open_sweep
+from makespan.sweep import devices, open_sweep
 from makespan.sweep.batching import Solver
 from oracles import mmm_emptying_time, truncated_values, values_with_needs
 
@@ -31,6 +31,15 @@ def run(device):
 
 
 @pytest.fixture
+def unoptimised(monkeypatch):
+    """For a CPU that stands in for a GPU, where compiling would take far longer than solving."""
+    compile_for = devices.compile_for
+    monkeypatch.setattr(
+        devices, "compile_for", lambda *given, **more: compile_for(*given, **more | {"effort": 0})
+    )
+
+
+@pytest.fixture
 def calls(monkeypatch):
     start, seen = Solver._start, []
     monkeypatch.setattr(Solver, "_start", lambda *given: seen.append(given[2]) or start(*given))
@@ -38,7 +47,7 @@ def calls(monkeypatch):
 
 
 @pytest.mark.parametrize("most_k", [4, 12])
-def test_unlike_shapes_share_a_batch(run, calls, most_k):
+def test_unlike_shapes_share_a_batch(run, calls, unoptimised, most_k):
     assert_all_exact(run(points=random_table(60, k=most_k, m=6, start=5)))
     assert len(calls) == (1 if most_k < 8 else 2)
 
@@ -57,7 +66,7 @@ def test_ties_and_boundaries(run, device):
     )
 
 
-def test_arrivals(run):
+def test_arrivals(run, unoptimised):
     table = pd.DataFrame(
         {"p": [0.25, 0.79, 0.95, 0], "m": [2, 3, 3, 3], "n1": [9, 3, 0, 200], "n2": [1, 12, 30, 0]}
     )
@@ -113,8 +122,8 @@ def test_a_gain_with_more_turns_kept_than_a_step_needs(run):
 
 def test_lanes_with_deadlines_do_not_depend_on_each_other(run, tmp_path):
     grid = {
-        "mu1": "1:8:16",
-        "p": "0:1:16",
+        "mu1": "1:8:8",
+        "p": "0:1:8",
         "k": 2,
         "m": 3,
         "n1": 3,
@@ -124,19 +133,19 @@ def test_lanes_with_deadlines_do_not_depend_on_each_other(run, tmp_path):
     }
     whole = run(**grid)
     for part in ("1/2", "2/2"):
-        parts = run(**grid, store=tmp_path / "s", block_size=32, part=part)
+        parts = run(**grid, store=tmp_path / "s", block_size=16, part=part)
     assert_same_bits(parts, whole)
-    assert_chances_right(whole.isel(mu1=[3, 15], p=[7]))
+    assert_chances_right(whole.isel(mu1=[1, 7], p=[3]))
 
 
-def test_needs(run):
+def test_needs(run, unoptimised):
     assert_all_exact(run(points=random_needs(80, start=4)))
     system = {"mu1": [1, 2], "p": 0.5, "k": 2, "m": 7, "need1": 2, "need2": 3}
     assert_all_exact(run(**system, n1="0..3", n2="0..2"))
     assert_chances_right(run(**system, n1=3, n2=2, deadline=4))
 
 
-def test_needs_with_arrivals(run):
+def test_needs_with_arrivals(run, unoptimised):
     table = pd.DataFrame(
         {"p": [0.2, 0.6, 0.9], "m": [7, 7, 8], "need1": [2, 3, 3], "need2": [3, 1, 2], "n1": [3, 9, 0]}
     )

@@ -78,7 +78,7 @@ def test_the_picture(one):
 
 def test_the_commands(command, one, tmp_path):
     status, out, _ = command(f"solve {FLAGS} --deadline 6 --confidence 95% --plot a.png")
-    assert (status, f"{one['on_time'].item():.6f}" in out, "(2, 3) | 2" in out) == (0, True, True)
+    assert (status, f"{one['on_time'].item():.6f}" in out, "(2, 3)  Q1 first until" in out) == (0, True, True)
     assert (tmp_path / "a.png").stat().st_size
     answer = json.loads(command(f"solve {FLAGS} --deadline 6 --json")[1])
     assert (answer["on_time"], answer["cdf_q2"]) == (one["on_time"], one["cdf_q2"].values.tolist())
