@@ -4,11 +4,13 @@ from pygments.lexers import TextLexer
 from sphinx.highlighting import lexers
 
 project = "makespan"
-extensions = ["myst_parser"]
+extensions = ["myst_parser", "sphinxcontrib.katex"]
 html_theme, html_title = "furo", "makespan"
 html_show_copyright = False
 myst_enable_extensions = ["dollarmath"]
 myst_fence_as_directive = ["math"]  # the form that GitHub typesets too
 myst_heading_anchors = 3
+# MathML needs no fonts or styles from the network, so the site works without one.
+katex_options, katex_css_path = 'output: "mathml"', "katex-math.css"
 nitpicky = True
 lexers["csv"] = TextLexer()

@@ -28,7 +28,7 @@ _BLOCK = re.compile(
     r"(?:\n```text\n(?P<printed>.*?)```\n)?(?:\n!\[[^]]*\]\((?P<picture>[^)]*)\))?",
     re.DOTALL,
 )
-_WIDTH, _DPI = 110, 110
+_WIDTH, _DPI = 90, 110
 
 
 def _run_python(code: str, names: dict[str, object]) -> object:

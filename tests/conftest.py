@@ -8,12 +8,13 @@ from hypothesis import settings
 # Set before JAX loads, and inherited by the processes that tests start, which share compiled programs.
 os.environ["JAX_NUMPY_DTYPE_PROMOTION"] = "strict"
 os.environ["JAX_NUMPY_RANK_PROMOTION"] = "raise"
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # its idle threads spin, on a core that another test needs
 os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.2"
 if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
     _programs = tempfile.TemporaryDirectory(prefix="makespan-tests-")
     os.environ["JAX_COMPILATION_CACHE_DIR"] = _programs.name
 
-gc.set_threshold(100_000, 20, 100)  # JAX's caches grow so large that the usual collections take a minute
+gc.set_threshold(100_000, 20, 100)  # JAX's caches make each collection slow
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")

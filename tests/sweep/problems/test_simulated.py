@@ -236,7 +236,7 @@ def test_a_run_that_does_not_end_is_never_dropped_from_a_mean():
     assert found["status"].values.tolist() == [1, 3, 2]
     assert np.isnan([found[name][1] for name in ("makespan", "makespan_q1", "on_time", "error")]).all()
     assert found["phase"].values.tolist() == [4, 0, 0]
-    assert kernels.MOST_STEPS == 10**6  # as the guide says
+    assert kernels.MOST_STEPS == 10**6  # as the manual says
 
 
 @given(st.integers(4, 30), st.integers(1, 4), st.integers(1, 4), st.floats(0.1, 9), st.floats(0, 1))
