@@ -108,17 +108,25 @@ def values_text(clicked: Clicked) -> str:
         if f"{name}_q1" in answer:
             values = [answer[name + rule] for rule in ("", "_q1", "_q2")]
             digits = min(digits_to_differ(values, least=4), 9)
-            rows.append([title, *(f"{value:#.{digits}g}".replace("nan", "-") for value in values)])
+            rows.append(
+                [title, *(f"{value:#.{digits}g}".replace("nan", "-").rstrip(".") for value in values)]
+            )
     lines = ["".join([f"{title:<14}", *(f"{cell:>13}" for cell in cells)]) for title, *cells in rows]
     errors = {name: f"{answer[name]:.2g}" for name in _ERRORS if np.isfinite(answer.get(name, np.nan))}
     return "\n".join([*lines, _listed({"status": answer["status"]} | errors)])
 
 
+def _better_rule(answer: Answer) -> str:
+    """For the question that the first sentence answers."""
+    name = next(name for name in ("on_time", "finish_by", "makespan") if name in answer)
+    return "q1" if answer[f"{name}_q1"] == answer[name] else "q2"
+
+
 def command_of(clicked: Clicked, view: View) -> str:
     if not (simulation := clicked.spec.simulation):
-        return command_line("solve", clicked.parameters)
+        return command_line("solve", view, clicked.parameters)
     parts = (*simulation.times, simulation.fan_outs)
     measured = [name for name, listed in zip((*CVS, "k"), parts, strict=True) if listed]
     own = {name: text for name, text in clicked.parameters.items() if name not in (*measured, MEAN_K)}
-    better = "q2" if clicked.found["makespan_q2"] < clicked.found["makespan_q1"] else "q1"
-    return command_line("simulate", {**own, **(view.simulated or {})}, "--policy", better)
+    settings = {**(view.simulated or {}), "runs": simulation.runs}  # `simulate` has another default
+    return command_line("simulate", view, own | settings, "--policy", _better_rule(clicked.answer))

@@ -46,4 +46,4 @@ def sweep_command(view: View) -> str:
         raise InputError(f"a sweep needs one value for {' and '.join(blank)}: fill that in")
     if isinstance((view.simulated or {}).get("workload"), str):
         raise InputError("a store does not know its workload's file: explore with --workload for a command")
-    return command_line("sweep", grid_request(view), "-o", "view.zarr")
+    return command_line("sweep", view, grid_request(view), "-o", "view.zarr")

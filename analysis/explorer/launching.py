@@ -34,7 +34,7 @@ from ..queries import Source
 from .addresses import PublicAddress
 from .sources import Solved, Stored
 from .spans import number_text
-from .views import first_view, opening_view
+from .views import WORKLOAD_FILE, first_view, opening_view
 
 _BROWSER_START_SECONDS = 120
 
@@ -68,13 +68,14 @@ def explorer(
     if store is not None and simulated:
         raise InputError(f"a store is shown as it was swept: leave out {next(iter(simulated))}, or the store")
     workload = read_workload(simulated["workload"]) if "workload" in simulated else None
+    file = str(simulated["workload"]) if isinstance(simulated.get("workload"), str | Path) else WORKLOAD_FILE
     if workload:
         simulated["workload"] = workload
     elif given.keys() & CVS:
         simulated.setdefault("distribution", Simulation.distribution)
     if "deadline" in given:
         given["deadline"] = in_unit_of(workload, "deadline", given["deadline"])
-    source = Solved(device, simulated or None) if store is None else Stored(store)
+    source = Solved(device, simulated or None, file) if store is None else Stored(store)
     texts = {name: _as_typed(name, value) for name, value in given.items()}
     view = opening_view(first_view(source.choices), texts, source.choices)
     source.prepare(view)

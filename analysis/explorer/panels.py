@@ -23,6 +23,8 @@ history.replaceState(null, "", `?token=${new URLSearchParams(location.search).ge
 for (const fold of document.querySelectorAll("details"))
     fold.open ||= fold.dataset.holds.split(" ").some(name => inUse.includes(name))
 """
+# In a narrow window, the answer is under the map.
+_INTO_VIEW = 'document.querySelector(".answer").scrollIntoView({block: "nearest"})'
 _DOWNLOAD = """
 if (cb_obj.tags.length) {
     Object.assign(document.createElement("a"), {href: cb_obj.tags[0], download: "makespan.png"}).click()
@@ -73,6 +75,7 @@ class Panels:
         copy = CustomJS(args={"solve": self.solve}, code="navigator.clipboard?.writeText(solve.text)")
         self.copy_button.js_on_click(copy)
         self.save_button.js_on_change("tags", CustomJS(code=_DOWNLOAD))
+        self.answer.js_on_change("text", CustomJS(code=_INTO_VIEW))
         self.stage.js_on_change("tags", CustomJS(code=_NEW_VIEW))
 
     def add_to(self, document: Document, controls: Iterable[UIElement], **variables: object) -> None:

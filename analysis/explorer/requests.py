@@ -13,11 +13,10 @@ from ...sweep.schema import ARRIVALS, NEEDS, SIMULATION_SETTINGS, TIMED, TOL, Si
 from .. import queries
 from .frames import PIXELS
 from .spans import value_of
-from .views import View
+from .views import WORKLOAD_FILE, View
 
 _MOST_SECONDS = 60  # on one core
 _FEWEST_VALUES = 8
-_WORKLOAD_FILE = "workload.json"
 
 
 def measured_values(simulated: Mapping[str, object] | None) -> dict[str, float]:
@@ -31,7 +30,7 @@ def settings_of(dataset: xr.Dataset) -> dict[str, object] | None:
     if not (simulation := queries.simulation_of(dataset)):
         return {"distribution": Simulation.distribution} if queries.simulated_note(dataset) else None
     settings = {name: getattr(simulation, name) for name in SIMULATION_SETTINGS if name != "workload"}
-    return settings | ({"workload": _WORKLOAD_FILE} if any((*simulation.times, simulation.fan_outs)) else {})
+    return settings | ({"workload": WORKLOAD_FILE} if any((*simulation.times, simulation.fan_outs)) else {})
 
 
 def fixed_parameters(view: View) -> dict[str, str]:
@@ -72,11 +71,11 @@ def grid_request(view: View) -> dict[str, object]:
         stride = ceil(stride * sqrt(excess))
 
 
-def command_line(command: str, parameters: Mapping[str, object], *more: str) -> str:
+def command_line(command: str, view: View, parameters: Mapping[str, object], *more: str) -> str:
     names = [parameter.name for parameter in (*as_written(), TOL) if parameter.name in parameters]
     flags = [word for name in names for word in (f"--{name}", str(parameters[name]))]
     for name in (name for name in SIMULATION_SETTINGS if name in parameters):
-        value = _WORKLOAD_FILE if name == "workload" else parameters[name]
+        value = view.workload_file if name == "workload" else parameters[name]
         flags += (
             ["--preempt" if value else "--no-preempt"] if name == "preempt" else [f"--{name}", str(value)]
         )

@@ -16,7 +16,7 @@ from .. import plots, queries
 from .frames import Frame, Watcher, grid_pixels, read_frame, table_pixels
 from .requests import grid_request, measured_values, settings_of
 from .spans import Span, number_text
-from .views import Choices, Control, View
+from .views import WORKLOAD_FILE, Choices, Control, View
 
 _REGRETS = [name for name, column in DERIVED.items() if column.from_results]
 # Each parameter's starting value and range, in the order of the controls.
@@ -49,6 +49,7 @@ class Solved(NamedTuple):
 
     device: str
     simulated: Mapping[str, object] | None = None
+    workload_file: str = WORKLOAD_FILE
     title: str = "makespan"
 
     @property
@@ -64,10 +65,8 @@ class Solved(NamedTuple):
             controls[name] = Control(
                 number_text(value), span if span and span.holds(value) else Span.around(name, value)
             )
-        variables = variables_for([*controls])
-        return Choices(
-            controls, [name for name in _AXES if name in controls], [*variables, *_REGRETS], self.simulated
-        )
+        axes, variables = [name for name in _AXES if name in controls], variables_for([*controls])
+        return Choices(controls, axes, [*variables, *_REGRETS], self.simulated, self.workload_file)
 
     def prepare(self, view: View) -> Callable[[Watcher], Iterator[Frame]]:
         return partial(self._frames, view, grid_spec(grid_request(view)))

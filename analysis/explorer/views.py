@@ -10,6 +10,7 @@ from ...sweep.schema import ANSWERED_BY, ARRIVALS, VARIABLES, InputError, plain_
 from .spans import Span, is_range, number_text, value_of
 
 ROLES = ("x", "y", "variable")
+WORKLOAD_FILE = "workload.json"  # for a workload whose own file is not known
 
 
 class Control(NamedTuple):
@@ -26,12 +27,13 @@ class Control(NamedTuple):
 
 
 class Choices(NamedTuple):
-    """What a source can show. The best `axes` come first. `simulated` is as in `View`."""
+    """What a source can show. The best `axes` come first. The last two are as in `View`."""
 
     controls: dict[str, Control]
     axes: list[str]
     variables: list[str]
     simulated: Mapping[str, object] | None = None
+    workload_file: str = WORKLOAD_FILE
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,7 @@ class View:
     variable: str
     texts: Mapping[str, str]
     simulated: Mapping[str, object] | None = None
+    workload_file: str = WORKLOAD_FILE
 
     @property
     def spans(self) -> tuple[Span, Span]:
@@ -143,7 +146,7 @@ def first_view(choices: Choices) -> View:
     texts = {name: control.value for name, control in choices.controls.items()}
     variable = ANSWERED_BY.get(x) or ANSWERED_BY.get(y, "phase")
     texts |= {name: _as_axis(name, "", choices.controls[name]) for name in (x, y)}
-    return View(x, y, variable, texts, choices.simulated)
+    return View(x, y, variable, texts, choices.simulated, choices.workload_file)
 
 
 def opening_view(view: View, given: Mapping[str, str], choices: Choices) -> View:

@@ -160,16 +160,16 @@ def test_zoom_into_the_band_hover_click_and_reload(tab, url, command):
 def test_a_simulated_view_says_so_and_a_click_gives_the_same_runs(tab, command, source):
     log = pd.DataFrame({"stage": list("aabbbbb"), "duration": [1, 3, 1, 2, 2, 4, 9]})
     workload, store = fit(log, "a", "b"), None
-    workload.save("workload.json")
-    given = {"m": "1..3", "n1": "1..4", "runs": 50} | (
-        {"cv2": 2} if source == "keywords" else {"workload": workload}
+    workload.save(file := "workload.json" if source == "a store" else "last week.json")
+    given = {"m": "1..3", "n1": "1..4"} | (
+        {"cv2": 2} if source == "keywords" else {"workload": file, "runs": 50}
     )
     if source == "a store":
         store, given = run(**given), {}
     with explorer(store, given, port=0) as url:
         tab.page.goto(url)
         tab.finished()
-        assert "Simulated from 50 runs" in tab.text("caption")
+        assert f"Simulated from {'2,000' if source == 'keywords' else 50} runs" in tab.text("caption")
         assert "too close to call" in tab.text("legend")
         hovered = tab.hover(2, 3)
         mean = json.loads(command("", *tab.clicked_command(2, 3), "--json")[1])["mean"]
