@@ -19,10 +19,9 @@ from bokeh.plotting import figure
 
 from ...sweep.schema import PARAMETERS, PHASES
 from .showing import Scene
-from .spans import SMALLEST, Span
+from .spans import SMALLEST, Span, Spans
 from .wording import parameter_label
 
-Spans = tuple[Span, Span]
 AtPoint = Callable[[float, float], None]
 _SETTLING_MILLISECONDS = 150
 

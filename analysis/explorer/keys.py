@@ -1,20 +1,12 @@
 """The map by keyboard: a marker that the arrows move, and zooming round it."""
 
-from typing import NamedTuple
-
 from .frames import PIXELS
-from .spans import Span
+from .spans import Span, Spans
 
+Point = tuple[float, float]
 _ARROWS = {"ArrowLeft": (0, -1), "ArrowRight": (0, 1), "ArrowDown": (1, -1), "ArrowUp": (1, 1)}
 _ZOOMS = {"+": 1 / 2, "=": 1 / 2, "-": 2}
 _STEP, _PAN = 1 / 40, 1 / 4  # shares of the view
-
-
-class Place(NamedTuple):
-    """What is in view, and the marker's x and y."""
-
-    spans: tuple[Span, Span]
-    marker: tuple[float, float]
 
 
 def _between(span: Span, first: float, last: float) -> Span:
@@ -35,8 +27,8 @@ def _stepped(span: Span, value: float, step: float) -> tuple[Span, float]:
     return (moved, wanted) if moved.limits[0] < wanted < moved.limits[1] else (span, value)
 
 
-def after_key(key: str, finely: bool, spans: tuple[Span, Span], marker: tuple[float, float] | None) -> Place:
-    """A marker that is out of view begins in the middle. It moves `finely` by one pixel."""
+def after_key(key: str, finely: bool, spans: Spans, marker: Point | None) -> tuple[Spans, Point]:
+    """The new view and marker. One that is out of view begins in the middle. `finely` is by one pixel."""
     new, values = list(spans), [*map(_inside, spans, marker or (None, None))]
     if key in _ARROWS:
         axis, sign = _ARROWS[key]
@@ -48,4 +40,4 @@ def after_key(key: str, finely: bool, spans: tuple[Span, Span], marker: tuple[fl
         new = [
             _between(x, at - factor * at, at + factor * (1 - at)) for x, at in zip(spans, shares, strict=True)
         ]
-    return Place((new[0], new[1]), (values[0], values[1]))
+    return (new[0], new[1]), (values[0], values[1])

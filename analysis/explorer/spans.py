@@ -148,3 +148,6 @@ class Span(NamedTuple):
         values = np.where(inside, values, low)
         shares = np.log(values / low) / np.log(high / low) if self.log else (values - low) / (high - low)
         return np.where(inside, np.minimum(shares * count, count - 1).astype(int), -1)
+
+
+Spans = tuple[Span, Span]  # across and upward

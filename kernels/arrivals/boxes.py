@@ -35,19 +35,27 @@ def larger_boxes(inner: Box) -> Iterator[Box]:
         margin = ceil(1.5 * margin)
 
 
+def _first_guess(leans_to_q1: np.ndarray) -> np.ndarray:
+    """Over [system, x1, x2]. In the band, a queue's last job tends to wait, which saves a step or two."""
+    q1_first = np.tile(leans_to_q1[:, None, None], (1, 3, 3))
+    q1_first[:, 1], q1_first[:, :, 1] = False, True
+    return q1_first
+
+
 def optimum_by_growing(
     solve_box: Callable[[Box, np.ndarray, np.ndarray], Mapping[str, np.ndarray]],
     inner: Box,
     starts: np.ndarray,
+    leans_to_q1: np.ndarray,
     tol: float,
 ) -> Refinement:
     """The least makespans. `starts` numbers them over [system, start], and `inner` is the rules' box.
 
-    `solve_box(box, systems, q1_first)` runs that kernel on some of the systems.
+    `solve_box(box, systems, q1_first)` runs that kernel on some of the systems. `leans_to_q1` says for each
+    which rule to begin from.
     """
     found = Refinement(np.full(starts.max() + 1, np.nan), tol, changes_to_come=_CHANGES_TO_COME)
-    # In the band the last job in Q1 tends to wait for Q2, and this guess saves about a step.
-    systems, q1_first = np.arange(len(starts)), np.tile(np.arange(3)[:, None] != 1, (len(starts), 1, 1))
+    systems, q1_first = np.arange(len(starts)), _first_guess(leans_to_q1)
     for box in larger_boxes(inner):  # each begins from the last one's policy
         growth = np.subtract((systems.size, box.rows, box.width), q1_first.shape)
         solved = solve_box(box, systems, np.pad(q1_first, [(0, more) for more in growth], "edge"))

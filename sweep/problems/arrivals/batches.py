@@ -36,7 +36,8 @@ _NOTICEABLE_SECONDS = 0.01
 _BATCH_SECONDS = 0.1
 _CPU_LANES = 32
 _WIDEST_IN_LANES = 23  # larger matrices are quicker one at a time
-_BAND_LANES, _WIDEST_BOX_IN_LANES = 8, 16  # the band has few instances to fill them
+_WIDEST_BOX_IN_LANES = 16  # the band has few instances to fill them
+_SMALL_BAND, _SMALL_BAND_LANES = 512, 8
 _MOST_STARTS = 1024
 _BAND_PART = 1 / 32
 
@@ -125,16 +126,17 @@ def _first_boxes(inner: Box) -> list[Box]:
     return list(islice(larger_boxes(inner), 2))
 
 
-def _systems(share: Share, solver: Solver) -> float:
-    return share.part * solver.overview.spec.count / solver.overview.starts
+def _expected_in_band(share: Share, solver: Solver) -> float:
+    """How many of a kind's systems, over the whole sweep."""
+    return _BAND_PART * share.part * solver.overview.spec.count / solver.overview.starts
 
 
-def _compiled_for(box: Box, inner: Box, share: Share, solver: Solver) -> Box:
+def _compiled_for(box: Box, inner: Box, expected: float) -> Box:
     """A small band would not repay a program for its first box, so it uses part of the second."""
     first = _first_boxes(inner)
     if box != first[0]:
         return box
-    wasted = _systems(share, solver) * _BAND_PART * (_lane_seconds(first[-1]) - _lane_seconds(box))
+    wasted = expected * (_lane_seconds(first[-1]) - _lane_seconds(box))
     return first[-1] if wasted < _NOTICEABLE_SECONDS else box
 
 
@@ -148,11 +150,14 @@ def _solve_box(
     systems: np.ndarray,
     q1_first: np.ndarray,
 ) -> Results:
-    compiled = _compiled_for(box, inner, share, solver)
+    expected = _expected_in_band(share, solver)
+    compiled = _compiled_for(box, inner, expected)
+    lanes = _SMALL_BAND_LANES if expected < _SMALL_BAND else _CPU_LANES
     # A GPU takes the usual band in one batch. That may leave much of it empty, but little of the whole sweep.
     share = Share(share.part * (_BAND_PART if box in _first_boxes(inner) else _BAND_PART / 16), is_exact=True)
-    lanes = _BAND_LANES if compiled.width <= _WIDEST_BOX_IN_LANES else 1
-    kernel = _kernel(arrivals.solve_box, compiled, share, solver, lanes)
+    kernel = _kernel(
+        arrivals.solve_box, compiled, share, solver, lanes if compiled.width <= _WIDEST_BOX_IN_LANES else 1
+    )
     q1_first = np.pad(q1_first, [(0, 0), (0, compiled.rows - box.rows), (0, compiled.width - box.width)])
     last_state = np.tile([box.rows - 1, box.width - 1], (systems.size, 1))
     tol = np.full(systems.size, _band_tol(solver))
@@ -173,7 +178,7 @@ def _expecting_a_band(
 ) -> Solver:
     """Many systems with k > 1 nearly always cross the band."""
     one = instances.take(np.arange(instances.size)[members][:1])
-    if one.k[0] == 1 or _systems(share, solver) * _BAND_PART < 2 or usable_cores() == 1:
+    if one.k[0] == 1 or _expected_in_band(share, solver) < 2 or usable_cores() == 1:
         return solver
 
     def on_box(box: Box, solver: Solver) -> Results:
@@ -197,9 +202,13 @@ def _add_band(results: Results, instances: Instances, band: np.ndarray, solver: 
         places = band[chosen]
         some = instances.take(places)
         members = _lanes_of(some, solver)
-        found = optimum_by_growing(
-            partial(_solve_box, some, members, inner, share, solver), inner, members, _band_tol(solver)
+        firsts = places[members[:, 0]]
+        # With several starts, a guess from one of them would depend on how the sweep is cut up.
+        leans_to_q1 = (results["makespan_q1"][firsts] <= results["makespan_q2"][firsts]) | (
+            members.shape[1] > 1
         )
+        solve_box = partial(_solve_box, some, members, inner, share, solver)
+        found = optimum_by_growing(solve_box, inner, members, leans_to_q1, _band_tol(solver))
         results["makespan"][places] = np.minimum(results["makespan"][places], found.values)
         results["error"][places] += found.errors
 
