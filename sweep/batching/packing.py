@@ -5,7 +5,7 @@ no bit of them. A place that is left over repeats the instance before it.
 """
 
 from collections.abc import Iterator, Sequence
-from math import ceil
+from math import ceil, prod
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +23,7 @@ from ..schema import Results
 from .solver import Batch, Solver
 from .tuning import Kernel
 
+_ALIGNMENT = 64  # bytes
 _SECONDS_IN_A_BATCH = 1  # so that an interrupt is noticed
 
 
@@ -63,14 +64,19 @@ def systems_among(instances: Instances, starts: int) -> np.ndarray:
     return order[_Spans.of_runs(firsts, instances.size).cut(starts).positions(starts)]
 
 
+def _aligned(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    """An empty array that JAX can read on the CPU without copying it."""
+    size = prod(shape) * dtype.itemsize
+    memory = np.empty(size + _ALIGNMENT, np.uint8)
+    return memory[-memory.ctypes.data % _ALIGNMENT :][:size].view(dtype).reshape(shape)
+
+
 def _stacked(fields: Sequence[np.ndarray], room: int, lanes: int) -> np.ndarray:
     """From [system] or [system, start] to [tile, entry, lane]. Tiles that are not in use are never read."""
     blocks = [field.reshape(len(field), -1) for field in fields]
     edges = np.cumsum([0, *(block.shape[1] for block in blocks)])
-    stacked, (whole, rest) = (
-        np.empty((room, edges[-1], lanes), fields[0].dtype),
-        divmod(len(fields[0]), lanes),
-    )
+    stacked = _aligned((room, edges[-1], lanes), fields[0].dtype)
+    whole, rest = divmod(len(fields[0]), lanes)
     for place, block in zip(np.split(stacked.swapaxes(1, 2), edges[1:-1], axis=2), blocks, strict=True):
         place[:whole] = block[: whole * lanes].reshape(place[:whole].shape)
         if rest:
