@@ -235,7 +235,7 @@ def test_ranges_hold_the_truth_about_nine_times_in_ten(jobs):
         (wfformat("1.3").replace(": 60", ": -60"), "must be a number from 0"),
         (wfformat("1.3")[:-9], "cut short"),
         ("[" * 10**6, "nested"),
-        (gzip.compress(LINKED["csv"].encode())[:-12], "cut short"),
+        (gzip.compress(LINKED["csv"].encode(), mtime=0)[:-12], "cut short"),
         (LINKED["csv"][:-7], "cut short in line 10"),
         (UNLINKED["Nextflow"][:-9], "cut short in line 10"),
         (UNLINKED["sacct in columns"][:-9], "cut short"),
