@@ -31,7 +31,7 @@ print(time.perf_counter() - started, int(peak.split()[1]) * 1024 / 1e6)
 """
 _BROWSING = """
 import sys, threading, time
-from makespan.analysis.explorer import details, frames, showing, sources, views
+from makespan.analysis.explorer import clicks, details, frames, showing, sources, views
 from makespan.analysis.explorer import server  # with Bokeh, as in the running explorer
 source, times = sources.Stored(sys.argv[1]), []
 first, watcher = views.first_view(source.choices), frames.Watcher(threading.Event(), lambda share: None)
@@ -39,7 +39,8 @@ for change in ({}, {"variable": "regret_q2"}, {"p": "0.5:0.6", "mu1": "3:4"}, {}
     started, view = time.perf_counter(), views.changed(first, change, source.choices)
     *_, scene = showing.scenes(source.prepare(view), "cpu", watcher)
     times.append(time.perf_counter() - started)
-    details.policy_picture(details.parameters_of(scene.frame.instance_at(0.55, 3.5), view), "cpu")
+    clicked = clicks.solve_clicked(scene.frame.instance_at(0.55, 3.5), view, False, "cpu")
+    details.instance_picture(clicked, "cpu")
     details.view_picture(scene.frame)
 peak = next(line for line in open("/proc/self/status") if line.startswith("VmHWM"))
 print(times[-1], int(peak.split()[1]) * 1024 / 1e6)
