@@ -40,7 +40,7 @@ def _run_python(code: str, names: dict[str, object]) -> object:
 
 
 def _run_commands(code: str) -> None:
-    for line in code.replace("\\\n", " ").splitlines():
+    for line in code.splitlines():
         program, *arguments = shlex.split(line, comments=True)
         if program != "makespan" or main(arguments):
             raise RuntimeError(f"this failed: {line}")

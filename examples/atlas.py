@@ -42,7 +42,7 @@ def main() -> None:
     for heading, section in page.items():
         is_computed = set(Template(section).get_identifiers()) <= figures.keys()
         page[heading] = Template(section).substitute(figures) if is_computed else sections_of(PAGE)[heading]
-    (PAGE).write_text("".join(page.values()), encoding="utf-8")
+    PAGE.write_text("".join(page.values()), encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -13,10 +13,10 @@ _USUAL_PORTS = {"http": "80", "https": "443"}
 
 
 class PublicAddress(NamedTuple):
-    """As a browser writes it, `host` has a port only if that is unusual. `prefix` has no final slash."""
+    """As a browser writes it, `origin` has a port only if that is unusual. `prefix` has no final slash."""
 
-    scheme: str
-    host: str
+    name: str
+    origin: str
     prefix: str
 
     @classmethod
@@ -28,15 +28,7 @@ class PublicAddress(NamedTuple):
             )
         scheme, name, port = match[1].lower(), match[2].lower(), match[3]
         host = name if port in (None, _USUAL_PORTS[scheme]) else f"{name}:{port}"
-        return cls(scheme, host, (match[4] or "").rstrip("/"))
-
-    @property
-    def name(self) -> str:
-        return re.sub(r":[0-9]+$", "", self.host)
-
-    @property
-    def origin(self) -> str:
-        return f"{self.scheme}://{self.host}"
+        return cls(name, f"{scheme}://{host}", (match[4] or "").rstrip("/"))
 
     def without_prefix(self, path: str) -> str:
         """Some proxies take the prefix off, and some leave it on."""

@@ -34,10 +34,7 @@ class Clicked(NamedTuple):
     parameters: dict[str, str]
     spec: Spec
     found: xr.Dataset
-
-    @property
-    def answer(self) -> Answer:
-        return answer_of({name: self.found[name].item() for name in self.spec.variables}, self.spec)
+    answer: Answer
 
 
 def _places(instance: xr.Dataset, view: View, is_table: bool) -> Iterator[dict[str, str]]:
@@ -66,10 +63,11 @@ def reading(instance: xr.Dataset, view: View, is_table: bool) -> str:
     """Where it is, and what the map holds for it."""
     names = list(dict.fromkeys([view.variable, "phase", "makespan", "status"]))
     row = queries.query(instance, columns=names).iloc[0]
-    place = next(_places(instance, view, is_table)).values()
-    digits = max(4, *(len(Decimal(text).normalize().as_tuple().digits) for text in place))  # as it is zoomed
+    place = next(_places(instance, view, is_table))
+    zoomed_digits = (len(Decimal(text).normalize().as_tuple().digits) for text in place.values())
+    digits = max(4, *zoomed_digits)
     values = {name: x if isinstance(x, str) else figure(x, digits) for name, x in row.items() if x != "ok"}
-    return f"{heading(instance, view, is_table)}, {_listed(values)}"
+    return f"{_listed(_labels(instance) | place)}, {_listed(values)}"
 
 
 def _spec_of(instance: xr.Dataset, view: View, parameters: dict[str, str]) -> Spec:
@@ -92,7 +90,8 @@ def solve_clicked(instance: xr.Dataset, view: View, is_table: bool, device: str)
         found = solve_variables(spec, device)
         if instance["status"] == Status.NOT_RUN or all(found[x].item() == instance[x].item() for x in PHASES):
             break
-    return Clicked(parameters, spec, found)
+    answer = answer_of({name: found[name].item() for name in spec.variables}, spec)
+    return Clicked(parameters, spec, found, answer)
 
 
 def answer_text(clicked: Clicked, instance: xr.Dataset, view: View) -> str:

@@ -42,19 +42,18 @@ class Inspector:
         def work(task: Task) -> None:
             with stopped_by(task.stop):
                 clicked = clicks.solve_clicked(instance, view, in_table, self._device)
-                answer = clicks.answer_text(clicked, instance, view)
-                task.post(
-                    partial(self._show, answer, clicks.values_text(clicked), clicks.command_of(clicked, view))
-                )
-                picture = ""
-                if clicked.answer["status"] != "unstable":
-                    shows = "distribution" if view.simulated else "policy map"
-                    picture = (
-                        f'<img alt="{shows}" width="100%" src="{instance_picture(clicked, self._device)}">'
-                    )
-            task.post(partial(self._panels.policy.update, text=picture))
+                answer, values = clicks.answer_text(clicked, instance, view), clicks.values_text(clicked)
+                task.post(partial(self._show, answer, values, clicks.command_of(clicked, view)))
+                task.post(partial(self._panels.policy.update, text=self._picture(clicked)))
 
         self._solving.start(work)
+
+    def _picture(self, clicked: clicks.Clicked) -> str:
+        """As HTML."""
+        if clicked.answer["status"] == "unstable":
+            return ""
+        shows = "distribution" if clicked.spec.simulation else "policy map"
+        return f'<img alt="{shows}" width="100%" src="{instance_picture(clicked, self._device)}">'
 
     def _show(self, answer: str, values: str, command: str) -> None:
         panels = self._panels

@@ -1,5 +1,7 @@
 """The map by keyboard: a marker that the arrows move, and zooming round it."""
 
+import numpy as np
+
 from .frames import PIXELS
 from .spans import Span, Spans
 
@@ -7,6 +9,10 @@ Point = tuple[float, float]
 _ARROWS = {"ArrowLeft": (0, -1), "ArrowRight": (0, 1), "ArrowDown": (1, -1), "ArrowUp": (1, 1)}
 _ZOOMS = {"+": 1 / 2, "=": 1 / 2, "-": 2}
 _STEP, _PAN = 1 / 40, 1 / 4  # shares of the view
+
+
+def _share(span: Span, value: float) -> float:
+    return float(span.shares_of(np.array(value)))
 
 
 def _between(span: Span, first: float, last: float) -> Span:
@@ -19,7 +25,7 @@ def _inside(span: Span, value: float | None) -> float:
 
 def _stepped(span: Span, value: float, step: float) -> tuple[Span, float]:
     """At the edge, the view moves along too, as far as the parameter's own range allows."""
-    share = span.share_of(value) + step
+    share = _share(span, value) + step
     if 0 < share < 1:
         return span, span.value_at(share)
     pan = max(_PAN, abs(step)) * (1 if step > 0 else -1)
@@ -36,7 +42,7 @@ def after_key(key: str, finely: bool, spans: Spans, marker: Point | None) -> tup
         cell = 1 / (span.high - span.low + 1) if span.whole else 1 / PIXELS[axis]
         new[axis], values[axis] = _stepped(span, values[axis], sign * (cell if finely else max(cell, _STEP)))
     elif factor := _ZOOMS.get(key):
-        shares = map(Span.share_of, spans, values)
+        shares = map(_share, spans, values)
         new = [
             _between(x, at - factor * at, at + factor * (1 - at)) for x, at in zip(spans, shares, strict=True)
         ]

@@ -98,9 +98,8 @@ def paint(frame: Frame) -> Painting:
     image = np.append(codes, np.uint8(_OUTSIDE))[frame.pixel_map.places]
 
     palette += ["#00000000"] * (256 - len(palette))
+    as_marks = is_table(frame.pixel_map.dataset)
     for code, (colour, label) in (looks | _BLANKS).items():
         palette[code] = colour
-        legend += (
-            swatch(colour, label) if can_be_seen(image == code, is_table(frame.pixel_map.dataset)) else ""
-        )
+        legend += swatch(colour, label) if can_be_seen(image == code, as_marks) else ""
     return Painting(image, palette, legend)

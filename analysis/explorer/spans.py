@@ -121,10 +121,10 @@ class Span(NamedTuple):
         steps = (high - low) // step
         return f"{low}:{low + steps * step}:{steps + 1}"
 
-    def share_of(self, value: float) -> float:
-        """How far along the drawn range a value lies."""
+    def shares_of(self, values: np.ndarray) -> np.ndarray:
+        """How far along the drawn range they lie."""
         low, high = self.limits
-        return log(value / low) / log(high / low) if self.log else (value - low) / (high - low)
+        return np.log(values / low) / np.log(high / low) if self.log else (values - low) / (high - low)
 
     def value_at(self, share: float) -> float:
         low, high = self.limits
@@ -145,8 +145,7 @@ class Span(NamedTuple):
         """The pixel that holds each value, or −1."""
         low, high = self.limits
         inside = (values >= low) & (values <= high)
-        values = np.where(inside, values, low)
-        shares = np.log(values / low) / np.log(high / low) if self.log else (values - low) / (high - low)
+        shares = self.shares_of(np.where(inside, values, low))
         return np.where(inside, np.minimum(shares * count, count - 1).astype(int), -1)
 
 

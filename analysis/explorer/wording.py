@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ...sweep.schema import PARAMETERS, PHASES, in_simulated_terms
+from ...sweep.schema import PHASES, in_simulated_terms
 from ..plots import TITLES
 
 
@@ -49,7 +49,7 @@ def without_maths(label: str) -> str:
 
 
 def parameter_label(name: str) -> str:
-    return f"{_PARAMETER_NAMES.get(name) or PARAMETERS[name].meaning.capitalize()} ({name})"
+    return f"{_PARAMETER_NAMES[name]} ({name})"
 
 
 def _title(variable: str) -> str:
