@@ -5,6 +5,8 @@ Each command imports what it needs when it runs, so that `--help` loads neither 
 
 from __future__ import annotations
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -75,6 +77,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if "jax" not in sys.modules:  # or else another program is hosting this one
         keep_compiled_programs()
         own_this_process()
+        if arguments is None:  # Python would end by searching all that JAX and pandas made, for garbage
+            atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a terminal that lacks a character must not end the run
             stream.reconfigure(errors="backslashreplace")

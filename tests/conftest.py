@@ -1,15 +1,36 @@
 import gc
 import os
 import tempfile
+from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+TESTS = Path(__file__).parent
+# These use the same programs for arrivals, needs, deadlines and simulation. The rest hardly do.
+SHARING_PROGRAMS = (
+    "analysis/boundary",
+    "analysis/checks",
+    "analysis/planning",
+    "cli/",
+    "kernels/arrivals",
+    "kernels/deadlines",
+    "kernels/needs",
+    "kernels/simulation",
+    "sweep/batching/test_batching",
+    "sweep/instance",
+    "sweep/logs",
+    "sweep/problems",
+    "test_doc",
+)
+
 # Set before JAX loads, and inherited by the processes that tests start, which share compiled programs.
 os.environ["JAX_NUMPY_DTYPE_PROMOTION"] = "strict"
 os.environ["JAX_NUMPY_RANK_PROMOTION"] = "raise"
+os.environ["JAX_TRACEBACK_IN_LOCATIONS_LIMIT"] = "0"  # under pytest they are long, and slow to lower
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # its idle threads spin, on a core that another test needs
 os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.2"
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(TESTS / "startup"), os.getenv("PYTHONPATH")]))
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of them would compile our source again
 if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
     _programs = tempfile.TemporaryDirectory(prefix="makespan-tests-")
@@ -21,12 +42,35 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--optimised", action="store_true", help="compile every program as it is for a user")
+
+
+def pytest_configure(config):
+    if not config.getoption("--optimised"):
+        import unoptimised
+
+        unoptimised.install()
+
+
+def shares_programs(item):
+    return item.path.relative_to(TESTS).as_posix().startswith(SHARING_PROGRAMS)
+
+
 @pytest.hookimpl(tryfirst=True)  # before `-m` selects
 def pytest_collection_modifyitems(items):
-    """A test is slow unless it is marked quick, so that the quick set never grows by accident."""
+    # A test is slow unless it is marked quick, so that the quick set never grows by accident.
     for item in items:
         if not item.get_closest_marker("quick"):
             item.add_marker(pytest.mark.slow)
+    # Each worker begins with a run of neighbours, and would compile again what the other has.
+    items.sort(key=shares_programs, reverse=True)
+
+
+def pytest_runtest_setup():
+    """What is left from earlier tests is mostly caches, which no later collection need search."""
+    gc.collect(0)
+    gc.freeze()
 
 
 @pytest.fixture

@@ -34,6 +34,8 @@ class Rational:
     def __init__(self, mu1, mu2, p, k, m):
         self.mu1, self.mu2, self.p, self.k, self.m = Fraction(mu1), Fraction(mu2), Fraction(p), k, m
         self.value = cache(self._value)
+        self.after_q1 = cache(self.after_q1)
+        self.costs = cache(self.costs)
 
     def after_q1(self, x1, x2, rule=None):
         return self.p * self.value(x1 - 1, x2 + self.k, rule) + (1 - self.p) * self.value(x1 - 1, x2, rule)
@@ -61,11 +63,12 @@ class Rational:
         votes = set()
         for x1 in range(1, n1 + 1):
             for x2 in range(1, n2 + self.k * (n1 - x1) + 1):
-                costs = self.costs(x1, x2)
+                costs = self.costs(x1, x2, None)
                 votes |= {1} if costs[-1] < costs[0] else {2} if costs[0] < costs[-1] else set()
         return PHASES[frozenset(votes)]
 
 
+@cache
 def truncated_values(mu1, mu2, p, k, m, lam, rule, rows=70, width=140):
     """V itself by policy iteration on a box. Work that leaves the box is charged at the rate it drains."""
     x1, x2 = (x.ravel() for x in np.indices((rows, width)))
@@ -88,16 +91,21 @@ def truncated_values(mu1, mu2, p, k, m, lam, rule, rows=70, width=140):
 
     least, most = busy - np.minimum(x2, busy), np.minimum(x1, busy)
     g1 = least if rule == "q2" else most
-    for _ in range(1 if rule else 5):
+    for _ in range(5):
         generator = sum(sparse.diags_array(r) @ step for r, (step, _) in zip(rates(g1), moves, strict=True))
         cost = 1 + sum(r * lost for r, (_, lost) in zip(rates(g1), moves, strict=True))
         value = np.append(0, spsolve(-generator.tocsc()[1:, 1:], cost[1:]))
+        if rule:
+            break
         options = np.array([np.clip(g, least, most) for g in range(m + 1)])
         drifts = [
             sum(r * (step @ value + lost) for r, (step, lost) in zip(rates(g), moves, strict=True))
             for g in options
         ]
-        g1 = options[np.argmin(drifts, axis=0), np.arange(x1.size)]
+        improved = options[np.argmin(drifts, axis=0), np.arange(x1.size)]
+        if (improved == g1).all():
+            break
+        g1 = improved
     return value.reshape(rows, width)
 
 

@@ -14,9 +14,9 @@ def compile_for(
     device: jax.Device,
     function: Callable[..., T],
     *example: object,
-    effort: int,
-    large_products: bool,
-    once_traced: Callable[[], object],
+    effort: int = 1,
+    large_products: bool = False,
+    once_traced: Callable[[], object] = lambda: None,
 ) -> Callable[..., T]:
     """`function` compiled for arguments like `example`. `effort` is LLVM's optimisation level.
 

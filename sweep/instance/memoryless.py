@@ -1,5 +1,7 @@
 """Runs with exponential times and interruptions, in which only the counts of jobs need to be kept."""
 
+from collections.abc import Callable, Hashable
+from functools import partial
 from math import ceil
 
 import jax
@@ -8,18 +10,36 @@ import numpy as np
 
 from ...kernels.common import Instances, own_settings
 from ...kernels.simulation import PolicyTable, sample_makespans
-from ..devices import explaining_failure, explaining_memory, local_devices, note_gpu, progress_line
+from ..devices import (
+    compile_for,
+    explaining_failure,
+    explaining_memory,
+    local_devices,
+    note_gpu,
+    progress_line,
+)
 from ..schema import InputError, Policy, Spec, instance_of, lam_of
 from .following import policy_to_follow, solved_for
 
 _MOST_EVENTS = 2 * 10**9
 _EVENTS_PER_CALL = 2 * 10**7  # so that an interrupt is noticed
 _LANES = 256
+_programs: dict[Hashable, Callable[..., jax.Array]] = {}
 
 
 def _key_of(seed: int) -> jax.Array:
     """What `jax.random.key` gives, unless a user has chosen another generator or an offset for all seeds."""
     return jax.random.wrap_key_data(jnp.array(divmod(seed, 2**32), jnp.uint32), impl="threefry2x32")
+
+
+def _call_kernel(device: jax.Device, runs_per_lane: int, *arguments: object) -> jax.Array:
+    """`sample_makespans` with a sweep's hints, which halve the time that it takes to compile."""
+    leaves, structure = jax.tree.flatten(arguments)
+    signature = device, runs_per_lane, structure, *map(jax.typeof, leaves)
+    if signature not in _programs:
+        kernel = partial(sample_makespans, lanes=_LANES, runs_per_lane=runs_per_lane)
+        _programs[signature] = compile_for(device, kernel, *arguments)
+    return _programs[signature](*arguments)
 
 
 def _sample(
@@ -39,7 +59,7 @@ def _sample(
         progress_line("simulating", runs) as advance,
     ):
         for key in jax.random.split(_key_of(seed), calls):
-            samples.append(np.array(sample_makespans(key, one, policy, _LANES, per_lane)))
+            samples.append(np.array(_call_kernel(device, per_lane, key, one, policy)))
             advance(runs // calls)
     return np.ravel(samples)[:runs]
 

@@ -114,7 +114,7 @@ def test_every_kernel_lowers_for_cuda_without_the_host(name):
     leaves, structure = jax.tree.flatten(arguments)
     flat = jax.jit(lambda *leaves: jax.tree.leaves(kernel(*jax.tree.unflatten(structure, leaves))))
     with own_settings():
-        text = jax.export.export(flat, platforms=["cuda"])(*leaves).mlir_module()
+        text = flat.trace(*leaves).lower(lowering_platforms=("cuda",)).as_text()
     assert ("stablehlo.while" in text) == (name != "one instance, unrolled")
     assert all(target.startswith("cu") for target in re.findall(r"custom_call @(\w+)", text))
     assert not re.search(r"stablehlo\.(infeed|outfeed|send|recv)", text)

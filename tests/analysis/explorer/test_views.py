@@ -171,7 +171,8 @@ def test_the_sweep_command_gives_the_view(command):
     assert_same_bits(open_sweep("view.zarr"), scene.frame.pixel_map.dataset)
 
 
-def test_a_store_is_followed_while_it_fills_and_never_written(tmp_path):
+def test_a_store_is_followed_while_it_fills_and_never_written(tmp_path, monkeypatch):
+    monkeypatch.setattr("makespan.analysis.explorer.sources._LEAST_PAUSE_SECONDS", 0)
     sweep = GRID | {"store": tmp_path / "s", "block_size": 100}
     run(**sweep, part="1/2")
     source = Stored(tmp_path / "s")

@@ -1,6 +1,5 @@
 """`solve_batch` and `solve_stages` under JAX's transformations, without arrivals."""
 
-import os
 import subprocess
 import sys
 from fractions import Fraction
@@ -70,11 +69,16 @@ def test_a_gradient_passes_through_a_scan_of_gradient_steps():
 def test_scipys_minimiser_recovers_a_parameter():
     from jax.scipy.optimize import minimize
 
-    def misfit(x):
-        return (makespans(jnp.array([2, 1, jax.nn.sigmoid(x[0])]))[0] - float(exact([2, 1, 0.7])[0])) ** 2
+    measured = float(exact([2, 1, 0.7])[0])
 
-    found = minimize(misfit, jnp.zeros(1), method="BFGS")
-    assert_allclose(jax.nn.sigmoid(found.x), 0.7, rtol=1e-4)
+    def misfit(x):
+        return (solve_batch(2.0, 1.0, jax.nn.sigmoid(x[0]), **SHAPE).makespan - measured) ** 2
+
+    @jax.jit
+    def fitted(start):
+        return jax.nn.sigmoid(minimize(misfit, start, method="BFGS").x)
+
+    assert_allclose(fitted(np.zeros(1)), 0.7, rtol=1e-4)
 
 
 def test_impossible_instances_leave_a_shared_gradient_clean():
@@ -133,7 +137,6 @@ def test_no_arrivals_at_all_need_no_kernel_for_them():
 
 
 def test_sharded_over_four_devices():
-    quick = {"XLA_FLAGS": "--xla_backend_optimization_level=0"}
     script = Path(__file__).with_name("on_devices.py")
-    done = subprocess.run([sys.executable, script], env=os.environ | quick, capture_output=True, text=True)
+    done = subprocess.run([sys.executable, script], capture_output=True, text=True)
     assert done.stdout == "agreed\n", done.stderr

@@ -82,7 +82,7 @@ def test_values_slopes_and_failures(x64):
 def test_a_box_that_is_too_small_says_so(x64, monkeypatch):
     monkeypatch.setattr("makespan.kernels.batch.with_arrivals._GROUPS", [slice(0, 2)])
     request = {"k": 2, "m": 3, "n1": 40, "n2": 0}
-    found = solve_batch(1.2, 1.0, np.array([0.1405, 0.9]), lam=0.1, **request)
+    found = jax.device_get(solve_batch(1.2, 1.0, np.array([0.1405, 0.9]), lam=0.1, **request))
     expected = run(mu1=1.2, p=[0.1405, 0.9], lam=0.1, **request)["makespan"].values
     assert found.status.tolist() == [Status.NOT_CONVERGED, Status.OK]
     assert 0 < abs(found.makespan[0] / expected[0] - 1) < float(found.error[0])

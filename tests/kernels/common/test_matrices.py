@@ -10,7 +10,8 @@ from makespan.kernels.common import Schedule, absorb, fixed_point
 def test_absorb(size, in_rounds, x64):
     random = np.random.default_rng(size)
     within, leak, gains = (random.random((size, columns, 2)) for columns in (size, 1, 3))
-    times, gained = jax.jit(lambda *x: absorb(*x, schedule=Schedule(in_rounds)))(within, leak, gains)
+    compiled = jax.jit(lambda *x: absorb(*x, schedule=Schedule(in_rounds)))
+    times, gained = jax.device_get(compiled(within, leak, gains))
     for lane in range(2):
         rates = within[..., lane]
         expected = np.linalg.inv(np.diag(rates.sum(axis=1) + leak[:, 0, lane]) - rates)

@@ -126,4 +126,4 @@ def test_work_is_not_shared_among_threads(made):
 def test_the_older_emitters_are_used(made):
     sign = "fusion_kernel_module"
     assert sign not in made(elementwise, HINTS).llvm
-    assert sign in made(elementwise, without("xla_cpu_use_fusion_emitters")).llvm
+    assert sign in made(elementwise, HINTS | {"xla_cpu_use_fusion_emitters": True}).llvm

@@ -36,8 +36,7 @@ def solved(x64, monkeypatch):
             return with_optimum(phase_and_rules(one), least_makespan(one))
 
         columns = np.array(rates, float).T
-        settings = {"effort": 0, "large_products": False, "once_traced": lambda: None}
-        program = compile_for(jax.devices()[0], jax.vmap(of_rates), *columns, **settings)
+        program = compile_for(jax.devices()[0], jax.vmap(of_rates), *columns, effort=0)
         return jax.device_get(program(*columns))
 
     return solve

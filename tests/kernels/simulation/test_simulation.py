@@ -29,8 +29,8 @@ def test_simulation_tells_the_policies_apart(instance, different):
 
 def test_in_the_band_it_follows_the_optimal_policy(monkeypatch):
     """No sample could show this, so the policy that reaches the kernel is evaluated exactly."""
-    policies, sample = [], memoryless.sample_makespans
-    monkeypatch.setattr(memoryless, "sample_makespans", lambda *x: policies.append(x[2]) or sample(*x))
+    policies, sample = [], memoryless._call_kernel
+    monkeypatch.setattr(memoryless, "_call_kernel", lambda *x: policies.append(x[-1]) or sample(*x))
     simulate(**FAST_Q1 | {"p": 0.79})
 
     @cache

@@ -16,7 +16,7 @@ from helpers import (
     random_table,
 )
 from makespan import analysis, sweep
-from makespan.sweep import devices, open_sweep
+from makespan.sweep import open_sweep
 from makespan.sweep.batching import Overview, Solver
 from makespan.sweep.inputs import build_spec
 from makespan.sweep.problems.no_arrivals import vmapped
@@ -35,15 +35,6 @@ def run(device):
 
 
 @pytest.fixture
-def unoptimised(monkeypatch):
-    """For a CPU that stands in for a GPU, where compiling would take far longer than solving."""
-    compile_for = devices.compile_for
-    monkeypatch.setattr(
-        devices, "compile_for", lambda *given, **more: compile_for(*given, **more | {"effort": 0})
-    )
-
-
-@pytest.fixture
 def calls(monkeypatch):
     start, seen = Solver._start, []
     monkeypatch.setattr(Solver, "_start", lambda *given: seen.append(given[2]) or start(*given))
@@ -51,7 +42,7 @@ def calls(monkeypatch):
 
 
 @pytest.mark.parametrize("most_k", [4, 12])
-def test_unlike_shapes_share_a_batch(run, calls, unoptimised, most_k):
+def test_unlike_shapes_share_a_batch(run, calls, most_k):
     assert_all_exact(run(points=random_table(60, k=most_k, m=6, start=5)))
     assert len(calls) == (1 if most_k < 8 else 2)
 
@@ -116,9 +107,7 @@ def test_a_phase_diagram_is_vmapped_and_only_its_band_pays_for_the_optimum(
     np.testing.assert_allclose(found["error"], on_cpu["error"], rtol=1e-6)
 
 
-def test_a_table_vmaps_its_common_shape_and_leaves_the_rest_to_the_wavefront(
-    run, kernels, unoptimised, monkeypatch
-):
+def test_a_table_vmaps_its_common_shape_and_leaves_the_rest_to_the_wavefront(run, kernels, monkeypatch):
     monkeypatch.setattr(vmapped, "_FEWEST_ALIKE", 30)
     table = random_table(60, k=4, m=6, start=5)
     table.loc[::2, ["k", "m", "n1", "n2"]] = 2, 3, 2, 2
@@ -146,7 +135,7 @@ def test_many_shapes_are_compiled_only_if_each_repays_it(changes, shapes):
     assert len(vmapped._common_shapes(Overview(spec))) == shapes
 
 
-def test_arrivals(run, unoptimised):
+def test_arrivals(run):
     table = pd.DataFrame(
         {"p": [0.25, 0.79, 0.95, 0], "m": [2, 3, 3, 3], "n1": [9, 3, 0, 200], "n2": [1, 12, 30, 0]}
     )
@@ -188,19 +177,19 @@ def test_a_batch_that_runs_out_of_memory_is_split(run, monkeypatch):
         run(**GRID)
 
 
-def test_deadlines(run, unoptimised):
+def test_deadlines(run):
     system = {"mu1": [1.5, 4], "p": [0.2, 0.6], "k": 2, "m": 3, "n1": [1, 3], "n2": 2}
     assert_chances_right(run(**system, deadline=[1, 4], confidence=0.9))
     assert_chances_right(run(mu1=[3], p=0.4, k=2, m=3, n1=2, n2=2, lam=0.3, deadline=2))
 
 
-def test_a_gain_with_more_turns_kept_than_a_step_needs(run, unoptimised):
+def test_a_gain_with_more_turns_kept_than_a_step_needs(run):
     found = run(mu1=[2.5], p=0.4, k=9, m=3, n1=4, n2=2, deadline=6)
     assert_chances_right(found)
     assert found["on_time"] > max(found["on_time_q1"], found["on_time_q2"]) + 1e-4
 
 
-def test_lanes_with_deadlines_do_not_depend_on_each_other(run, unoptimised, tmp_path):
+def test_lanes_with_deadlines_do_not_depend_on_each_other(run, tmp_path):
     grid = {
         "mu1": "1:8:8",
         "p": "0:1:8",
@@ -218,14 +207,14 @@ def test_lanes_with_deadlines_do_not_depend_on_each_other(run, unoptimised, tmp_
     assert_chances_right(whole.isel(mu1=[1, 7], p=[3]))
 
 
-def test_needs(run, unoptimised):
+def test_needs(run):
     assert_all_exact(run(points=random_needs(80, start=4)))
     system = {"mu1": [1, 2], "p": 0.5, "k": 2, "m": 7, "need1": 2, "need2": 3}
     assert_all_exact(run(**system, n1="0..3", n2="0..2"))
     assert_chances_right(run(**system, n1=3, n2=2, deadline=4))
 
 
-def test_needs_with_arrivals(run, unoptimised):
+def test_needs_with_arrivals(run):
     table = pd.DataFrame(
         {"p": [0.2, 0.6, 0.9], "m": [7, 7, 8], "need1": [2, 3, 3], "need2": [3, 1, 2], "n1": [3, 9, 0]}
     )

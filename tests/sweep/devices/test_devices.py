@@ -142,7 +142,7 @@ def test_the_batches_of_all_threads_fit_on_the_card(card, threads, batch):
 
 @pytest.mark.parametrize(
     ("line", "kernel"),
-    [("solve --stages 3", "staging.solve_stages"), ("simulate", "memoryless.sample_makespans")],
+    [("solve --stages 3", "staging.solve_stages"), ("simulate", "memoryless._call_kernel")],
 )
 def test_running_out_of_device_memory_is_explained(command, monkeypatch, line, kernel):
     def exhausted(*given, **more):

@@ -5,9 +5,9 @@ from types import SimpleNamespace
 
 import pytest
 from makespan.analysis import boundaries
-from makespan.sweep import run, simulate, solve
+from makespan.sweep import devices, run, simulate, solve
 from makespan.sweep.batching import solver
-from makespan.sweep.devices import compiling, progress
+from makespan.sweep.devices import progress
 
 ONE = {"mu1": 2, "k": 2, "m": 3, "n1": 2, "n2": 2}
 
@@ -27,7 +27,7 @@ class Terminal(io.StringIO):
     ],
 )
 def test_long_work_shows_itself_on_a_terminal(work, shown, monkeypatch):
-    terminal, compile_for = Terminal(), compiling.compile_for
+    terminal, compile_for = Terminal(), devices.compile_for
 
     def compile_once_seen(*given, **more):
         deadline = time.monotonic() + 60
@@ -39,7 +39,7 @@ def test_long_work_shows_itself_on_a_terminal(work, shown, monkeypatch):
     monkeypatch.setattr(sys, "stderr", terminal)
     monkeypatch.setattr(progress, "_TICK_SECONDS", 0.02)
     monkeypatch.setattr(solver, "_programs", {})
-    monkeypatch.setattr(compiling, "compile_for", compile_once_seen)
+    monkeypatch.setattr(devices, "compile_for", compile_once_seen)
     work()
     assert shown in terminal.getvalue()
     assert terminal.getvalue().endswith("\r")  # the line is wiped

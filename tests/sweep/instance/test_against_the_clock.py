@@ -113,8 +113,9 @@ def test_the_simulated_policy_switches_between_events(x64):
     )
     now, random = _Run(*(np.full(20_000, x) for x in (1, 1, 0.0, 3))), np.random.default_rng(0)
     clocks = np.full(20_000, np.nan)
+    next_events = jax.jit(jax.vmap(_next_event, (None, None, 0, 0)))
     for _ in range(4):
-        now = jax.vmap(_next_event, (None, None, 0, 0))(one, policy, now, random.random((20_000, 2)))
+        now = next_events(one, policy, now, random.random((20_000, 2)))
         clocks = np.where(np.isnan(clocks) & (np.asarray(now.x1) == 0), now.clock, clocks)
     shares = np.histogram(clocks, [0, 1, 2, 3, 1e3])[0] / clocks.size
     assert shares == pytest.approx([0, 1 - np.exp(-0.7), 0, np.exp(-0.7)], abs=0.012)

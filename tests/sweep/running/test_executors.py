@@ -153,6 +153,7 @@ def test_a_cluster_without_workers_says_so_and_carries_on(cluster, tmp_path, mon
     monkeypatch.setattr(
         "makespan.sweep.running.cluster.notice", lambda text: (said.append(text), cluster.scale(1))
     )
+    monkeypatch.setattr("makespan.sweep.running.cluster._PATIENCE_SECONDS", 0.5)
     said, not_json = [], {"config": object(), "seen": {1, 2}}
     with Client(cluster) as client:
         found = run(**GRID, store=tmp_path / "s", client=client, storage_options=not_json)

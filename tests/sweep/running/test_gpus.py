@@ -77,7 +77,7 @@ def card(monkeypatch):
         kernel = next(x.cell_contents for x in function.__closure__ if hasattr(x.cell_contents, "static"))
         key = kernel.function, kernel.static, *(x.shape for x in jax.tree.leaves(example))
         if key not in COMPILED:
-            COMPILED[key] = compile_for(cpu, function, *example, **settings | {"effort": 0})
+            COMPILED[key] = compile_for(cpu, function, *example, **settings)
 
         def program(*arguments):
             card.batches += 1

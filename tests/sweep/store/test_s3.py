@@ -11,15 +11,20 @@ from makespan.analysis import verify
 from makespan.sweep import InputError, open_sweep, run
 from makespan.sweep.store.s3_folder import S3Folder
 from moto.server import create_backend_app
-from werkzeug.serving import make_server
+from werkzeug.serving import WSGIRequestHandler, make_server
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
 
 
+class Unlogged(WSGIRequestHandler):
+    def log_request(self, *_):
+        pass
+
+
 @pytest.fixture(scope="module")
 def endpoint():
-    """Not moto's own server, which searches all of its services at each request."""
-    server = make_server("127.0.0.1", 0, create_backend_app("s3"), threaded=True)
+    """Not moto's own server, which searches all of its services, and starts a thread, for each request."""
+    server = make_server("127.0.0.1", 0, create_backend_app("s3"), request_handler=Unlogged)
     threading.Thread(target=server.serve_forever, daemon=True).start()
     with pytest.MonkeyPatch.context() as patched:
         patched.setenv("AWS_EC2_METADATA_DISABLED", "true")
@@ -27,10 +32,15 @@ def endpoint():
     server.shutdown()
 
 
-@pytest.fixture
-def bucket(endpoint):
+@pytest.fixture(scope="module")
+def service(endpoint):
     keys = {"aws_access_key_id": "dummy", "aws_secret_access_key": "dummy"}
-    return boto3.resource("s3", "us-east-1", endpoint_url=endpoint, **keys).create_bucket(Bucket=uuid4().hex)
+    return boto3.resource("s3", "us-east-1", endpoint_url=endpoint, **keys)
+
+
+@pytest.fixture
+def bucket(service):
+    return service.create_bucket(Bucket=uuid4().hex)
 
 
 @pytest.fixture
@@ -106,9 +116,11 @@ def test_a_doubled_slash_names_the_same_store(at, bucket, name):
     run(**GRID, **at(name))
     run(**GRID | {"m": 5}, **at(name), overwrite=True)
     assert open_sweep(**at(plain))["m"] == 5
+    client = bucket.meta.client
     for file in list(bucket.objects.all()):  # to where an earlier release put it
-        bucket.put_object(Key=name + file.key.removeprefix(plain), Body=file.get()["Body"].read())
-        file.delete()
+        moved = name + file.key.removeprefix(plain)
+        client.copy_object(Bucket=bucket.name, Key=moved, CopySource=f"{bucket.name}/{file.key}")
+    bucket.objects.filter(Prefix=plain).delete()
     assert open_sweep(**at(name))["m"] == 5
     assert_same_bits(run(**GRID, **at(name), overwrite=True), run(**GRID))
     assert all(file.key.startswith(name) for file in bucket.objects.all())
