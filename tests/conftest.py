@@ -1,5 +1,6 @@
 import gc
 import os
+import shutil
 import tempfile
 from pathlib import Path
 
@@ -95,11 +96,17 @@ def command(capsys, tmp_path, monkeypatch):
     return run_command
 
 
-@pytest.fixture
-def store(tmp_path):
-    """A finished store of eight blocks."""
+@pytest.fixture(scope="session")
+def original_store(tmp_path_factory):
     from helpers import GRID
     from makespan.sweep import run
 
-    run(**GRID, store=tmp_path / "s", block_size=100)
-    return tmp_path / "s"
+    path = tmp_path_factory.mktemp("original") / "s"
+    run(**GRID, store=path, block_size=100)
+    return path
+
+
+@pytest.fixture
+def store(original_store, tmp_path):
+    """A finished store of eight blocks, which a test may change."""
+    return shutil.copytree(original_store, tmp_path / "s", copy_function=shutil.copyfile)

@@ -96,13 +96,17 @@ class Tab:
 
 @pytest.fixture(scope="module")
 def browser():
+    """One window for all the tabs, since each new one starts several processes."""
     with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=CHROMIUM)
+        launched = driver.chromium.launch(executable_path=CHROMIUM)
+        context = launched.new_context(viewport=LAPTOP, permissions=["clipboard-read", "clipboard-write"])
+        context.new_page()  # the window would close with its last tab
+        yield context
 
 
 @pytest.fixture
 def tab(browser):
-    tab = Tab(browser.new_page(viewport=LAPTOP, permissions=["clipboard-read", "clipboard-write"]))
+    tab = Tab(browser.new_page())
     yield tab
     tab.page.close()
     assert tab.errors == []

@@ -40,9 +40,8 @@ def sharded(kind):
     return jax.device_put(GRID, NamedSharding(mesh, P("x", "y")))
 
 
-(_, values), slopes = jax.value_and_grad(lambda *x: (total(*x), makespans(*x)), (0, 1), has_aux=True)(
-    2.0, GRID
-)
+with_slopes = jax.value_and_grad(lambda *x: (total(*x), makespans(*x)), (0, 1), has_aux=True)
+(_, values), slopes = jax.device_get(jax.jit(with_slopes)(2.0, GRID))
 
 p = sharded(AxisType.Auto)
 same(
@@ -65,5 +64,5 @@ with jax.set_mesh(mesh):
         return solve_stages(2.0, 1.0, p, k=2, m=3, n1=2, n2=2, stages=5).V
 
     sharded_stages = jax.jit(stage)(p)
-same(sharded_stages, stage(GRID))
+same(sharded_stages, jax.jit(stage)(GRID))
 print("agreed")

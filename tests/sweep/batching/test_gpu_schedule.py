@@ -180,7 +180,9 @@ def test_a_batch_that_runs_out_of_memory_is_split(run, monkeypatch):
 def test_deadlines(run):
     system = {"mu1": [1.5, 4], "p": [0.2, 0.6], "k": 2, "m": 3, "n1": [1, 3], "n2": 2}
     assert_chances_right(run(**system, deadline=[1, 4], confidence=0.9))
-    assert_chances_right(run(mu1=[3], p=0.4, k=2, m=3, n1=2, n2=2, lam=0.3, deadline=2))
+    # With four lanes, it shares a program with the test of arrivals.
+    with_arrivals = run(mu1=[3, 3.1, 3.2, 3.3], p=0.4, k=2, m=3, n1=2, n2=2, lam=0.3, deadline=2)
+    assert_chances_right(with_arrivals.sel(mu1=[3]))
 
 
 def test_a_gain_with_more_turns_kept_than_a_step_needs(run):

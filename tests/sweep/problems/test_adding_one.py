@@ -56,9 +56,9 @@ def survival(mu1, hazard, n1):
     return chance(n1, 2)
 
 
-@pytest.mark.parametrize("schedule", ["cpu", "gpu"])
-def test_a_new_problem_reaches_run_stores_queries_and_the_command_line(tmp_path, schedule):
-    copy = tmp_path / "makespan"
+@pytest.fixture(scope="module")
+def edited_source(tmp_path_factory):
+    copy = tmp_path_factory.mktemp("source") / "makespan"
     for top in ("kernels", "sweep", "analysis", "cli"):
         shutil.copytree(ROOT / top, copy / top)
     shutil.copytree(HERE / "survival", copy, dirs_exist_ok=True)
@@ -66,8 +66,13 @@ def test_a_new_problem_reaches_run_stores_queries_and_the_command_line(tmp_path,
         text = (copy / name).read_text(encoding="utf-8")
         assert text.count(old) == 1 and f"`{name}`" in (ROOT / "docs/architecture.md").read_text("utf-8")
         (copy / name).write_text(text.replace(old, new), encoding="utf-8")
+    return copy.parent
 
-    environment = os.environ | {"PYTHONPATH": str(tmp_path), "MAKESPAN_SCHEDULE": schedule}
+
+@pytest.mark.parametrize("schedule", ["cpu", "gpu"])
+def test_a_new_problem_reaches_run_stores_queries_and_the_command_line(edited_source, tmp_path, schedule):
+    search_path = os.pathsep.join([str(edited_source), os.environ["PYTHONPATH"]])
+    environment = os.environ | {"PYTHONPATH": search_path, "MAKESPAN_SCHEDULE": schedule}
     done = subprocess.run(
         [sys.executable, "-c", SCRIPT], env=environment, cwd=tmp_path, capture_output=True, text=True
     )
