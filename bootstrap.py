@@ -40,7 +40,10 @@ TASKS = {
     "docs": Task(".[docs]", [SPHINX]),
     "gpu": Task(
         ".[cuda13,test]",
-        [["pytest", "tests/sweep/batching/test_gpu_schedule.py"], ["python", "-m", "benchmarks", "gpu"]],
+        [
+            ["pytest", "--optimised", "tests/sweep/batching/test_gpu_schedule.py"],
+            ["python", "-m", "benchmarks", "gpu"],
+        ],
         ROOT,
     ),
 }

@@ -77,7 +77,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if "jax" not in sys.modules:  # or else another program is hosting this one
         keep_compiled_programs()
         own_this_process()
-        if arguments is None:  # Python would end by searching all that JAX and pandas made, for garbage
+        if arguments is None:
+            # Or Python would search all of JAX's objects for garbage as it ends: a fifth of a short command.
             atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a terminal that lacks a character must not end the run

@@ -22,7 +22,7 @@ SHARING_PROGRAMS = (
     "sweep/instance",
     "sweep/logs",
     "sweep/problems",
-    "test_doc",
+    "test_docs",
 )
 
 # Set before JAX loads, and inherited by the processes that tests start, which share compiled programs.

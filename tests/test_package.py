@@ -60,6 +60,14 @@ def test_heavy_libraries_load_only_when_used(line, unused, store):
     assert set(unused.split()) & set(modules) == set()
 
 
+@pytest.mark.parametrize(("call", "is_skipped"), [("main()", True), ("main(['--version'])", False)])
+def test_only_the_command_itself_skips_the_last_garbage_collection(call, is_skipped):
+    report = "atexit.register(lambda: print(gc.get_freeze_count() > 0))"
+    script = f"import atexit, gc; gc.unfreeze(); {report}; from makespan.cli import main; {call}"
+    printed = subprocess.check_output([sys.executable, "-c", script, "--version"], text=True)
+    assert printed.split()[-1] == str(is_skipped)
+
+
 def test_a_type_checker_knows_the_parameters(tmp_path):
     api = pytest.importorskip("mypy.api")
     calls = [

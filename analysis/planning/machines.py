@@ -161,6 +161,7 @@ def least_machines(
 
     Read the attribute `warnings`, which holds the workload's and the plan's own. If one says that the log's
     run took longer than the model predicts, or that most of its work is elsewhere, a count is a lower bound.
+    It is a list, which netCDF 3 cannot hold, so join it into one text before you save a plan in that format.
 
     Args:
         mu1: Service rate in Q1, in jobs per unit of time.
