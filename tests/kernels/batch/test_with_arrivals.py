@@ -83,6 +83,6 @@ def test_a_box_that_is_too_small_says_so(x64, monkeypatch):
     monkeypatch.setattr("makespan.kernels.batch.with_arrivals._GROUPS", [slice(0, 2)])
     request = {"k": 2, "m": 3, "n1": 40, "n2": 0}
     found = jax.device_get(solve_batch(1.2, 1.0, np.array([0.1405, 0.9]), lam=0.1, **request))
-    expected = run(mu1=1.2, p=[0.1405, 0.9], lam=0.1, **request)["makespan"].values
+    expected = truncated_values(1.2, 1, 0.1405, 2, 3, 0.1, None)[40, 0]
     assert found.status.tolist() == [Status.NOT_CONVERGED, Status.OK]
-    assert 0 < abs(found.makespan[0] / expected[0] - 1) < float(found.error[0])
+    assert 1e-11 < abs(found.makespan[0] / expected - 1) < found.error[0]
