@@ -63,11 +63,17 @@ def added_nodes(store: Store) -> dict[str, Json]:
     return nested | added
 
 
+def _nodes_found(store: Store) -> dict[str, Json | None]:
+    return read_nodes(store.folder, ["", *nodes_of(store.record)])
+
+
 def layout_faults(store: Store) -> list[Fault]:
-    expected = nodes_of(store.record)
-    found = read_nodes(store.folder, ["", *expected])
+    return _faults_given(_nodes_found(store), store)
+
+
+def _faults_given(found: Mapping[str, Json | None], store: Store) -> list[Fault]:
     faults = [] if _root_agrees(found[""], store.record) else [Fault.at(ROOT, found[""])]
-    for name, node in expected.items():
+    for name, node in nodes_of(store.record).items():
         if not _agrees(found[name], node):
             faults.append(Fault.at(node_key(name), found[name]))
     for name in store.record.coordinates:
@@ -87,13 +93,12 @@ def root_file(record: Record, added: Mapping[str, Json], found: Mapping[str, Jso
 
 def mend_layout(store: Store, spec: Spec) -> None:
     """Write whatever metadata and coordinates are absent or wrong. A new store lacks all but the root."""
-    wrong = {fault.key for fault in layout_faults(store)}
+    found = _nodes_found(store)
+    wrong = {fault.key for fault in _faults_given(found, store)}
     if not wrong:
         return
-    expected = nodes_of(store.record)
-    found = read_nodes(store.folder, ["", *expected])
     files: dict[str, Data] = {ROOT: root_file(store.record, added_nodes(store), found)}
-    for name, node in expected.items():
+    for name, node in nodes_of(store.record).items():
         files[node_key(name)] = json.dumps(_mended(found[name], node)).encode()
     for name, coordinate in spec.coordinates().items():
         keys = store.coordinate_keys(name)
