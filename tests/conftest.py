@@ -1,13 +1,17 @@
 import gc
 import os
 import shutil
+import sys
 import tempfile
 from pathlib import Path
 
 import pytest
+import stack_room
 from hypothesis import settings
 
 TESTS = Path(__file__).parent
+IN_MEMORY = "/dev/shm"
+ROOM_FOR_FILES = 2**31
 # These use the same programs for arrivals, needs, deadlines and simulation. The rest hardly do.
 SHARING_PROGRAMS = (
     "analysis/boundary",
@@ -47,7 +51,18 @@ def pytest_addoption(parser):
     parser.addoption("--optimised", action="store_true", help="compile every program as it is for a user")
 
 
+def can_keep_files_in_memory():
+    """A container often has little room there, and some tests run a program that they have written."""
+    if sys.platform != "linux" or not os.access(IN_MEMORY, os.W_OK):
+        return False
+    can_run_programs = not os.statvfs(IN_MEMORY).f_flag & os.ST_NOEXEC
+    return can_run_programs and shutil.disk_usage(IN_MEMORY).free > ROOM_FOR_FILES
+
+
 def pytest_configure(config):
+    stack_room.install()
+    if can_keep_files_in_memory():  # the tests write and delete 60,000 of them
+        os.environ.setdefault("PYTEST_DEBUG_TEMPROOT", IN_MEMORY)
     if not config.getoption("--optimised"):
         import unoptimised
 
