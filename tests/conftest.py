@@ -52,7 +52,7 @@ def pytest_addoption(parser):
 
 
 def can_keep_files_in_memory():
-    """A container often has little room there, and some tests run a program that they have written."""
+    """Only where that folder can do all that a disk can. A container often has little room in it."""
     if sys.platform != "linux" or not os.access(IN_MEMORY, os.W_OK):
         return False
     can_run_programs = not os.statvfs(IN_MEMORY).f_flag & os.ST_NOEXEC
